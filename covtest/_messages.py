@@ -1,0 +1,110 @@
+"""The wording of errors and warnings, shared by every layer."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+# `warnings.catch_warnings` is shared by all threads, so it cannot silence one simulation among several.
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+class CovtestWarning(UserWarning):
+    """Something about the data or the settings puts a p-value in doubt."""
+
+
+class Doubt(str):
+    """A note that puts the p-value in doubt, and is therefore also a warning."""
+
+
+def warn_of_doubts(notes: Iterable[str]) -> None:
+    """Issue each `Doubt` among the notes as a warning that points at the caller's own line."""
+    if _quiet.get():
+        return
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(str(note), CovtestWarning, stacklevel=_depth_in_package())
+
+
+def _depth_in_package() -> int:
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("covtest."):
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Keep doubts as notes only, in this thread."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def listing(items: Iterable[Any], *, quote: bool = True, most: int = 8) -> str:
+    """Join items with commas, cutting a long list short."""
+    shown = [repr(item) if quote else str(item) for item in items]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def label_text(label: Any) -> str:
+    """Return a group's label as text; the label of a factorial cell is a tuple."""
+    return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def suggestion(value: Any, options: Iterable[Any]) -> str:
+    """Return ``" Did you mean ...?"`` with the nearest option, or nothing if none is near."""
+    by_spelling = {_spelling(str(option)): option for option in options}
+    nearest = difflib.get_close_matches(_spelling(str(value)), by_spelling, n=1, cutoff=0.5)
+    return f" Did you mean {by_spelling[nearest[0]]!r}?" if nearest else ""
+
+
+def choose(parameter: str, value: Any, options: Collection[str]) -> str:
+    """Return the option that `value` spells, in any letter case and with ``-`` or ``_``."""
+    if not isinstance(value, str):
+        raise TypeError(f"{parameter} must be one of {listing(options, most=20)}; got {value!r}.")
+    if value in options:
+        return value
+    for option in options:
+        if _spelling(option) == _spelling(value):
+            return option
+    raise ValueError(
+        f"Unknown {parameter} {value!r}.{suggestion(value, options)} "
+        f"The choices are {listing(options, most=20)}."
+    )
+
+
+def _spelling(text: str) -> str:
+    return text.strip().lower().replace("_", "-")
+
+
+def check_flag(parameter: str, value: Any) -> bool:
+    """Refuse what merely has a truth value: the text ``"False"`` would switch an option on."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{parameter} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_count(parameter: str, value: Any, least: int = 1) -> int:
+    """Return a whole number that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{parameter} must be a whole number; got {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{parameter} must be at least {least}; got {value}.")
+    return int(value)
+
+
+def check_probability(parameter: str, value: Any) -> float:
+    """Return a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{parameter} must be a number strictly between 0 and 1; got {value!r}.")
+    return float(value)

@@ -1,0 +1,3 @@
+"""The tests, one to a file. Private: import from `covtest`."""
+
+__all__: list[str] = []

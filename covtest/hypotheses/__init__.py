@@ -1,0 +1,3 @@
+"""Hypotheses, and their translation into operators. Private: import from `covtest`."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Functions and statistics on arrays only. Private: import from `covtest`."""
+
+__all__: list[str] = []

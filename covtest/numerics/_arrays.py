@@ -1,0 +1,123 @@
+"""Small pieces of linear algebra that several statistics share."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Pairs = tuple[Array, Array]  # the row and the column of each entry of a matrix
+
+EPS = float(np.finfo(float).eps)
+RANK_TOLERANCE = 1e-12  # an eigenvalue this small, relative to the largest, is round-off
+
+
+def triangle(d: int, diagonal: bool) -> Pairs:
+    """Return the entries of the upper triangle, row by row."""
+    index = np.arange(d, dtype=np.int32)
+    upper = index[:, None] <= index if diagonal else index[:, None] < index
+    return np.broadcast_to(index[:, None], (d, d))[upper], np.broadcast_to(index, (d, d))[upper]
+
+
+def triangle_size(d: int, diagonal: bool) -> int:
+    return d * (d + 1) // 2 if diagonal else d * (d - 1) // 2
+
+
+def spans(sizes: Iterable[int]) -> list[slice]:
+    """Return the slice of each group among stacked rows."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+
+def block_sums(matrix: Array, sizes: Sequence[int]) -> Array:
+    """Sum a square matrix over each pair of groups."""
+    starts = [span.start for span in spans(sizes)]
+    return np.add.reduceat(np.add.reduceat(matrix, starts, axis=1), starts, axis=0)
+
+
+def row_dots(first: Array, second: Array) -> Array:
+    """Return inner products along the last axis."""
+    return np.einsum("...i,...i->...", first, second)
+
+
+def reciprocal(values: Array) -> Array:
+    """Return 1 / values, and 0 where a value is 0."""
+    return np.divide(1.0, values, out=np.zeros(np.shape(values)), where=values != 0)
+
+
+def to_correlation(covariance: Array) -> Array:
+    scale = reciprocal(np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1)))
+    return covariance * scale[..., :, None] * scale[..., None, :]
+
+
+def spectrum(gram: Array) -> Array:
+    """Return the eigenvalues of a Gram matrix, without those that are round-off."""
+    values = np.linalg.eigvalsh(gram)
+    return values[values > values[-1] * len(values) * EPS]
+
+
+def gram_root(gram: Array) -> Array:
+    """Return R with ``R.T @ R == gram`` and one row per rank, whatever the columns' units."""
+    values, vectors = np.linalg.eigh(to_correlation(gram))
+    keep = values > values[-1] * len(values) * EPS
+    return (vectors[:, keep] * np.sqrt(values[keep])).T * np.sqrt(np.diag(gram))
+
+
+def scatter(chunks: Iterable[Array]) -> Array:
+    """Return ``rows.T @ rows`` for rows that come in chunks, with any leading batch axes."""
+    total: Any = 0.0
+    for chunk in chunks:
+        total += chunk.mT @ chunk
+    return total
+
+
+def compress(chunks: Iterable[Array], n_rows: int, width: int) -> Array:
+    """Return the rows, or a square root of their scatter if that is smaller."""
+    return np.concatenate(list(chunks)) if n_rows <= width else gram_root(scatter(chunks))
+
+
+def matrix_power(matrix: Array, power: float) -> Array:
+    """Return a symmetric power of a positive semi-definite matrix, on its range."""
+    values, vectors = np.linalg.eigh(matrix)
+    keep = values > values[-1] * len(values) * EPS
+    return (vectors[:, keep] * values[keep] ** power) @ vectors[:, keep].T
+
+
+def row_basis(matrix: Array) -> Array:
+    """Return orthonormal rows with the same span, whatever the length of each given row."""
+    unit_rows = matrix * reciprocal(np.abs(matrix).max(axis=1, keepdims=True, initial=0.0))
+    _, values, rows = np.linalg.svd(unit_rows, full_matrices=False)
+    return rows[values > 1e-9 * values.max(initial=0.0)]
+
+
+def numerical_rank(gram: Array) -> int:
+    values = np.linalg.eigvalsh(gram)
+    return int(np.sum(values > max(values[-1], 0.0) * RANK_TOLERANCE))
+
+
+def inverse_form(covariance: Array, vector: Array, rank: int) -> Array:
+    """Return ``vector @ pinv(covariance) @ vector`` over a batch whose rank is known.
+
+    A draw that has lost rank gets a huge value, so that it never counts as small.
+    """
+    if rank == vector.shape[-1]:
+        try:
+            return np.abs(row_dots(vector, np.linalg.solve(covariance, vector[..., None])[..., 0]))
+        except np.linalg.LinAlgError:
+            pass  # some draw is exactly singular; the eigenvalues deal with that
+    values, vectors = np.linalg.eigh(covariance)
+    scores = (vector[..., None, :] @ vectors[..., -rank:])[..., 0, :]
+    floor = np.maximum(values[..., -1:] * EPS, 1e-150)
+    return row_dots(scores, scores / np.maximum(values[..., -rank:], floor))
+
+
+def dependent_columns(covariance: Array, noise: Array | float = 0.0) -> list[int]:
+    """Return the columns that take part in a linear dependence.
+
+    `noise` is the round-off in each column, relative to its standard deviation.
+    """
+    values, vectors = np.linalg.eigh(to_correlation(covariance))
+    null = vectors[:, values <= RANK_TOLERANCE * max(values[-1], 1.0) + np.sum(np.square(noise))]
+    weights = np.linalg.norm(null, axis=1)
+    return np.flatnonzero(weights > 1e-5 * weights.max()).tolist()

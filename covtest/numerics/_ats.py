@@ -1,0 +1,157 @@
+"""The ANOVA-type statistic (ATS): a squared departure from H0 over its expected size."""
+
+from functools import cached_property
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, row_dots, spans, spectrum, triangle_size
+from covtest.numerics._departure import Departure
+from covtest.numerics._influence import JackknifeInfluence, single_row_columns
+from covtest.numerics._laws import ChiSquareMixture, FisherF, Law, MixtureRatio
+from covtest.numerics._operators import Operator
+from covtest.numerics._quadratic import QuadraticForm
+from covtest.numerics._statistic import Statistic, block_size
+from covtest.numerics._taylor import TaylorErrors, check_taylor
+
+
+class NoJackknife(ValueError):
+    """Some columns of a group vary in one row only."""
+
+    def __init__(self, group: int, columns: list[int]) -> None:
+        super().__init__(group, columns)
+        self.group, self.columns = group, columns
+
+
+class ATS(QuadraticForm):
+    name = "ANOVA-type statistic"
+
+    def __init__(self, departure: Departure, permutable: bool, factor: float = 1.0) -> None:
+        super().__init__(departure, permutable, factor)
+        if departure.groups[0].is_correlation:
+            self.offers |= {"taylor", "jackknife"}
+
+    @cached_property
+    def trace(self) -> float:
+        trace = float(self.departure.grams.row_norms.sum())
+        if trace < 1e-20 and trace <= 1e-24 * np.sum(self.departure.column_scales**2):
+            raise ValueError(
+                "The entries that the hypothesis concerns do not vary from row to row (their columns are "
+                "constant, duplicated or balanced on two values), so there is nothing to test."
+            )
+        return trace
+
+    def _value(self) -> float:
+        trace = self.trace  # first, since it refuses work past the limits
+        return self.departure.distance / trace
+
+    def _evaluate(self, vectors: Array, rows: list[Array], weights: Array | None) -> Array:
+        squares = np.stack([np.einsum("skp,skp->sp", part, part) for part in rows], axis=1)
+        traces = (squares * self.departure.loadings(weights)).sum(axis=(1, 2))
+        return _ratio(row_dots(vectors, vectors), traces)
+
+    @cached_property
+    def _limit(self) -> ChiSquareMixture:
+        return ChiSquareMixture(spectrum(self.departure.grams.total) / self.trace)
+
+    def limit_law(self) -> Law:
+        return self._limit
+
+    @cached_property
+    def _bootstrap(self) -> MixtureRatio:
+        spectra = [spectrum(part) / self.trace for part in self.departure.grams.parts]
+        freedom = np.repeat(np.array(self.sizes) - 1.0, [len(values) for values in spectra])
+        return MixtureRatio(self._limit, np.concatenate(spectra), freedom)
+
+    def bootstrap_law(self) -> Law | None:
+        return self._bootstrap if self.departure.operator.is_linear else None
+
+    @cached_property
+    def _bootstrap_space(self) -> tuple[Operator, Array, list[Array]]:
+        operator, estimates, roots = super()._bootstrap_space
+        if self.departure.fisher_z:  # its weights belong to the operator's own columns
+            return operator, estimates, roots
+        return operator.reduced(estimates, roots)
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        law = self.bootstrap_law()
+        return law.sample(rng, size) if law else super().from_normals(rng, size)
+
+    def from_multipliers(self, weights: Array) -> Array:
+        departure, n = self.departure, np.array(self.sizes)
+        shrink, parts = np.sqrt((n - 1) / n), spans(self.sizes)
+        if departure.is_wide:
+            shrunk, grams = weights * np.repeat(shrink, n), departure.grams
+            distances = row_dots(shrunk @ grams.total, shrunk)
+            blocks = zip(parts, grams.parts, strict=True)
+            sums_squared = np.stack([row_dots(weights[:, s] @ G, weights[:, s]) for s, G in blocks], axis=1)
+        else:
+            sums = np.stack([weights[:, part] @ departure.rows[part] for part in parts], axis=1)
+            vectors = departure.mixed(sums * shrink[:, None], departure.weights)
+            distances = row_dots(vectors, vectors)
+            sums_squared = (sums**2 * departure.loadings(departure.weights)).sum(axis=2)
+        return _ratio(distances, weights**2 @ departure.grams.row_norms - sums_squared @ (1 / n))
+
+    @cached_property
+    def _taylor(self) -> list[TaylorErrors]:
+        return [TaylorErrors.of(group, self.departure.operator.pairs) for group in self.departure.groups]
+
+    @cached_property
+    def _jacobian(self) -> Operator:
+        return self.departure.operator.linearised(self.departure.estimates)
+
+    def from_taylor(self, rng: np.random.Generator, size: int) -> Array:
+        departure = self.departure
+        errors = np.empty((len(self.sizes), departure.operator.width, size))
+        for i, taylor in enumerate(self._taylor):
+            errors[i] = self._jacobian.tangent(departure.estimates, i)(taylor.draw(rng, size)[0].T).T
+        mixed = (departure.mix @ errors.reshape(len(errors), -1)).reshape(-1, size)
+        if departure.weights is not None:
+            mixed *= departure.weights.reshape(-1, 1)
+        return np.einsum("ps,ps->s", mixed, mixed) / self.trace
+
+    def _form(self, scheme: str | None) -> Statistic:
+        return JackknifeATS(self.departure, self.factor) if scheme == "jackknife" else self
+
+    def _block_size(self, scheme: str | None) -> int:
+        departure, side = self.departure, min(self.n_rows, self.departure.width)
+        if scheme == "taylor":
+            width = departure.operator.n_entries + departure.groups[0].moments.d
+            shared = check_taylor(self.sizes, width, "Use resampler='jackknife' or 'parametric'.")
+            return block_size(len(self.sizes) * width, shared)
+        if scheme == "multipliers":
+            if not departure.is_wide:
+                departure.check_rows("Use resampler='parametric', which has a closed form.")
+            return block_size(self.n_rows + side, self.n_rows * side)
+        if scheme == "normal draws" and departure.operator.is_linear:
+            return block_size(side + min(self.n_rows, len(self.sizes) * departure.operator.width))
+        return super()._block_size(scheme)
+
+
+def _ratio(distances: Array, traces: Array) -> Array:
+    """Divide, counting a draw without any variance as infinitely large."""
+    return np.divide(distances, traces, out=np.full(len(traces), np.inf), where=~(traces <= 0))
+
+
+class JackknifeATS(ATS):
+    """The ATS from leave-one-out correlations, with an F distribution matched to its first two moments."""
+
+    name = "jackknife ANOVA-type statistic"
+
+    def __init__(self, departure: Departure, factor: float) -> None:
+        for i, group in enumerate(departure.groups):
+            if (columns := single_row_columns(group.moments)).any():
+                raise NoJackknife(i, np.flatnonzero(columns).tolist())
+        groups = [JackknifeInfluence(group.moments) for group in departure.groups]
+        super().__init__(Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor)
+
+    def limit_law(self) -> Law:
+        grams, n, starts = self.departure.grams, np.array(self.sizes, float), [s.start for s in spans(self.sizes)]
+        norms = grams.row_norms / self.trace
+        traces, fourths = np.add.reduceat(norms, starts), np.add.reduceat(norms**2, starts)
+        squares = np.array([np.sum((part / self.trace) ** 2) for part in grams.parts])
+        # An unbiased estimate of the trace of each squared covariance, kept above its lower bound.
+        unbiased = (n - 1) * (n - 2) * squares + traces**2 - n * (n - 1) * fourths
+        q = triangle_size(self.departure.groups[0].moments.d, diagonal=False)
+        own = np.maximum(unbiased * (n - 1) / (n * (n - 2) * (n - 3)), traces**2 / min(q, self.departure.rank))
+        between = np.sum((grams.total / self.trace) ** 2) - squares.sum()
+        return FisherF(max(1.0, float(1 / (own.sum() + between))), float(1 / np.sum(own / (n - 1))))

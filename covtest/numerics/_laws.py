@@ -1,0 +1,113 @@
+"""Null distributions that are known in closed form."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from covtest.numerics._arrays import Array
+from covtest.numerics._inversion import mixture_tail
+
+DegreesOfFreedom = float | tuple[float, float] | None
+
+
+class Law(ABC):
+    """The distribution of a non-negative statistic."""
+
+    name: str
+
+    @property
+    def df(self) -> DegreesOfFreedom:
+        return None
+
+    @abstractmethod
+    def sf(self, x: float) -> float:
+        """Return the probability of a value above `x`."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw `size` values."""
+
+
+@dataclass(frozen=True)
+class ChiSquare(Law):
+    freedom: int
+    name = "chi-square distribution"
+
+    @property
+    def df(self) -> int:
+        return self.freedom
+
+    def sf(self, x: float) -> float:
+        return float(special.chdtrc(self.freedom, x))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.chisquare(self.freedom, size)
+
+
+@dataclass(frozen=True)
+class FisherF(Law):
+    numerator: float
+    denominator: float
+    name = "F distribution"
+
+    @property
+    def df(self) -> tuple[float, float]:
+        return self.numerator, self.denominator
+
+    def sf(self, x: float) -> float:
+        return float(special.fdtrc(self.numerator, self.denominator, x))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.f(self.numerator, self.denominator, size)
+
+
+@dataclass(frozen=True, eq=False)
+class ChiSquareMixture(Law):
+    """A weighted sum of independent chi-square variables, each on one degree of freedom."""
+
+    weights: Array
+    name = "weighted chi-square distribution"
+
+    def sf(self, x: float) -> float:
+        return 1.0 if x <= 0 else mixture_tail(self.weights, np.ones(len(self.weights)), x)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.standard_normal((size, len(self.weights))) ** 2 @ self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureRatio(Law):
+    """A chi-square mixture over an independent sum of ``weights * chi2(freedom) / freedom``."""
+
+    numerator: ChiSquareMixture
+    weights: Array
+    freedom: Array
+    name = "closed form"
+
+    def sf(self, x: float) -> float:
+        if x <= 0 or math.isinf(x):
+            return float(x <= 0)
+        above = self.numerator.weights
+        weights = np.concatenate([above, -x * self.weights / self.freedom])
+        return mixture_tail(weights, np.concatenate([np.ones(len(above)), self.freedom]), 0.0)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        below = rng.chisquare(self.freedom, (size, len(self.freedom))) @ (self.weights / self.freedom)
+        return self.numerator.sample(rng, size) / below
+
+
+def wishart_roots(rng: np.random.Generator, size: int, freedom: int, k: int) -> Array:
+    """Draw T such that ``T.T @ T`` is the sample covariance of ``freedom + 1`` standard normal k-vectors.
+
+    This is Bartlett's decomposition, whose cost does not grow with the number of vectors.
+    """
+    height = min(freedom, k)
+    rows, columns = np.triu_indices(height, 1, k)
+    diagonal = np.arange(height)
+    roots = np.zeros((size, height, k))
+    roots[:, rows, columns] = rng.standard_normal((size, len(rows)))
+    roots[:, diagonal, diagonal] = np.sqrt(rng.chisquare(freedom - diagonal, (size, height)))
+    return roots / math.sqrt(freedom)

@@ -1,0 +1,69 @@
+"""Means, standard deviations and covariances of one group, without a centred copy of long data."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from covtest.numerics._arrays import EPS, Array, reciprocal, scatter
+from covtest.numerics._limits import slices
+
+
+class Moments:
+    """The first two moments of some rows. A column that varies by round-off alone is constant."""
+
+    def __init__(self, rows: Array) -> None:
+        self.rows = rows
+        self.n, self.d = rows.shape
+        # Differences from the first row are exact under a large offset, which a plain sum is not.
+        self._origin = rows[0]
+        self._offset = sum((chunk - self._origin).sum(axis=0) for chunk in self._chunks(self.d)) / self.n
+        squares = sum(np.einsum("ij,ij->j", x, x) for x in self.scores(1.0))
+        self.mean = self._origin + self._offset
+        sd = np.sqrt(squares / max(self.n - 1, 1))
+        self.constant = sd <= 16 * EPS * np.abs(self.mean)
+        self.sd = np.where(self.constant, 0.0, sd)
+
+    def _chunks(self, floats_per_row: int) -> Iterator[Array]:
+        # A product of thin chunks runs far below the speed of BLAS, so wide rows get more than the budget.
+        least = min(256, 1 + 2**22 // floats_per_row)
+        return (self.rows[part] for part in slices(self.n, floats_per_row, least=least))
+
+    def scores(self, scale: Array | float, floats_per_row: int | None = None) -> Iterator[Array]:
+        """Yield the centred rows times `scale`, in chunks that can each grow to `floats_per_row`."""
+        for chunk in self._chunks(max(floats_per_row or 0, self.d)):
+            # Column-major, since entries are then gathered as whole columns.
+            centred = np.subtract(chunk, self._origin, order="F")
+            centred -= self._offset
+            centred *= scale
+            yield centred
+
+    def scale(self, unit: float | None) -> Array:
+        """Return the factors that divide by `unit`, or without one by each standard deviation."""
+        return reciprocal(self.sd) if unit is None else ~self.constant / unit
+
+    def centred(self, unit: float | None) -> Array:
+        """Return all centred rows at once, scaled as by `scale`."""
+        return np.concatenate(list(self.scores(self.scale(unit))))
+
+    def matrix(self, unit: float | None) -> Array:
+        """Return the covariance matrix of the rows over `unit`, or without one the correlation matrix."""
+        rows = [self.centred(unit)] if self.n <= self.d else self.scores(self.scale(unit))
+        matrix = scatter(rows)
+        matrix /= self.n - 1
+        return matrix
+
+    @cached_property
+    def noise(self) -> Array:
+        """The round-off in each column, relative to its standard deviation."""
+        return 2 * EPS * np.abs(self.mean) * reciprocal(self.sd)
+
+
+def standardise(batch: Array, unit_variance: bool) -> Array:
+    """Centre each table of a (..., n, d) batch; a column that has become constant gets zeros."""
+    centred = batch - batch[..., :1, :]
+    centred -= centred.mean(axis=-2, keepdims=True)
+    if unit_variance:
+        variances = np.einsum("...ij,...ij->...j", centred, centred) / (batch.shape[-2] - 1)
+        centred *= reciprocal(np.sqrt(variances))[..., None, :]
+    return centred

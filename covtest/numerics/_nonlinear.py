@@ -1,0 +1,158 @@
+"""Nonlinear hypotheses as operators, for the delta method."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, Pairs, compress, row_basis, triangle
+from covtest.numerics._operators import Dense, Operator, RowMap, Ties
+
+
+class BandRatios(Operator):
+    """A Toeplitz structure whose successive band means also have one common ratio.
+
+    It works on features: the structure's departures, then the means of `bands`. `weights` puts the
+    departures, which have the data's units, and the ratios, which have none, on one scale.
+    """
+
+    is_linear = False
+
+    def __init__(self, ties: Ties, bands: list[Array], weights: tuple[float, float], pairs: Pairs) -> None:
+        self.ties, self.bands, self.weights, self.pairs = ties, bands, weights, pairs
+        n_ratios = len(bands) - 1
+        self.width, self.rank = ties.width + n_ratios, ties.rank + n_ratios - 1
+        flat = np.broadcast_to(ties.target, ties.width) * weights[0]
+        self.target = np.concatenate([flat, np.zeros(n_ratios)])
+
+    def features(self, rows: Array) -> tuple[Array, Array]:
+        means = np.stack([rows[..., band].mean(axis=-1) for band in self.bands], axis=-1)
+        return self.ties.centre(rows[..., : self.ties.width]), means
+
+    def values(self, estimates: Array) -> Array:
+        departures, means = self.features(estimates)
+        return self._join(departures, means[..., 1:] / means[..., :-1])
+
+    def tangent(self, estimates: Array, group: int) -> RowMap:
+        return partial(self._derivative, self.features(estimates[..., group : group + 1, :])[1])
+
+    def _derivative(self, at: Array, rows: Array) -> Array:
+        departures, means = self.features(rows)
+        ratios = at[..., 1:] / at[..., :-1]
+        return self._join(departures, (means[..., 1:] - ratios * means[..., :-1]) / at[..., :-1])
+
+    def _join(self, departures: Array, ratios: Array) -> Array:
+        ratios = ratios - ratios.mean(axis=-1, keepdims=True)
+        return np.concatenate([departures * self.weights[0], ratios * self.weights[1]], axis=-1)
+
+    def reduced(self, estimates: Array, roots: list[Array]) -> tuple[Operator, Array, list[Array]]:
+        # The departures are linear, so only their inner products matter: k coordinates hold k rows.
+        k = max(len(root) for root in roots)
+        if k >= self.ties.width:
+            return self, estimates, roots
+        small = []
+        for departures, means in map(self.features, roots):
+            turned = compress([departures.T], self.ties.width, len(means)).T
+            small.append(np.hstack([turned, np.zeros((len(means), k - turned.shape[1])), means]))
+        at = np.hstack([np.zeros((len(roots), k)), self.features(estimates)[1]])
+        return _FeatureRatios(self, k), at, small
+
+
+class _FeatureRatios(BandRatios):
+    """`BandRatios` on rows that already are features."""
+
+    def __init__(self, full: BandRatios, n_departures: int) -> None:
+        self.weights, self.n_departures = full.weights, n_departures
+
+    def features(self, rows: Array) -> tuple[Array, Array]:
+        return rows[..., : self.n_departures], rows[..., self.n_departures :]
+
+
+class Shape(Operator):
+    """Divide a covariance matrix by its mean variance."""
+
+    is_linear = False
+
+    def __init__(self, d: int) -> None:
+        self.pairs = triangle(d, diagonal=True)
+        self.averaging = (self.pairs[0] == self.pairs[1])[:, None] / d
+        self.width = len(self.averaging)
+        self.rank = self.width - 1
+
+    def values(self, estimates: Array) -> Array:
+        return estimates / (estimates @ self.averaging)
+
+    def tangent(self, estimates: Array, group: int) -> RowMap:
+        at = estimates[..., group : group + 1, :]
+        return lambda rows: (rows - (rows @ self.averaging) * self.values(at)) / (at @ self.averaging)
+
+
+class UserFunction(Operator):
+    """The user's function of all groups' matrices, which it sees in the data's own units."""
+
+    is_linear = False
+
+    def __init__(
+        self, function: Callable[..., Any], jacobian: Callable[..., Any] | None, at: Array, unit: float | None
+    ) -> None:
+        self.function, self.jacobian, self.unit = function, jacobian, unit
+        self.n_groups, self.d, _ = at.shape
+        self.pairs = triangle(self.d, diagonal=unit is not None)
+        estimates = at[:, *self.pairs]
+        self.gain, self.width = 1.0, len(self._evaluate(self._matrices(estimates)))
+        full = np.hstack([self._block(estimates, group) for group in range(self.n_groups)])
+        if not (np.isfinite(full).all() and np.isfinite(self.values(estimates)).all()):
+            raise ValueError("The nonlinear hypothesis, or its Jacobian, is not finite at the sample matrices.")
+        self.gain = 1 / (np.abs(full).max(initial=0.0) or 1.0)
+        steps = np.concatenate([self._entry_scales(row) for row in estimates])
+        self.rank = len(row_basis(full * steps))
+
+    def _matrices(self, estimates: Array) -> Array:
+        matrices = np.ones((*estimates.shape[:-1], self.d, self.d))
+        matrices[..., *self.pairs] = matrices[..., *self.pairs[::-1]] = estimates * (self.unit or 1.0) ** 2
+        return matrices
+
+    def _evaluate(self, matrices: Array) -> Array:
+        return np.asarray(self.function(matrices), dtype=float).ravel()
+
+    def values(self, estimates: Array) -> Array:
+        tables = self._matrices(estimates).reshape(-1, self.n_groups, self.d, self.d)
+        shares = np.array([self._evaluate(table) for table in tables]) * (self.gain / self.n_groups)
+        # The groups are mixed by adding them up, so each gets an equal share.
+        return np.repeat(shares.reshape(*estimates.shape[:-2], 1, self.width), self.n_groups, axis=-2)
+
+    def tangent(self, estimates: Array, group: int) -> RowMap:
+        flat = estimates.reshape(-1, *estimates.shape[-2:])
+        blocks = np.array([self._block(one, group) for one in flat]) * self.gain
+        return lambda rows: rows @ blocks.reshape(*estimates.shape[:-2], self.width, -1).mT
+
+    def linearised(self, estimates: Array) -> Operator:
+        blocks = [self._block(estimates, group) * self.gain for group in range(self.n_groups)]
+        return Dense(self.pairs, np.array(blocks), self.rank)
+
+    def _entry_scales(self, entries: Array) -> Array:
+        j, k = self.pairs
+        sd = np.ones(self.d) if self.unit is None else np.sqrt(np.abs(entries[j == k]))
+        return np.where(sd[j] * sd[k] > 0, sd[j] * sd[k], 1.0)
+
+    def _block(self, estimates: Array, group: int) -> Array:
+        """Return the derivatives with respect to one group's entries."""
+        matrices, q, square = self._matrices(estimates), self.n_entries, (self.unit or 1.0) ** 2
+        if self.jacobian is not None:
+            full = np.atleast_2d(np.asarray(self.jacobian(matrices), dtype=float))
+            if full.shape != (self.width, self.n_groups * q):
+                raise ValueError(
+                    f"The Jacobian must have shape {(self.width, self.n_groups * q)}: a row per value of the "
+                    f"function, and a column per entry of each group's upper triangle. Got {full.shape}."
+                )
+            return full[:, group * q : (group + 1) * q] * square
+        steps = 6e-6 * self._entry_scales(estimates[group])  # the cube root of the precision
+        moves = zip(*self.pairs, steps * square, strict=True)
+        return np.array([self._difference(matrices, group, *move) for move in moves]).T / (2 * steps)
+
+    def _difference(self, matrices: Array, group: int, j: int, k: int, step: float) -> Array:
+        above, below = matrices.copy(), matrices.copy()
+        above[group, j, k] = above[group, k, j] = matrices[group, j, k] + step
+        below[group, j, k] = below[group, k, j] = matrices[group, j, k] - step
+        return self._evaluate(above) - self._evaluate(below)

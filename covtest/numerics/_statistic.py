@@ -1,0 +1,117 @@
+"""The contract between a test statistic and a resampler."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from covtest.numerics._arrays import Array
+from covtest.numerics._laws import Law
+from covtest.numerics._permutations import Arrangements
+
+Simulate = Callable[["Statistic"], Iterator[Array]]
+
+
+class Statistic:
+    """A test statistic on given data, as a `Resampler` sees it.
+
+    covtest builds these. A resampler of your own calls the methods that its `needs` stands for:
+
+    ==================  ==========================================
+    ``"limit law"``     `limit_law`
+    ``"limit draws"``   `from_limit`
+    ``"normal draws"``  `from_normals`, `bootstrap_law`
+    ``"taylor"``        `from_taylor`
+    ``"multipliers"``   `from_multipliers`
+    ``"permutations"``  `arrangements`, `from_permutations`
+    ``"jackknife"``     `limit_law` of the jackknifed statistic
+    ==================  ==========================================
+
+    Attributes
+    ----------
+    name : str
+        What the statistic is called.
+    observed : float
+        Its value on the data. Large values speak against H0.
+    sizes : tuple of int
+        Rows in each group. Rows are stacked group after group.
+    offers : frozenset of str
+        The ways of resampling that have a meaning for it.
+    arrangements : object
+        What permutations rearrange; its ``sample(rng, size)`` draws a batch of them.
+    """
+
+    name: str
+    sizes: tuple[int, ...]
+    offers: frozenset[str]
+    arrangements: Arrangements
+    observed: Any  # a float, which subclasses may compute lazily
+
+    @property
+    def n_rows(self) -> int:
+        """Number of rows in all groups."""
+        return sum(self.sizes)
+
+    def limit_law(self) -> Law:
+        """Return the large-sample null distribution, with ``sf(x)`` and ``sample(rng, size)``."""
+        raise self._not_offered("limit law")
+
+    def bootstrap_law(self) -> Law | None:
+        """Return the distribution of `from_normals` if it has a closed form."""
+        return None
+
+    def from_limit(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw `size` values from the large-sample null distribution."""
+        return self.limit_law().sample(rng, size)
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        """Recompute the statistic on `size` normal samples with the estimated covariances."""
+        raise self._not_offered("normal draws")
+
+    def from_taylor(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw `size` values from the second-order expansion of the correlations."""
+        raise self._not_offered("taylor")
+
+    def from_multipliers(self, weights: Array) -> Array:
+        """Recompute the statistic for each row of `weights`, of shape (draws, `n_rows`)."""
+        raise self._not_offered("multipliers")
+
+    def from_permutations(self, permutations: Array) -> Array:
+        """Recompute the statistic for each permutation in a batch from `arrangements`."""
+        raise self._not_offered("permutations")
+
+    def _not_offered(self, scheme: str) -> ValueError:
+        return ValueError(f"The {self.name} offers {sorted(self.offers)} here, and not {scheme!r}.")
+
+    # What follows is the engine's side of the contract, and is private.
+
+    _default_resamples = 9_999
+    _resolution = 1  # the smallest p-value is about this many over the number of draws
+
+    def _form(self, scheme: str | None) -> "Statistic":
+        """Return the form of the statistic that goes with a way of resampling."""
+        return self
+
+    def _block_size(self, scheme: str | None) -> int:
+        """Refuse work past the limits, and return how many draws to make at once."""
+        raise NotImplementedError
+
+    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Iterator[Array]:
+        """Return blocks of draws on the scale of `observed`."""
+        return simulate(self)
+
+    @property
+    def _scores(self) -> Array:
+        """The values that get a p-value: the components of a maximum, or else the statistic alone."""
+        return np.array([self.observed])
+
+
+def block_size(floats_per_draw: float, shared_floats: float = 0) -> int:
+    """Return a number of draws that fits the cache, or more if each block reads a large shared array."""
+    floats = min(max(2**16, shared_floats), 2**22)
+    return int(np.clip(floats // max(floats_per_draw, 1), 1, 4096))
+
+
+def snap(value: float) -> float:
+    """Return 0 for a studentised square that is only round-off, as between identical groups."""
+    return 0.0 if value < 1e-20 else float(value)

@@ -1,0 +1,63 @@
+"""Second-order draws of the errors of a group's correlations (Sattler and Pauly)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, Pairs, compress
+from covtest.numerics._influence import CorrelationInfluence, CovarianceInfluence, Influence
+from covtest.numerics._limits import check_floats
+
+
+@dataclass(frozen=True)
+class TaylorErrors:
+    """Maps normal draws to errors; `linear` and `variances` have a row per entry and a column per normal."""
+
+    pairs: Pairs
+    correlations: Array
+    linear: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, group: Influence, pairs: Pairs) -> "TaylorErrors":
+        correlations, d = group.estimate(pairs), group.moments.d
+        root = compress(_joint_rows(group, pairs, correlations), group.n, len(correlations) + d).T
+        return cls(pairs, correlations, np.ascontiguousarray(root[:-d]), np.ascontiguousarray(root[-d:]))
+
+    def only(self, part: slice) -> "TaylorErrors":
+        """Keep some of the correlations; the same normals then give the same errors for them."""
+        pairs = self.pairs[0][part], self.pairs[1][part]
+        return replace(self, pairs=pairs, correlations=self.correlations[part], linear=self.linear[part])
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        """Return errors of the correlations and relative errors of the variances, a column per draw.
+
+        With a, b the errors of the two variances, the published expansion equals
+        (first-order error) (1 - (a + b) / 2) + r (a - b)² / 8.
+        """
+        normals = rng.standard_normal((self.linear.shape[1], size))
+        errors, variances = self.linear @ normals, self.variances @ normals
+        halves = 0.5 - 0.5 * variances
+        first, second = halves[self.pairs[0]], halves[self.pairs[1]]
+        errors *= first + second
+        first -= second
+        first *= first
+        first *= self.correlations[:, None] / 2
+        errors += first
+        return errors, variances
+
+
+def _joint_rows(group: Influence, pairs: Pairs, correlations: Array) -> Iterator[Array]:
+    diagonal = np.arange(group.moments.d)
+    for scores in group.moments.scores(group.moments.scale(None), len(correlations)):
+        linear = CorrelationInfluence.formula(scores, pairs, correlations, group.n)
+        squares = CovarianceInfluence.formula(scores, (diagonal, diagonal), np.ones(1), group.n)
+        yield np.hstack([linear, squares])
+
+
+def check_taylor(sizes: Sequence[int], width: int, alternative: str) -> int:
+    """Refuse Taylor draws that need too much memory, and return the size of what they share."""
+    floats = sum(min(n, width) for n in sizes) * width
+    check_floats(floats, "The Taylor expansion", alternative)
+    return floats

@@ -1,0 +1,3 @@
+"""Results, summaries and plots. Private: import from `covtest`."""
+
+__all__: list[str] = []

@@ -1,0 +1,50 @@
+"""The one place where a name becomes a resampler, and a resampler meets a statistic."""
+
+from typing import Any
+
+from covtest._messages import choose, listing
+from covtest.numerics._statistic import Statistic
+from covtest.resampling._base import Resampler
+from covtest.resampling._parallel import Runner
+from covtest.resampling._resamplers import (
+    Asymptotic,
+    Jackknife,
+    MonteCarlo,
+    ParametricBootstrap,
+    Permutation,
+    TaylorMonteCarlo,
+    WildBootstrap,
+)
+from covtest.resampling._verdict import Verdict
+
+_NAMES: dict[type[Resampler], tuple[str, ...]] = {
+    Asymptotic: ("asymptotic",),
+    MonteCarlo: ("monte-carlo", "MC", "MonteCarlo"),
+    TaylorMonteCarlo: ("taylor", "TAY", "taylor-monte-carlo", "TaylorMonteCarlo"),
+    ParametricBootstrap: ("parametric", "BT", "bootstrap", "parametric-bootstrap", "ParametricBootstrap"),
+    WildBootstrap: ("wild", "wild-bootstrap", "WildBootstrap"),
+    Permutation: ("permutation",),
+    Jackknife: ("jackknife",),
+}
+_BY_NAME = {name: kind for kind, names in _NAMES.items() for name in names}
+
+
+def resolve_resampler(resampler: Any, auto: str) -> Resampler:
+    """Return the resampler that the argument stands for; `auto` names the estimator's default."""
+    if isinstance(resampler, Resampler):
+        return resampler
+    if not isinstance(resampler, str):
+        raise TypeError(f"resampler must be a name or a Resampler such as WildBootstrap(); got {resampler!r}.")
+    name = choose("resampler", resampler, ["auto", *_BY_NAME])
+    return _BY_NAME[auto if name == "auto" else name]()
+
+
+def assess(statistic: Statistic, resampler: Resampler, runner: Runner) -> Verdict:
+    """Let a resampler judge a statistic, unless the pairing has no meaning."""
+    if resampler.needs is not None and resampler.needs not in statistic.offers:
+        fitting = [kind.__name__ for kind in _NAMES if kind.needs in statistic.offers]
+        raise ValueError(
+            f"{type(resampler).__name__} has no meaning for the {statistic.name} with this test and "
+            f"hypothesis. Use one of: {listing(fitting, quote=False)}."
+        )
+    return resampler._assess(statistic, runner)

@@ -1,0 +1,112 @@
+"""Running numbered pieces of work through joblib, each with its own stream of random numbers."""
+
+import secrets
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from covtest._messages import check_count
+
+T = TypeVar("T")
+
+
+def resolve_seed(random_state: Any) -> int:
+    """Return the one integer from which every draw follows."""
+    if random_state is None:
+        return secrets.randbits(48)  # exact as a JSON number
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(6))
+    if isinstance(random_state, np.random.SeedSequence):
+        return int(random_state.generate_state(1)[0])
+    return check_count("random_state", random_state, least=0)
+
+
+def generator(seed: int, number: int) -> np.random.Generator:
+    """Return the generator of one block, whichever worker runs it."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(number,))))
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where and how visibly work is done. Only `seed` has any effect on the answer."""
+
+    seed: int
+    n_jobs: int | None = None
+    progress: bool = False
+
+    def map(self, work: Callable[[Any], T], items: Iterable[Any], count: int, threads: bool) -> Iterator[T]:
+        """Yield ``work(item)`` in order. Work that spends its time in NumPy asks for `threads`."""
+        results = self._map(work, iter(items), count, threads)
+        return _with_bar(results, count) if self.progress else results
+
+    def _map(self, work: Callable[[Any], T], items: Iterator[Any], count: int, threads: bool) -> Iterator[T]:
+        workers = 1 if _Blas.local.__dict__.get("in_task") else effective_n_jobs(self.n_jobs)
+        if workers == 1 or count == 1:
+            yield from map(work, items)
+            return
+        # Tasks stay short, so that Ctrl-C is prompt and the workers finish together.
+        per_task = int(np.clip(count // (4 * workers), 1, 16))
+        batches = iter(lambda: list(islice(items, per_task)), [])
+        parallel = Parallel(workers, prefer="threads" if threads else None, return_as="generator")
+        for results in parallel(delayed(_run_task)(work, batch) for batch in batches):
+            yield from results
+
+
+def _run_task(work: Callable[[Any], T], batch: list[Any]) -> list[T]:
+    with _Blas.single_threaded():
+        return [work(item) for item in batch]
+
+
+class _Blas:
+    """Keeps BLAS on one thread while any task runs in this process, since the limit is process-wide."""
+
+    lock, local = threading.Lock(), threading.local()
+    tasks = 0
+    limit: Any = None
+
+    @staticmethod
+    @cache
+    def controller() -> ThreadpoolController:
+        return ThreadpoolController()
+
+    @classmethod
+    @contextmanager
+    def single_threaded(cls) -> Iterator[None]:
+        with cls.lock:
+            if cls.tasks == 0:
+                cls.limit = cls.controller().limit(limits=1, user_api="blas")
+            cls.tasks += 1
+        cls.local.in_task = True
+        try:
+            yield
+        finally:
+            cls.local.in_task = False
+            with cls.lock:
+                cls.tasks -= 1
+                if cls.tasks == 0:
+                    cls.limit.restore_original_limits()
+
+
+def _with_bar(results: Iterator[T], count: int) -> Iterator[T]:
+    start, shown = time.monotonic(), -np.inf
+    try:
+        for done, result in enumerate(results, 1):
+            elapsed = time.monotonic() - start
+            if elapsed - shown > 0.1 or done == count:
+                bar, left = "#" * (30 * done // count), elapsed * (count - done) / done
+                sys.stderr.write(f"\r[{bar:30}] {100 * done // count:3d}% {left:6.0f} s left")
+                sys.stderr.flush()
+                shown = elapsed
+            yield result
+    finally:
+        sys.stderr.write("\n")

@@ -1,0 +1,170 @@
+"""The resamplers that come with covtest."""
+
+import math
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from covtest._messages import choose
+from covtest.numerics._arrays import Array
+from covtest.numerics._laws import Law
+from covtest.numerics._statistic import Statistic
+from covtest.resampling._base import Resampler
+from covtest.resampling._parallel import Runner
+from covtest.resampling._verdict import Verdict, lower_edge, tally
+from covtest.resampling._weights import WEIGHTS, user_weights
+
+
+class MonteCarlo(Resampler):
+    """Draw from the statistic's large-sample distribution.
+
+    Parameters
+    ----------
+    n_resamples : int, optional
+        Number of draws, by default 9,999. `Asymptotic` gives the same distribution without draws.
+    """
+
+    needs = "limit draws"
+
+    def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
+        return statistic.from_limit(rng, size)
+
+    def describe(self) -> str:
+        return "Monte Carlo"
+
+
+class Asymptotic(Resampler):
+    """Use the statistic's large-sample distribution, computed without draws."""
+
+    needs = "limit law"
+
+    def __init__(self) -> None:
+        pass
+
+    def closed_form(self, statistic: Statistic) -> Law:
+        return statistic.limit_law()
+
+    def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
+        return statistic.from_limit(rng, size)
+
+    def describe(self) -> str:
+        return "asymptotic"
+
+
+class Jackknife(Asymptotic):
+    """Studentise correlations with leave-one-out estimates, and use an F distribution.
+
+    This method is covtest's own, put together from textbook parts, and is not published. It keeps its
+    level in small groups, where the published methods reject too often. It changes the statistic as well
+    as the p-value, and needs four rows in each group.
+    """
+
+    needs = "jackknife"
+
+    def describe(self) -> str:
+        return "jackknife (covtest's own, unpublished)"
+
+
+class TaylorMonteCarlo(Resampler):
+    """Draw from a second-order expansion of the correlations (Sattler and Pauly).
+
+    Parameters
+    ----------
+    n_resamples : int, optional
+        Number of draws, by default 9,999. `CombinedTest` raises the default with its number of entries.
+    """
+
+    needs = "taylor"
+
+    def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
+        return statistic.from_taylor(rng, size)
+
+    def describe(self) -> str:
+        return "Taylor Monte Carlo"
+
+
+class ParametricBootstrap(Resampler):
+    """Recompute the statistic on normal samples with each group's estimated covariance.
+
+    The data need not be normal. For the ATS and a linear hypothesis the result has a closed form: the
+    p-value that infinitely many draws would give.
+
+    Parameters
+    ----------
+    n_resamples : int, optional
+        Number of draws. By default the closed form is used where there is one, and otherwise 9,999 draws.
+    """
+
+    needs = "normal draws"
+
+    def closed_form(self, statistic: Statistic) -> Law | None:
+        return statistic.bootstrap_law()
+
+    def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
+        return statistic.from_normals(rng, size)
+
+    def describe(self) -> str:
+        return "parametric bootstrap"
+
+
+class WildBootstrap(Resampler):
+    """Recompute the statistic with each row's contribution multiplied by a random weight.
+
+    Parameters
+    ----------
+    n_resamples : int, optional
+        Number of draws, by default 9,999.
+    weights : {"rademacher", "mammen", "normal"} or callable, default="rademacher"
+        Their distribution. ``weights(rng, shape)`` must return values with mean 0 and variance 1.
+    """
+
+    needs = "multipliers"
+
+    def __init__(
+        self, n_resamples: int | None = None, weights: str | Callable[..., Any] = "rademacher"
+    ) -> None:
+        super().__init__(n_resamples)
+        self.weights = weights
+
+    def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
+        shape = (size, statistic.n_rows)
+        if callable(self.weights):
+            return statistic.from_multipliers(user_weights(self.weights, rng, shape))
+        return statistic.from_multipliers(WEIGHTS[choose("weights", self.weights, WEIGHTS)](rng, shape))
+
+    def describe(self) -> str:
+        name = "custom" if callable(self.weights) else choose("weights", self.weights, WEIGHTS).capitalize()
+        return f"wild bootstrap ({name} weights)"
+
+
+class Permutation(Resampler):
+    """Recompute the statistic on rearranged data.
+
+    Parameters
+    ----------
+    n_resamples : int, optional
+        Number of random permutations, by default 9,999. If there are no more permutations than that,
+        each is evaluated once and the p-value is exact.
+    """
+
+    needs = "permutations"
+
+    def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
+        return statistic.from_permutations(statistic.arrangements.sample(rng, size))
+
+    def describe(self) -> str:
+        return "permutation"
+
+    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> Verdict:
+        if statistic.arrangements.log_count > math.log(count + 0.5):
+            return super()._resample(statistic, runner, count)
+        total, step = round(math.exp(statistic.arrangements.log_count)), statistic._block_size(self.needs)
+        everything = iter(statistic.arrangements)
+        batches = (np.array(list(islice(everything, step))) for _ in range(0, total, step))
+        blocks = runner.map(statistic.from_permutations, batches, -(-total // step), threads=True)
+        counts, draws = tally(blocks, statistic)
+        floor = float(np.mean(draws >= lower_edge(draws.max())))
+        method = f"{self.describe()}, all {total:,} arrangements"
+        return Verdict(statistic, np.maximum(counts, 1) / total, method, None, draws, total, None, floor)

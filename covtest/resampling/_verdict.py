@@ -1,0 +1,83 @@
+"""From a null distribution to p-values."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from covtest._messages import Doubt
+from covtest.numerics._arrays import Array
+from covtest.numerics._laws import Law
+from covtest.numerics._statistic import Statistic
+
+KEPT_DRAWS = 10**6
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a resampler found. `pvalues` has one value for each of the statistic's scores."""
+
+    statistic: Statistic
+    pvalues: Array
+    method: str
+    law: Law | None = None
+    draws: Array | None = None
+    n_resamples: int | None = None
+    seed: int | None = None
+    smallest_pvalue: float = 0.0
+
+    @property
+    def pvalue(self) -> float:
+        return float(self.pvalues.min())
+
+    @property
+    def monte_carlo_error(self) -> float | None:
+        if self.n_resamples is None:
+            return None
+        return 0.0 if self.seed is None else math.sqrt(self.pvalue * (1 - self.pvalue) / self.n_resamples)
+
+    @property
+    def notes(self) -> list[str]:
+        if self.smallest_pvalue <= 0.05:
+            return []
+        cure = "More rows are needed." if self.seed is None else "Raise n_resamples."
+        return [
+            Doubt(
+                f"With {self.n_resamples:,} resamples the smallest attainable p-value is about "
+                f"{self.smallest_pvalue:.2g}, so the test cannot reject at the 5% level. {cure}"
+            )
+        ]
+
+
+def lower_edge(values: Array) -> Array:
+    """Return the least numbers that equal `values` up to round-off."""
+    return np.where(values > 0, values * (1 - 1e-9), values * (1 + 1e-9)) - 1e-13
+
+
+def tally(blocks: Iterable[Array], statistic: Statistic) -> tuple[Array, Array]:
+    """Count the draws at least as large as each score, and keep the first `KEPT_DRAWS` of them."""
+    counts: Array = np.zeros(1, dtype=int)
+    kept: list[Array] = []
+    for batch in _batches(blocks):
+        if np.isnan(batch).any():
+            raise ValueError(
+                f"The {statistic.name} is undefined (NaN) in some draws, which would bias the p-value. "
+                "Use another resampler, such as 'asymptotic'."
+            )
+        counts = counts + len(batch) - np.searchsorted(np.sort(batch), lower_edge(statistic._scores))
+        kept = kept or [batch[:KEPT_DRAWS]]
+    kept[0].flags.writeable = False
+    return counts, kept[0]
+
+
+def _batches(blocks: Iterable[Array]) -> Iterable[Array]:
+    waiting, size = [], 0
+    for block in blocks:
+        waiting.append(block)
+        size += len(block)
+        if size >= KEPT_DRAWS:
+            yield np.concatenate(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield np.concatenate(waiting)
