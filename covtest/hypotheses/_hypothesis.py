@@ -1,0 +1,276 @@
+"""The null hypotheses."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covtest._messages import check_count, choose
+from covtest.hypotheses._arguments import freeze, freeze_blocks, freeze_symmetric
+from covtest.hypotheses._words import WORDS, in_words
+
+
+@dataclass(frozen=True, repr=False)
+class Hypothesis:
+    """A null hypothesis: an immutable, hashable value that knows no data.
+
+    Build one with a constructor below. Each constructor without arguments is also a string, such as
+    ``"compound-symmetry"``. Variables are given by name or position. Band l is the l-th diagonal above
+    the main one; on a correlation matrix the main diagonal drops out. A hypothesis about one matrix,
+    given several groups, is asked of all of them at once.
+
+    Attributes
+    ----------
+    name : str
+        The constructor that made it.
+
+    Examples
+    --------
+    >>> from covtest import Hypothesis
+    >>> Hypothesis.banded(1)
+    Hypothesis.banded(1)
+    >>> print(Hypothesis.sphericity())
+    the covariance matrix is a multiple of the identity
+    """
+
+    name: str
+    _arguments: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", choose("hypothesis", self.name, WORDS))
+
+    def __repr__(self) -> str:
+        given = [argument for argument in self._arguments if argument is not None]
+        shown = [getattr(a, "__name__", None) or repr(a) for a in given]
+        return f"Hypothesis.{self.name}({', '.join(shown)})"
+
+    def __str__(self) -> str:
+        return self.describe()
+
+    def describe(self, matrix: str = "covariance") -> str:
+        """State H0 in words.
+
+        Parameters
+        ----------
+        matrix : str, default="covariance"
+            The kind of matrix that is tested, such as ``"correlation"``.
+
+        Returns
+        -------
+        str
+        """
+        return in_words(self.name, self._arguments, matrix)
+
+    @classmethod
+    def equal(cls) -> "Hypothesis":
+        """All groups have the same matrix, or in `MANCOVA` the same adjusted means."""
+        return cls("equal")
+
+    @classmethod
+    def equal_diagonals(cls) -> "Hypothesis":
+        """Each variable has the same variance in all groups."""
+        return cls("equal_diagonals")
+
+    @classmethod
+    def equal_traces(cls) -> "Hypothesis":
+        """All groups have the same sum of variances."""
+        return cls("equal_traces")
+
+    @classmethod
+    def proportional(cls) -> "Hypothesis":
+        """The groups' covariance matrices are multiples of one another."""
+        return cls("proportional")
+
+    @classmethod
+    def term(cls, term: str) -> "Hypothesis":
+        """A main effect or an interaction of the factors is absent. All cells weigh equally.
+
+        Parameters
+        ----------
+        term : str
+            A factor's name, or several joined by colons, as in ``"sex:diagnosis"``.
+        """
+        if not isinstance(term, str):
+            raise TypeError(f"A term is a factor's name, or several joined by ':'; got {term!r}.")
+        return cls("term", (term,))
+
+    @classmethod
+    def equal_variances(cls) -> "Hypothesis":
+        """All variables have the same variance."""
+        return cls("equal_variances")
+
+    @classmethod
+    def uncorrelated(cls) -> "Hypothesis":
+        """All entries off the diagonal are zero."""
+        return cls("uncorrelated")
+
+    @classmethod
+    def sphericity(cls) -> "Hypothesis":
+        """The matrix is a multiple of the identity."""
+        return cls("sphericity")
+
+    @classmethod
+    def identity(cls) -> "Hypothesis":
+        """The matrix is the identity."""
+        return cls("identity")
+
+    @classmethod
+    def compound_symmetry(cls) -> "Hypothesis":
+        """The variances are all equal, and so are the entries off the diagonal."""
+        return cls("compound_symmetry")
+
+    @classmethod
+    def constant_offdiagonal(cls) -> "Hypothesis":
+        """The entries off the diagonal are all equal."""
+        return cls("constant_offdiagonal")
+
+    @classmethod
+    def toeplitz(cls) -> "Hypothesis":
+        """The main diagonal and each band are constant."""
+        return cls("toeplitz")
+
+    @classmethod
+    def standard_toeplitz(cls) -> "Hypothesis":
+        """Each band is constant, and the variances are 1."""
+        return cls("standard_toeplitz")
+
+    @classmethod
+    def ar1(cls) -> "Hypothesis":
+        """The matrix is Toeplitz, and successive bands have one common ratio."""
+        return cls("ar1")
+
+    @classmethod
+    def standard_ar1(cls) -> "Hypothesis":
+        """As `ar1`, with variances of 1."""
+        return cls("standard_ar1")
+
+    @classmethod
+    def banded(cls, k: int) -> "Hypothesis":
+        """The bands beyond band k are zero.
+
+        Parameters
+        ----------
+        k : int
+            Number of bands that may differ from zero.
+        """
+        return cls("banded", (check_count("k", k, least=0),))
+
+    @classmethod
+    def banded_toeplitz(cls, k: int) -> "Hypothesis":
+        """The matrix is Toeplitz, and the bands beyond band k are zero.
+
+        Parameters
+        ----------
+        k : int
+            Number of bands that may differ from zero.
+        """
+        return cls("banded_toeplitz", (check_count("k", k, least=0),))
+
+    @classmethod
+    def block_diagonal(cls, blocks: Iterable[Iterable[Hashable]]) -> "Hypothesis":
+        """Variables in different blocks are uncorrelated.
+
+        Parameters
+        ----------
+        blocks : list of lists
+            The variables of each block. Every variable is in exactly one.
+        """
+        return cls("block_diagonal", (freeze_blocks(blocks),))
+
+    @classmethod
+    def equal_blocks(
+        cls, first: Iterable[Hashable], second: Iterable[Hashable], *others: Iterable[Hashable]
+    ) -> "Hypothesis":
+        """Blocks of variables have the same matrix, as when the same subjects are measured again.
+
+        Parameters
+        ----------
+        first, second, *others : list
+            The variables of each block, in matching order.
+        """
+        blocks = freeze_blocks([first, second, *others])
+        if len({len(block) for block in blocks}) > 1:
+            raise ValueError(f"The blocks must have one size; got {[len(block) for block in blocks]}.")
+        return cls("equal_blocks", blocks)
+
+    @classmethod
+    def given_matrix(cls, matrix: ArrayLike) -> "Hypothesis":
+        """The matrix equals a given one.
+
+        Parameters
+        ----------
+        matrix : array-like of shape (d, d)
+            A symmetric matrix. A frame is matched to the variables by its column names.
+        """
+        return cls("given_matrix", (freeze_symmetric(matrix, "The given matrix"),))
+
+    @classmethod
+    def given_trace(cls, trace: float) -> "Hypothesis":
+        """The variances add up to a given number.
+
+        Parameters
+        ----------
+        trace : float
+            A positive number.
+        """
+        value = freeze(trace, "The trace").array
+        if value.size != 1 or value.item() <= 0:
+            raise ValueError(f"The trace must be one positive number; got {trace!r}.")
+        return cls("given_trace", (value.item(),))
+
+    @classmethod
+    def linear(cls, C: ArrayLike, zeta: ArrayLike | None = None) -> "Hypothesis":
+        """C θ = ζ, with C as given.
+
+        Parameters
+        ----------
+        C : array-like of shape (m, groups × entries)
+            θ lists each group's upper triangle row by row, group after group: with the diagonal for
+            covariances, without it for correlations. In `MANCOVA`, C has one column per group.
+        zeta : array-like of shape (m,), optional
+            Zero by default. In `MANCOVA` it may also have one column per outcome.
+        """
+        matrix = freeze(C, "C", ndmin=2)
+        if len(matrix.shape) != 2:
+            raise ValueError(f"C must be a matrix; got shape {matrix.shape}.")
+        target = None if zeta is None else freeze(zeta, "zeta")
+        if target is not None and target.shape and target.shape[0] != matrix.shape[0]:
+            raise ValueError(f"zeta needs a value per row of C, {matrix.shape[0]}; got shape {target.shape}.")
+        return cls("linear", (matrix, target))
+
+    @classmethod
+    def linear_structure(cls, basis: Iterable[ArrayLike], offset: ArrayLike | None = None) -> "Hypothesis":
+        """The matrix is `offset` plus some linear combination of the basis matrices.
+
+        Parameters
+        ----------
+        basis : list of array-like of shape (d, d)
+            Symmetric matrices.
+        offset : array-like of shape (d, d), optional
+            A symmetric matrix, zero by default.
+        """
+        matrices = tuple(freeze_symmetric(matrix, "A basis matrix") for matrix in basis)
+        if not matrices:
+            raise ValueError("Give at least one basis matrix, or use Hypothesis.given_matrix.")
+        shift = None if offset is None else freeze_symmetric(offset, "The offset")
+        return cls("linear_structure", (matrices, shift))
+
+    @classmethod
+    def nonlinear(
+        cls, f: Callable[[np.ndarray], ArrayLike], jacobian: Callable[[np.ndarray], ArrayLike] | None = None
+    ) -> "Hypothesis":
+        """f(matrices) = 0, by the delta method.
+
+        Parameters
+        ----------
+        f : callable
+            Takes the groups' matrices, an array of shape (groups, d, d), and returns m numbers.
+        jacobian : callable, optional
+            Takes the same and returns the derivatives with respect to θ, laid out like C in `linear`.
+            By default they are found by central differences.
+        """
+        if not callable(f) or not (jacobian is None or callable(jacobian)):
+            raise TypeError("f, and jacobian if given, must be functions of the groups' matrices.")
+        return cls("nonlinear", (f, jacobian))

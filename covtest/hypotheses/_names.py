@@ -1,0 +1,45 @@
+"""The one place where a string becomes a hypothesis."""
+
+import inspect
+from typing import Any
+
+from covtest._messages import Doubt, choose
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._words import WORDS
+
+# The names of the R package CovCorTest. Those that start with an h are its structures of correlations.
+_ALIASES = {
+    "equal_traces": ["equal-trace"],
+    "uncorrelated": ["diag", "diagonal"],
+    "sphericity": ["spher"],
+    "compound_symmetry": ["cs", "compoundsymmetry", "hcs", "hcompoundsymmetry"],
+    "toeplitz": ["toep", "htoep", "htoeplitz"],
+    "standard_toeplitz": ["std-toep"],
+    "constant_offdiagonal": ["const-offdiag"],
+    "ar1": ["fo-ar", "fo-autoregressive", "har", "hautoregressive"],
+}
+_MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
+_SPELLINGS = [*WORDS, *_MEANINGS, "equal-correlated", "ar", "autoregressive"]
+_TAKES_ARGUMENTS = {name for name in WORDS if inspect.signature(getattr(Hypothesis, name)).parameters}
+
+
+def resolve_hypothesis(hypothesis: Any, n_groups: int, correlation: bool) -> tuple[Hypothesis, list[str]]:
+    """Return the hypothesis that the argument stands for, and any notes on its name."""
+    if isinstance(hypothesis, Hypothesis):
+        return hypothesis, []
+    if not isinstance(hypothesis, str):
+        raise TypeError(f"hypothesis must be a name or a Hypothesis, as in Hypothesis.equal(); got {hypothesis!r}.")
+    spelling = choose("hypothesis", hypothesis, _SPELLINGS)
+    meanings = _MEANINGS | {"equal-correlated": "equal" if n_groups > 1 else "compound_symmetry"}
+    meanings |= dict.fromkeys(["ar", "autoregressive"], "ar1" if correlation else "standard_ar1")
+    name = meanings.get(spelling, spelling)
+    if name in _TAKES_ARGUMENTS:
+        raise ValueError(f"The hypothesis {hypothesis!r} needs arguments: pass Hypothesis.{name}(...).")
+    if correlation or not (spelling.startswith("h") or spelling == "equal-correlated"):
+        return Hypothesis(name), []
+    return Hypothesis(name), [
+        Doubt(
+            f"{hypothesis!r} names a hypothesis about correlations, which leaves the variances free. On "
+            "covariances it constrains the variances too; CorrelationTest does not."
+        )
+    ]

@@ -1,0 +1,221 @@
+"""From a hypothesis about matrices to the operator that tests it."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from covtest.hypotheses._design import Factors, group_mix, solve_constraints
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._structures import structure
+from covtest.numerics._arrays import Array, Pairs, to_correlation, triangle, triangle_size
+from covtest.numerics._limits import check_floats
+from covtest.numerics._nonlinear import BandRatios, Shape, UserFunction
+from covtest.numerics._operators import Dense, OffSpan, Operator, Ties, WholeTriangle
+
+_ABOUT_VARIANCES = {"equal_diagonals", "equal_traces", "equal_variances", "given_trace", "proportional"}
+_OVER_ALL_GROUPS = {"linear", "nonlinear"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a translation needs to know. Covariances are in squares of `unit`, which correlations lack."""
+
+    variables: Sequence[Hashable]
+    n_groups: int
+    factors: Factors
+    unit: float | None
+    matrices: Callable[[], Array]
+
+    @property
+    def d(self) -> int:
+        return len(self.variables)
+
+    @property
+    def square(self) -> float:
+        return (self.unit or 1.0) ** 2
+
+    @property
+    def diagonal(self) -> bool:
+        return self.unit is not None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A hypothesis in arrays: ``mix @ operator.values(estimates) == operator.target``.
+
+    Attributes
+    ----------
+    to_user_units
+        Factors from the operator's values to the units of the data.
+    entry_names
+        Returns a name for each of those values.
+    unitless
+        Whether the values have no units even when the matrices have.
+    """
+
+    operator: Operator
+    mix: Array
+    to_user_units: Array | float
+    entry_names: Callable[[], list[str]]
+    unitless: bool = False
+
+
+_Within = tuple[Operator, Array | float, Callable[[], list[str]]]
+
+
+def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
+    """Return the constraint that a hypothesis puts on these groups and variables."""
+    name = hypothesis.name
+    if name in _ABOUT_VARIANCES and not layout.diagonal:
+        raise ValueError(
+            f"{hypothesis!r} has no meaning for correlations: it is about the variances, and a correlation "
+            "matrix has ones there. Use CovarianceTest, or the hypothesis 'equal' to compare correlations."
+        )
+    adds_groups = name in _OVER_ALL_GROUPS
+    mix = np.ones((1, layout.n_groups)) if adds_groups else group_mix(hypothesis, layout.n_groups, layout.factors)
+    if name not in {"equal", "term", "equal_diagonals", "equal_traces", "given_trace"}:
+        check_floats(3 * triangle_size(layout.d, True), "The list of entries", "Use CosineTest, or fewer variables.")
+    operator, to_user_units, entry_names = _BUILDERS.get(name, _structure)(hypothesis, layout)
+    if operator.rank < 1:
+        raise ValueError(
+            f"{hypothesis!r} constrains nothing here: every {'covariance' if layout.diagonal else 'correlation'} "
+            f"matrix of size {layout.d} x {layout.d} satisfies it. It needs more variables or more constraints."
+        )
+    return Constraint(operator, mix, to_user_units, entry_names, adds_groups or name == "proportional")
+
+
+def entry_names(pairs: Pairs, variables: Sequence[Hashable], kind: str) -> list[str]:
+    """Name entries as ``var(x)``, ``cov(x, y)`` or ``cor(x, y)``."""
+    return [
+        f"var({variables[j]})" if j == k else f"{kind}({variables[j]}, {variables[k]})"
+        for j, k in zip(pairs[0].tolist(), pairs[1].tolist(), strict=True)
+    ]
+
+
+def _names(operator: Operator, layout: Layout) -> list[str]:
+    return entry_names(operator.pairs, layout.variables, "cov" if layout.diagonal else "cor")
+
+
+def _of_entries(operator: Operator, layout: Layout) -> _Within:
+    return operator, layout.square, lambda: _names(operator, layout)
+
+
+def _numbered(operator: Operator, to_user_units: float) -> _Within:
+    return operator, to_user_units, lambda: [f"row {row}" for row in range(operator.width)]
+
+
+def _structure(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    if hypothesis.name in {"uncorrelated", "sphericity"} and not layout.diagonal:
+        return _everything(hypothesis, layout)
+    return _of_entries(structure(hypothesis, layout.variables, layout.unit), layout)
+
+
+def _everything(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    return _of_entries(WholeTriangle(layout.d, layout.diagonal), layout)
+
+
+def _diagonal(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    return _of_entries(Ties((np.arange(layout.d),) * 2, np.zeros(0, dtype=int)), layout)
+
+
+def _trace(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    # As the mean variance, which is on the scale of the other hypotheses' entries.
+    target = sum(hypothesis._arguments) / (layout.square * layout.d)
+    blocks = np.full((layout.n_groups, 1, layout.d), 1 / layout.d)
+    return Dense((np.arange(layout.d),) * 2, blocks, 1, target), layout.square * layout.d, lambda: ["trace"]
+
+
+def _identity(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    operator = WholeTriangle(layout.d, layout.diagonal)
+    if layout.diagonal:
+        operator.target = np.equal(*operator.pairs) / layout.square
+    return _of_entries(operator, layout)
+
+
+def given_matrix(hypothesis: Hypothesis, variables: Sequence[Hashable], correlation: bool) -> Array:
+    """Return the matrix of `Hypothesis.given_matrix`, if it can be one of the kind that is tested."""
+    matrix = hypothesis._arguments[0].ordered_like(variables, "The given matrix")
+    if correlation and not np.allclose(np.diag(matrix), 1):
+        raise ValueError("A given correlation matrix has ones on its diagonal. For covariances use CovarianceTest.")
+    if np.diag(matrix).min() < 0 or np.abs(to_correlation(matrix)).max() > 1 + 1e-8:
+        raise ValueError("The given matrix is impossible: it has a negative variance or a correlation beyond 1.")
+    return matrix
+
+
+def _given(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    operator = WholeTriangle(layout.d, layout.diagonal)
+    operator.target = given_matrix(hypothesis, layout.variables, not layout.diagonal)[operator.pairs] / layout.square
+    return _of_entries(operator, layout)
+
+
+def _proportional(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    operator = Shape(layout.d)
+    return operator, 1.0, lambda: [f"{name} / mean variance" for name in _names(operator, layout)]
+
+
+def _autoregressive(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    ties = structure(Hypothesis(hypothesis.name.replace("ar1", "toeplitz")), layout.variables, layout.unit)
+    if layout.d < 3:  # there are no two ratios to compare
+        return _of_entries(ties, layout)
+    j, k = np.append(ties.pairs[0], 0), np.append(ties.pairs[1], layout.d - 1)  # the corner is a band too
+    lags = range(0 if layout.diagonal else 1, layout.d)
+    # The ratios have no units, so the sum of squares depends on those of the covariances.
+    largest = max(layout.square, 1.0)
+    bands = [np.flatnonzero(k - j == lag) for lag in lags]
+    operator = BandRatios(ties, bands, (layout.square / largest, 1 / largest), (j, k))
+    ratios = [f"band {lag} / band {lag - 1}" for lag in lags[1:]]
+    return operator, largest, lambda: _names(ties, layout) + ratios
+
+
+def _linear(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    C, zeta = hypothesis._arguments
+    q, m = triangle_size(layout.d, layout.diagonal), C.shape[0]
+    if C.shape[1] != layout.n_groups * q:
+        raise ValueError(
+            f"C must have {layout.n_groups * q} columns: {q} entries of the upper triangle "
+            f"({'with' if layout.diagonal else 'without'} the diagonal) for each of {layout.n_groups} "
+            f"group(s). Got shape {C.shape}."
+        )
+    if zeta is not None and zeta.array.size not in {1, m}:
+        raise ValueError(f"zeta must have shape ({m},); got {zeta.shape}.")
+    target = np.broadcast_to(0.0 if zeta is None else zeta.array.ravel(), m)
+    basis, _ = solve_constraints(C.array, target[:, None])
+    size = np.abs(C.array).max()
+    blocks = (C.array / size).reshape(m, layout.n_groups, q).swapaxes(0, 1)
+    operator = Dense(triangle(layout.d, layout.diagonal), blocks, len(basis), target / (size * layout.square))
+    return _numbered(operator, size * layout.square)
+
+
+def _linear_structure(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    matrices, offset = hypothesis._arguments
+    pairs = triangle(layout.d, layout.diagonal)
+    basis = np.array([matrix.ordered_like(layout.variables, "A basis matrix")[pairs] for matrix in matrices])
+    shift = offset.ordered_like(layout.variables, "The offset")[pairs] if offset else np.zeros(len(pairs[0]))
+    return _of_entries(OffSpan(pairs, basis, shift / layout.square), layout)
+
+
+def _nonlinear(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    function, jacobian = hypothesis._arguments
+    operator = UserFunction(function, jacobian, layout.matrices(), layout.unit)
+    if operator.rank == 0 or not math.isfinite(operator.gain):
+        raise ValueError("The Jacobian of f is zero at the sample matrices, so the delta method does not apply.")
+    return _numbered(operator, 1 / operator.gain)
+
+
+_BUILDERS: dict[str, Callable[[Hypothesis, Layout], _Within]] = {
+    "equal": _everything,
+    "term": _everything,
+    "equal_diagonals": _diagonal,
+    "equal_traces": _trace,
+    "given_trace": _trace,
+    "identity": _identity,
+    "given_matrix": _given,
+    "proportional": _proportional,
+    "ar1": _autoregressive,
+    "standard_ar1": _autoregressive,
+    "linear": _linear,
+    "linear_structure": _linear_structure,
+    "nonlinear": _nonlinear,
+}

@@ -1,0 +1,62 @@
+"""Covariates as numbers, with categorical ones dummy-coded."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from covtest.inputs._labels import Factor, read_factor
+from covtest.inputs._numbers import column_numbers
+from covtest.inputs._spreadsheets import looks_numeric
+from covtest.inputs._table import Table
+from covtest.numerics._arrays import Array
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One column, numeric or categorical, before incomplete rows are dropped."""
+
+    name: Hashable
+    content: Array | Factor
+
+    @property
+    def missing(self) -> Array:
+        return self.content.codes < 0 if isinstance(self.content, Factor) else np.isnan(self.content)
+
+    def columns(self, rows: Array) -> list[tuple[Hashable, Array]]:
+        """Return the named columns for the rows that are kept; the first level is the reference."""
+        if not isinstance(self.content, Factor):
+            return [(self.name, self.content[rows])]
+        factor = self.content.take(rows)
+        if not 1 < len(factor.levels) <= len(rows) / 2:
+            raise ValueError(
+                f"The categorical covariate {self.name!r} has {len(factor.levels)} level(s) in {len(rows)} rows; "
+                "it needs at least 2, each with several rows. Drop it, or merge its levels."
+            )
+        return [(f"{self.name}[{level}]", factor.codes == i) for i, level in enumerate(factor.levels) if i]
+
+
+def is_categorical(column: pd.Series) -> bool:
+    """Tell labels from numbers. Numbers that were misread as text are not labels: they get an error."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "b":
+        return True
+    if column.dtype.kind in "iufcmM":
+        return False
+    levels = column.dropna().unique()
+    texts = [level for level in levels if isinstance(level, str)]
+    are_flags = all(isinstance(level, bool | np.bool_) for level in levels)
+    return are_flags or (bool(texts) and not looks_numeric(texts))
+
+
+def read_covariates(table: Table) -> list[Covariate]:
+    covariates = []
+    for j, given in enumerate(table.names):
+        column, name = table.column(j), f"covariate{j}" if given == j else given
+        if column.dtype.kind in "iuf" and isinstance(column, np.ndarray):
+            covariates.append(Covariate(name, column.astype(float)))
+        elif is_categorical(pd.Series(column)):
+            covariates.append(Covariate(name, read_factor(column, str(name))))
+        else:
+            covariates.append(Covariate(name, column_numbers(column, name)))
+    return covariates

@@ -1,0 +1,77 @@
+"""From a table to float64 numbers, with NaN for whatever is missing."""
+
+import datetime
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covtest._messages import listing
+from covtest.inputs._spreadsheets import text_error
+from covtest.inputs._table import Table
+from covtest.numerics._arrays import Array
+
+
+def to_numbers(table: Table) -> Array:
+    """Return the table's numbers. They may share memory with the input, so they are never written to."""
+    if isinstance(table.data, np.ndarray):
+        if table.data.dtype.kind in "biuf":
+            return np.asarray(table.data, dtype=float)
+    elif all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in table.data.dtypes):
+        return table.data.to_numpy(dtype=float)
+    return np.column_stack([column_numbers(table.column(j), name) for j, name in enumerate(table.names)])
+
+
+def column_numbers(column: Any, name: Hashable) -> Array:
+    series = pd.Series(column)
+    if series.dtype.kind in "biuf":
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    present = series.notna().to_numpy()
+    values = series.to_numpy(dtype=object)[present]
+    if texts := [value for value in values if isinstance(value, str)]:
+        raise text_error(name, texts)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        raise ValueError(
+            f"Column {name!r} is categorical, with values such as {listing(values[:1])}. Name it in groups if it "
+            "holds labels, or convert it with .astype(float)."
+        )
+    numbers = np.full(len(series), np.nan)
+    numbers[present] = [_real(value, name) for value in values]
+    return numbers
+
+
+def _real(value: Any, name: Hashable) -> float:
+    if isinstance(value, complex | np.complexfloating):
+        raise ValueError(f"Complex data not supported: column {name!r} holds {value}. Take its real part.")
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        raise ValueError(f"Column {name!r} holds dates or times, such as {value}. Drop it, or convert it to numbers.")
+    try:
+        return float(value)
+    except TypeError as error:
+        raise TypeError(f"Column {name!r} holds {value!r}: {error}.") from error
+
+
+def check_magnitudes(values: Array, names: list[Hashable]) -> None:
+    """Refuse infinities, and numbers whose squares a float cannot hold."""
+    peak = np.maximum(values.max(axis=0), -values.min(axis=0))
+    if np.isinf(peak).any():
+        columns = listing(names[j] for j in np.flatnonzero(np.isinf(peak)))
+        raise ValueError(f"Column {columns} holds infinity. Correct those values, or replace them with NaN.")
+    if (extreme := (peak > 1e140) | ((peak < 1e-140) & (peak > 0))).any():
+        columns = listing(names[j] for j in np.flatnonzero(extreme))
+        raise ValueError(f"The size of column {columns} is outside 1e-140 to 1e140. Rescale it.")
+
+
+def check_not_a_matrix(values: Array, what: str) -> None:
+    """Refuse a covariance or correlation matrix where rows are expected."""
+    n, d = values.shape
+    if n != d or d < 2 or not (np.diag(values) > 0).all():
+        return
+    scale = np.sqrt(np.diag(values))
+    if (np.abs(values - values.T) <= 1e-6 * np.outer(scale, scale)).all():
+        raise ValueError(
+            f"{what} looks like a covariance or correlation matrix, not like rows of observations: it is "
+            f"{d} x {d} and symmetric. Pass the rows. For published matrices, the classical tests have "
+            "from_matrices, as in BoxMTest.from_matrices(matrices, sizes)."
+        )

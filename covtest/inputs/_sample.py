@@ -1,0 +1,109 @@
+"""One validated sample: the only form in which the estimators see data."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from covtest._messages import label_text, listing
+from covtest.numerics._arrays import Array, spans
+from covtest.numerics._moments import Moments
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Named groups and variables, whether they come as rows or as published matrices."""
+
+    variables: list[Hashable]
+    labels: list[Hashable]
+    sizes: tuple[int, ...]
+    factors: Mapping[str, Sequence[Hashable]] = field(default_factory=dict, kw_only=True)
+    dropped: Mapping[Hashable, int] = field(default_factory=dict, kw_only=True)
+    notes: Sequence[str] = field(default=(), kw_only=True)
+
+    @property
+    def d(self) -> int:
+        return len(self.variables)
+
+    def group_name(self, group: int) -> str:
+        """Return ``group 'a'``, or for a single group ``the data``."""
+        return f"group {label_text(self.labels[group])!r}" if len(self.labels) > 1 else "the data"
+
+    def column_names(self, columns: Iterable[int]) -> str:
+        return listing(self.variables[column] for column in columns)
+
+    def size_listing(self, groups: Iterable[int] | None = None) -> str:
+        chosen = range(len(self.sizes)) if groups is None else groups
+        return listing((f"{label_text(self.labels[i])!r} has {self.sizes[i]}" for i in chosen), quote=False)
+
+    def require_rows(self, least: int, reason: str = "") -> None:
+        """Refuse groups with fewer than `least` rows."""
+        small = [group for group, n in enumerate(self.sizes) if n < least]
+        if not small:
+            return
+        found = self.size_listing(small) if len(self.sizes) > 1 else f"got n_samples={self.sizes[0]}"
+        cure = "Merge or drop these groups." if len(self.sizes) > 1 else ""
+        message = [f"Each group needs at least {least} rows{reason}; {found}.", cure, *self.notes]
+        raise ValueError(" ".join(filter(None, message)))
+
+    def require_variables(self, least: int, reason: str) -> None:
+        if self.d < least:
+            raise ValueError(f"{reason} needs at least {least} variables; got n_features={self.d}.")
+
+    def pair(self, first: int, second: int) -> Any:
+        """Return two of the groups as a sample of their own."""
+        labels, sizes = [self.labels[first], self.labels[second]], (self.sizes[first], self.sizes[second])
+        return replace(self, labels=labels, sizes=sizes, factors={}, dropped={}, notes=())
+
+
+@dataclass(frozen=True)
+class Sample(Groups):
+    """Finite float64 rows, sorted by group, in memory of their own.
+
+    Attributes
+    ----------
+    row_names
+        Each row's index label or position in the input, for messages.
+    columns_in
+        The names of all columns of X as it was passed, or their positions.
+    """
+
+    values: Array
+    row_names: Array
+    covariates: Array
+    covariate_names: list[Hashable]
+    columns_in: list[Hashable]
+
+    @cached_property
+    def moments(self) -> list[Moments]:
+        return [Moments(self.values[span]) for span in spans(self.sizes)]
+
+    def pair(self, first: int, second: int) -> "Sample":
+        parts = spans(self.sizes)
+        rows = np.r_[parts[first], parts[second]]
+        arrays = {name: getattr(self, name)[rows] for name in ("values", "row_names", "covariates")}
+        return replace(super().pair(first, second), **arrays)
+
+    def require_variation(self, why: str) -> None:
+        """Refuse a column that is constant in some group."""
+        for group, moments in enumerate(self.moments):
+            if moments.constant.any():
+                raise ValueError(
+                    f"Column {self.column_names(np.flatnonzero(moments.constant))} is constant in "
+                    f"{self.group_name(group)}, {why}. Drop the column, or use CovarianceTest."
+                )
+
+    def unit_notes(self, alternative: str) -> list[str]:
+        """Say so if a few columns are on a far larger scale than the rest."""
+        sd = np.max([moments.sd for moments in self.moments], axis=0)
+        order = np.argsort(-sd)[: np.count_nonzero(sd)][:6]
+        gaps = np.flatnonzero(sd[order[:-1]] > 10 * sd[order[1:]])
+        if not len(gaps):
+            return []
+        return [
+            f"Column {self.column_names(order[: gaps[0] + 1])} dominates the statistic, which depends on units: "
+            f"its standard deviation is {sd[order[gaps[0]]] / sd[order[gaps[0] + 1]]:.3g} times the next. "
+            f"Put the columns on comparable scales{alternative}."
+        ]
