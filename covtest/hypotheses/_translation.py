@@ -51,18 +51,18 @@ class Constraint:
         Factors from the operator's values to the units of the data.
     entry_names
         Returns a name for each of those values.
-    unitless
-        Whether the values have no units even when the matrices have.
+    is_users
+        Whether the user's own C or function has done the comparing, so that `mix` only adds up.
     """
 
     operator: Operator
     mix: Array
-    to_user_units: Array | float
+    to_user_units: float
     entry_names: Callable[[], list[str]]
-    unitless: bool = False
+    is_users: bool
 
 
-_Within = tuple[Operator, Array | float, Callable[[], list[str]]]
+_Within = tuple[Operator, float, Callable[[], list[str]]]
 
 
 def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
@@ -74,16 +74,22 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
             "matrix has ones there. Use CovarianceTest, or the hypothesis 'equal' to compare correlations."
         )
     adds_groups = name in _OVER_ALL_GROUPS
-    mix = np.ones((1, layout.n_groups)) if adds_groups else group_mix(hypothesis, layout.n_groups, layout.factors)
+    mix = (
+        np.ones((1, layout.n_groups))
+        if adds_groups
+        else group_mix(hypothesis, layout.n_groups, layout.factors)
+    )
     if name not in {"equal", "term", "equal_diagonals", "equal_traces", "given_trace"}:
-        check_floats(3 * triangle_size(layout.d, True), "The list of entries", "Use CosineTest, or fewer variables.")
+        check_floats(
+            3 * triangle_size(layout.d, True), "The list of entries", "Use CosineTest, or fewer variables."
+        )
     operator, to_user_units, entry_names = _BUILDERS.get(name, _structure)(hypothesis, layout)
     if operator.rank < 1:
         raise ValueError(
             f"{hypothesis!r} constrains nothing here: every {'covariance' if layout.diagonal else 'correlation'} "
             f"matrix of size {layout.d} x {layout.d} satisfies it. It needs more variables or more constraints."
         )
-    return Constraint(operator, mix, to_user_units, entry_names, adds_groups or name == "proportional")
+    return Constraint(operator, mix, to_user_units, entry_names, adds_groups)
 
 
 def entry_names(pairs: Pairs, variables: Sequence[Hashable], kind: str) -> list[str]:
@@ -138,15 +144,21 @@ def given_matrix(hypothesis: Hypothesis, variables: Sequence[Hashable], correlat
     """Return the matrix of `Hypothesis.given_matrix`, if it can be one of the kind that is tested."""
     matrix = hypothesis._arguments[0].ordered_like(variables, "The given matrix")
     if correlation and not np.allclose(np.diag(matrix), 1):
-        raise ValueError("A given correlation matrix has ones on its diagonal. For covariances use CovarianceTest.")
+        raise ValueError(
+            "A given correlation matrix has ones on its diagonal. For covariances use CovarianceTest."
+        )
     if np.diag(matrix).min() < 0 or np.abs(to_correlation(matrix)).max() > 1 + 1e-8:
-        raise ValueError("The given matrix is impossible: it has a negative variance or a correlation beyond 1.")
+        raise ValueError(
+            "The given matrix is impossible: it has a negative variance or a correlation beyond 1."
+        )
     return matrix
 
 
 def _given(hypothesis: Hypothesis, layout: Layout) -> _Within:
     operator = WholeTriangle(layout.d, layout.diagonal)
-    operator.target = given_matrix(hypothesis, layout.variables, not layout.diagonal)[operator.pairs] / layout.square
+    operator.target = (
+        given_matrix(hypothesis, layout.variables, not layout.diagonal)[operator.pairs] / layout.square
+    )
     return _of_entries(operator, layout)
 
 
@@ -200,7 +212,9 @@ def _nonlinear(hypothesis: Hypothesis, layout: Layout) -> _Within:
     function, jacobian = hypothesis._arguments
     operator = UserFunction(function, jacobian, layout.matrices(), layout.unit)
     if operator.rank == 0 or not math.isfinite(operator.gain):
-        raise ValueError("The Jacobian of f is zero at the sample matrices, so the delta method does not apply.")
+        raise ValueError(
+            "The Jacobian of f is zero at the sample matrices, so the delta method does not apply."
+        )
     return _numbered(operator, 1 / operator.gain)
 
 

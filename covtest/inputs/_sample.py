@@ -1,5 +1,6 @@
 """One validated sample: the only form in which the estimators see data."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from covtest._messages import label_text, listing
-from covtest.numerics._arrays import Array, spans
+from covtest.numerics._arrays import Array, dependent_columns, spans
 from covtest.numerics._moments import Moments
 
 
@@ -26,6 +27,19 @@ class Groups:
     @property
     def d(self) -> int:
         return len(self.variables)
+
+    @property
+    def input_names(self) -> list[Hashable]:
+        """The columns as they were passed."""
+        return self.variables
+
+    def feature_names(self) -> Array | None:
+        """Return `input_names` if scikit-learn would count them as names."""
+        return (
+            np.array(self.input_names, dtype=object)
+            if all(isinstance(n, str) for n in self.input_names)
+            else None
+        )
 
     def group_name(self, group: int) -> str:
         """Return ``group 'a'``, or for a single group ``the data``."""
@@ -47,6 +61,12 @@ class Groups:
         cure = "Merge or drop these groups." if len(self.sizes) > 1 else ""
         message = [f"Each group needs at least {least} rows{reason}; {found}.", cure, *self.notes]
         raise ValueError(" ".join(filter(None, message)))
+
+    def require_groups(self, test: str) -> None:
+        if len(self.sizes) < 2:
+            raise ValueError(
+                f"{test} compares groups, and there is only 1 group. Pass groups, as in fit(X, groups)."
+            )
 
     def require_variables(self, least: int, reason: str) -> None:
         if self.d < least:
@@ -76,6 +96,10 @@ class Sample(Groups):
     covariate_names: list[Hashable]
     columns_in: list[Hashable]
 
+    @property
+    def input_names(self) -> list[Hashable]:
+        return self.columns_in
+
     @cached_property
     def moments(self) -> list[Moments]:
         return [Moments(self.values[span]) for span in spans(self.sizes)]
@@ -86,24 +110,44 @@ class Sample(Groups):
         arrays = {name: getattr(self, name)[rows] for name in ("values", "row_names", "covariates")}
         return replace(super().pair(first, second), **arrays)
 
-    def require_variation(self, why: str) -> None:
+    def require_variation(self, why: str, cure: str = "use CovarianceTest") -> None:
         """Refuse a column that is constant in some group."""
         for group, moments in enumerate(self.moments):
             if moments.constant.any():
                 raise ValueError(
                     f"Column {self.column_names(np.flatnonzero(moments.constant))} is constant in "
-                    f"{self.group_name(group)}, {why}. Drop the column, or use CovarianceTest."
+                    f"{self.group_name(group)}, {why}. Drop the column, or {cure}."
                 )
 
+    def require_any_variation(self, why: str) -> None:
+        """Refuse a group in which every column is constant."""
+        for group, moments in enumerate(self.moments):
+            if moments.constant.all():
+                raise ValueError(f"Every column is constant in {self.group_name(group)}, {why}.")
+
+    def unit(self) -> float:
+        """Return a scale near the largest standard deviation; dividing by a power of two is exact."""
+        return math.ldexp(1.0, math.frexp(max(moments.sd.max() for moments in self.moments))[1])
+
     def unit_notes(self, alternative: str) -> list[str]:
-        """Say so if a few columns are on a far larger scale than the rest."""
-        sd = np.max([moments.sd for moments in self.moments], axis=0)
-        order = np.argsort(-sd)[: np.count_nonzero(sd)][:6]
-        gaps = np.flatnonzero(sd[order[:-1]] > 10 * sd[order[1:]])
-        if not len(gaps):
-            return []
-        return [
-            f"Column {self.column_names(order[: gaps[0] + 1])} dominates the statistic, which depends on units: "
-            f"its standard deviation is {sd[order[gaps[0]]] / sd[order[gaps[0] + 1]]:.3g} times the next. "
-            f"Put the columns on comparable scales{alternative}."
-        ]
+        return dominance_notes(np.max([moments.sd for moments in self.moments], axis=0), self, alternative)
+
+    def dependence(self) -> str:
+        """Name dependent columns in the first group that has rows enough to show them, if any."""
+        for group, moments in enumerate(self.moments):
+            if moments.n > self.d and (columns := dependent_columns(moments.matrix(1.0), moments.noise)):
+                names, where = self.column_names(columns), self.group_name(group)
+                return f"Columns {names} are constant or linearly dependent in {where}."
+        return ""
+
+
+def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
+    """Say so if a few columns are on a far larger scale than the rest."""
+    order = np.argsort(-sd)[: np.count_nonzero(sd)][:6]
+    ratios = sd[order[:-1]] / sd[order[1:]]
+    if not len(gaps := np.flatnonzero(ratios > 10)):
+        return []
+    return [
+        f"Column {groups.column_names(order[: gaps[0] + 1])} dominates the statistic, which depends on units: its "
+        f"standard deviation is {ratios[gaps[0]]:.3g} times the next. Put the columns on one scale{alternative}."
+    ]

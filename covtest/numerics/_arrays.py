@@ -91,9 +91,13 @@ def row_basis(matrix: Array) -> Array:
     return rows[values > 1e-9 * values.max(initial=0.0)]
 
 
-def numerical_rank(gram: Array) -> int:
-    values = np.linalg.eigvalsh(gram)
-    return int(np.sum(values > max(values[-1], 0.0) * RANK_TOLERANCE))
+def _is_null(values: Array, noise: Array | float) -> Array:
+    return values <= RANK_TOLERANCE * max(values[-1], 1.0) + np.sum(np.square(noise))
+
+
+def numerical_rank(correlation: Array, noise: Array | float = 0.0) -> int:
+    """Return the rank of a matrix whose diagonal is near 1; `noise` is as in `dependent_columns`."""
+    return int(np.sum(~_is_null(np.linalg.eigvalsh(correlation), noise)))
 
 
 def inverse_form(covariance: Array, vector: Array, rank: int) -> Array:
@@ -118,6 +122,13 @@ def dependent_columns(covariance: Array, noise: Array | float = 0.0) -> list[int
     `noise` is the round-off in each column, relative to its standard deviation.
     """
     values, vectors = np.linalg.eigh(to_correlation(covariance))
-    null = vectors[:, values <= RANK_TOLERANCE * max(values[-1], 1.0) + np.sum(np.square(noise))]
+    null = vectors[:, _is_null(values, noise)]
     weights = np.linalg.norm(null, axis=1)
     return np.flatnonzero(weights > 1e-5 * weights.max()).tolist()
+
+
+def ellipse_points(covariance: Array, radius: float, n_points: int = 200) -> Array:
+    """Return the closed outline at a Mahalanobis distance of `radius` from the origin."""
+    angles = np.linspace(0, 2 * np.pi, n_points)
+    circle = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return circle @ matrix_power(to_correlation(covariance), 0.5) * np.sqrt(np.diag(covariance))

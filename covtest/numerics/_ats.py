@@ -6,20 +6,12 @@ import numpy as np
 
 from covtest.numerics._arrays import Array, row_dots, spans, spectrum, triangle_size
 from covtest.numerics._departure import Departure
-from covtest.numerics._influence import JackknifeInfluence, single_row_columns
+from covtest.numerics._influence import JackknifeInfluence
 from covtest.numerics._laws import ChiSquareMixture, FisherF, Law, MixtureRatio
 from covtest.numerics._operators import Operator
 from covtest.numerics._quadratic import QuadraticForm
 from covtest.numerics._statistic import Statistic, block_size
 from covtest.numerics._taylor import TaylorErrors, check_taylor
-
-
-class NoJackknife(ValueError):
-    """Some columns of a group vary in one row only."""
-
-    def __init__(self, group: int, columns: list[int]) -> None:
-        super().__init__(group, columns)
-        self.group, self.columns = group, columns
 
 
 class ATS(QuadraticForm):
@@ -138,20 +130,25 @@ class JackknifeATS(ATS):
     name = "jackknife ANOVA-type statistic"
 
     def __init__(self, departure: Departure, factor: float) -> None:
-        for i, group in enumerate(departure.groups):
-            if (columns := single_row_columns(group.moments)).any():
-                raise NoJackknife(i, np.flatnonzero(columns).tolist())
-        groups = [JackknifeInfluence(group.moments) for group in departure.groups]
-        super().__init__(Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor)
+        groups = JackknifeInfluence.of_groups([group.moments for group in departure.groups])
+        super().__init__(
+            Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor
+        )
 
     def limit_law(self) -> Law:
-        grams, n, starts = self.departure.grams, np.array(self.sizes, float), [s.start for s in spans(self.sizes)]
+        grams, n, starts = (
+            self.departure.grams,
+            np.array(self.sizes, float),
+            [s.start for s in spans(self.sizes)],
+        )
         norms = grams.row_norms / self.trace
         traces, fourths = np.add.reduceat(norms, starts), np.add.reduceat(norms**2, starts)
         squares = np.array([np.sum((part / self.trace) ** 2) for part in grams.parts])
         # An unbiased estimate of the trace of each squared covariance, kept above its lower bound.
         unbiased = (n - 1) * (n - 2) * squares + traces**2 - n * (n - 1) * fourths
         q = triangle_size(self.departure.groups[0].moments.d, diagonal=False)
-        own = np.maximum(unbiased * (n - 1) / (n * (n - 2) * (n - 3)), traces**2 / min(q, self.departure.rank))
+        own = np.maximum(
+            unbiased * (n - 1) / (n * (n - 2) * (n - 3)), traces**2 / min(q, self.departure.rank)
+        )
         between = np.sum((grams.total / self.trace) ** 2) - squares.sum()
         return FisherF(max(1.0, float(1 / (own.sum() + between))), float(1 / np.sum(own / (n - 1))))

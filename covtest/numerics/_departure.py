@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, compress, row_dots, spans
+from covtest.numerics._arrays import Array, row_dots, spans
 from covtest.numerics._influence import Influence
 from covtest.numerics._kernels import TriangleKernel
 from covtest.numerics._limits import CHUNK_FLOATS, GIB, check_floats, check_side
@@ -124,10 +124,7 @@ class Departure:
     @cached_property
     def roots(self) -> list[Array]:
         """A square root of the covariance of each group's estimates, before the operator."""
-        return [
-            compress(group.chunks(self.operator.pairs, estimate), group.n, len(estimate))
-            for group, estimate in zip(self.groups, self.estimates, strict=True)
-        ]
+        return [g.root(self.operator.pairs, e) for g, e in zip(self.groups, self.estimates, strict=True)]
 
     @cached_property
     def column_scales(self) -> Array:

@@ -5,12 +5,12 @@ Rows are centred and divided by sqrt(n (n - 1)), so that their scatter estimates
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, Pairs, row_dots
+from covtest.numerics._arrays import Array, Pairs, compress, row_dots
 from covtest.numerics._limits import slices
 from covtest.numerics._moments import Moments, standardise
 
@@ -49,6 +49,10 @@ class Influence(ABC):
         """Yield the influence rows, a bounded number at a time."""
         for scores in self.moments.scores(self.moments.scale(self.unit), len(estimate)):
             yield self.formula(scores, pairs, estimate, self.n)
+
+    def root(self, pairs: Pairs, estimate: Array) -> Array:
+        """Return a square root of the covariance of the estimates."""
+        return compress(self.chunks(pairs, estimate), self.n, len(estimate))
 
     def rows(self, pairs: Pairs, estimate: Array) -> Array:
         """Return all influence rows, for a few entries of wide data."""
@@ -99,11 +103,27 @@ class CorrelationInfluence(Influence):
         return rows
 
 
+class NoJackknife(ValueError):
+    """Some columns of a group are constant once one row is left out."""
+
+    def __init__(self, group: int, columns: list[int]) -> None:
+        super().__init__(group, columns)
+        self.group, self.columns = group, columns
+
+
 class JackknifeInfluence(Influence):
     """Leave-one-out correlations in place of the first-order rows."""
 
     is_correlation = True
     is_first_order = False
+
+    @classmethod
+    def of_groups(cls, groups: Sequence[Moments]) -> list[Influence]:
+        for i, moments in enumerate(groups):
+            peak = np.max([(scores**2).max(axis=0) for scores in moments.scores(moments.scale(None))], axis=0)
+            if (lone := 1 - peak * moments.n / (moments.n - 1) ** 2 < 1e-10).any():
+                raise NoJackknife(i, np.flatnonzero(lone).tolist())
+        return [cls(moments) for moments in groups]
 
     @staticmethod
     def formula(scores: Array, pairs: Pairs, estimate: Array, n: int) -> Array:
@@ -134,14 +154,10 @@ class JackknifeInfluence(Influence):
 
 
 class FisherJackknifeInfluence(JackknifeInfluence):
-    """The jackknife of Fisher's z."""
+    """The jackknife of Fisher's z; on the diagonal, that of the variance over its estimate."""
 
     @staticmethod
     def formula(scores: Array, pairs: Pairs, estimate: Array, n: int) -> Array:
-        return fisher(JackknifeInfluence.formula(scores, pairs, estimate, n))
-
-
-def single_row_columns(moments: Moments) -> Array:
-    """Flag the columns that are constant once one row is left out: they have no jackknife."""
-    peak = np.max([(scores**2).max(axis=0) for scores in moments.scores(moments.scale(None))], axis=0)
-    return 1 - peak * moments.n / (moments.n - 1) ** 2 < 1e-10
+        rows, diagonal = fisher(JackknifeInfluence.formula(scores, pairs, estimate, n)), pairs[0] == pairs[1]
+        rows[:, diagonal] = (n - 1 - scores[:, pairs[0][diagonal]] ** 2 * n / (n - 1)) / (n - 2)
+        return rows

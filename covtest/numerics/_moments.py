@@ -17,7 +17,7 @@ class Moments:
         self.n, self.d = rows.shape
         # Differences from the first row are exact under a large offset, which a plain sum is not.
         self._origin = rows[0]
-        self._offset = sum((chunk - self._origin).sum(axis=0) for chunk in self._chunks(self.d)) / self.n
+        self._offset = sum((chunk - self._origin).sum(axis=0) for chunk in self._chunks(self.d or 1)) / self.n
         squares = sum(np.einsum("ij,ij->j", x, x) for x in self.scores(1.0))
         self.mean = self._origin + self._offset
         sd = np.sqrt(squares / max(self.n - 1, 1))
@@ -31,7 +31,7 @@ class Moments:
 
     def scores(self, scale: Array | float, floats_per_row: int | None = None) -> Iterator[Array]:
         """Yield the centred rows times `scale`, in chunks that can each grow to `floats_per_row`."""
-        for chunk in self._chunks(max(floats_per_row or 0, self.d)):
+        for chunk in self._chunks(max(floats_per_row or 1, self.d)):
             # Column-major, since entries are then gathered as whole columns.
             centred = np.subtract(chunk, self._origin, order="F")
             centred -= self._offset

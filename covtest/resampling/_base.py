@@ -71,7 +71,7 @@ class Resampler(BaseEstimator, ABC):
         statistic = statistic._form(self.needs)
         if self.n_resamples is None and (law := self.closed_form(statistic)) is not None:
             pvalues = np.array([law.sf(statistic.observed)])
-            return Verdict(statistic, pvalues, f"{self.describe()}, {law.name}", law)
+            return Verdict(statistic, pvalues, self.needs, f"{self.describe()}, {law.name}", law)
         return self._resample(statistic, runner, self._count(statistic))
 
     def _count(self, statistic: Statistic) -> int:
@@ -89,7 +89,8 @@ class Resampler(BaseEstimator, ABC):
         simulate = partial(self._blocks, runner, count, statistic._block_size(self.needs))
         counts, draws = tally(statistic._null_draws(simulate, count), statistic)
         method, floor = f"{self.describe()}, {count:,} draws", statistic._resolution / (count + 1)
-        return Verdict(statistic, (1 + counts) / (1 + count), method, None, draws, count, runner.seed, floor)
+        pvalues = (1 + counts) / (1 + count)
+        return Verdict(statistic, pvalues, self.needs, method, None, draws, count, runner.seed, floor)
 
     def _blocks(self, runner: Runner, count: int, step: int, statistic: Statistic) -> Iterator[Array]:
         blocks = ((start // step, min(step, count - start)) for start in range(0, count, step))
@@ -103,5 +104,7 @@ class Resampler(BaseEstimator, ABC):
         number, size = block
         draws = np.asarray(self.draw(statistic, generator(seed, number), size), dtype=float)
         if draws.shape[:1] != (size,):
-            raise ValueError(f"{type(self).__name__}.draw must return {size} values; got shape {draws.shape}.")
+            raise ValueError(
+                f"{type(self).__name__}.draw must return {size} values; got shape {draws.shape}."
+            )
         return draws

@@ -167,4 +167,6 @@ class Permutation(Resampler):
         counts, draws = tally(blocks, statistic)
         floor = float(np.mean(draws >= lower_edge(draws.max())))
         method = f"{self.describe()}, all {total:,} arrangements"
-        return Verdict(statistic, np.maximum(counts, 1) / total, method, None, draws, total, None, floor)
+        return Verdict(
+            statistic, np.maximum(counts, 1) / total, self.needs, method, None, draws, total, None, floor
+        )

@@ -16,10 +16,11 @@ KEPT_DRAWS = 10**6
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a resampler found. `pvalues` has one value for each of the statistic's scores."""
+    """What a resampler found. `pvalues` has one value for each of the statistic's scores; `scheme` is its `needs`."""
 
     statistic: Statistic
     pvalues: Array
+    scheme: str | None
     method: str
     law: Law | None = None
     draws: Array | None = None
@@ -45,7 +46,7 @@ class Verdict:
         return [
             Doubt(
                 f"With {self.n_resamples:,} resamples the smallest attainable p-value is about "
-                f"{self.smallest_pvalue:.2g}, so the test cannot reject at the 5% level. {cure}"
+                f"{self.smallest_pvalue:.2g}, which leaves no room to reject at the 5% level. {cure}"
             )
         ]
 

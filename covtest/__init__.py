@@ -1,0 +1,70 @@
+"""Tests for covariance matrices, correlation matrices and adjusted means that do not assume normality."""
+
+from covtest import simulation
+from covtest._messages import CovtestWarning
+from covtest.estimators._assumption_check import AssumptionCheck
+from covtest.estimators._bartlett import BartlettTest
+from covtest.estimators._box import BoxMTest
+from covtest.estimators._combined import CombinedTest
+from covtest.estimators._correlation import CorrelationTest
+from covtest.estimators._cosine import CosineTest, generalized_cosine
+from covtest.estimators._covariance import CovarianceTest
+from covtest.estimators._jennrich import JennrichTest
+from covtest.estimators._mancova import MANCOVA
+from covtest.estimators._mauchly import MauchlyTest
+from covtest.estimators._steiger import SteigerTest
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.numerics._statistic import Statistic
+from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._result import CombinedResult, CosineResult, MANCOVAResult, MauchlyResult, Result
+from covtest.reporting._summary import Summary
+from covtest.reporting._table import ContrastTable, ResultTable, compare
+from covtest.resampling._base import Resampler
+from covtest.resampling._resamplers import (
+    Asymptotic,
+    Jackknife,
+    MonteCarlo,
+    ParametricBootstrap,
+    Permutation,
+    TaylorMonteCarlo,
+    WildBootstrap,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MANCOVA",
+    "AssumptionCheck",
+    "Asymptotic",
+    "BartlettTest",
+    "BoxMTest",
+    "CombinedResult",
+    "CombinedTest",
+    "ContrastTable",
+    "CorrelationTest",
+    "CosineResult",
+    "CosineTest",
+    "CovarianceTest",
+    "CovtestWarning",
+    "Ellipse",
+    "Hypothesis",
+    "Jackknife",
+    "JennrichTest",
+    "MANCOVAResult",
+    "MauchlyResult",
+    "MauchlyTest",
+    "MonteCarlo",
+    "ParametricBootstrap",
+    "Permutation",
+    "Resampler",
+    "Result",
+    "ResultTable",
+    "Statistic",
+    "SteigerTest",
+    "Summary",
+    "TaylorMonteCarlo",
+    "WildBootstrap",
+    "compare",
+    "generalized_cosine",
+    "simulation",
+]

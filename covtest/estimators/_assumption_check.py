@@ -1,0 +1,109 @@
+"""A test in the middle of a pipeline."""
+
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from covtest._messages import Doubt, check_probability, choose, warn_of_doubts
+from covtest.estimators._base import BaseTest
+from covtest.reporting._summary import Summary
+
+
+class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Run a test while a pipeline is fitted, and pass the data on unchanged.
+
+    Parameters
+    ----------
+    test : covtest test
+        It is cloned, and fitted with the pipeline's ``y`` or ``groups`` as its groups.
+    alpha : float, default=0.05
+        The assumption counts as violated if the p-value is at most this.
+    on_reject : {"warn", "raise", "ignore"}, default="warn"
+        What happens then: a `CovtestWarning`, a ValueError that stops the pipeline, or nothing.
+
+    Attributes
+    ----------
+    test_ : covtest test
+        The fitted test.
+    result_ : Result
+        Its result.
+    statistic_, pvalue_ : float
+        As in `result_`.
+    rejected_ : bool
+        Whether the assumption counts as violated.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from covtest import AssumptionCheck, CovarianceTest
+    >>> X, species = load_iris(return_X_y=True)
+    >>> model = make_pipeline(AssumptionCheck(CovarianceTest()), LinearDiscriminantAnalysis())
+    >>> model.fit(X[50:], species[50:])[0].rejected_
+    False
+    """
+
+    __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
+
+    def __init__(self, test: BaseTest, alpha: float = 0.05, on_reject: str = "warn") -> None:
+        self.test, self.alpha, self.on_reject = test, alpha, on_reject
+
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None) -> Self:
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array or frame
+            Rows are observations.
+        y, groups : labels, optional
+            The groups; `groups` wins.
+        covariates : array or frame, optional
+            For `MANCOVA`.
+
+        Returns
+        -------
+        self
+        """
+        alpha = check_probability("alpha", self.alpha)
+        action = choose("on_reject", self.on_reject, ("warn", "raise", "ignore"))
+        if not isinstance(self.test, BaseTest):
+            raise TypeError(f"test must be a covtest test, such as CovarianceTest(); got {self.test!r}.")
+        extra = {} if covariates is None else {"covariates": covariates}
+        self.test_ = clone(self.test).fit(X, y, groups=groups, **extra)
+        validate_data(self, X, skip_check_array=True)
+        self.result_, self.statistic_, self.pvalue_ = (
+            self.test_.result_,
+            self.test_.statistic_,
+            self.test_.pvalue_,
+        )
+        self.rejected_ = self.pvalue_ <= alpha
+        if self.rejected_ and action != "ignore":
+            message = (
+                f"An assumption of this pipeline fails at the {alpha:g} level. {self.result_.apa(alpha)}"
+            )
+            if action == "raise":
+                raise ValueError(message)
+            warn_of_doubts([Doubt(message)])
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return X as it is, if it has the columns that were tested."""
+        check_is_fitted(self)
+        if hasattr(X, "columns"):
+            return validate_data(self, X, reset=False, skip_check_array=True)
+        finite = "allow-nan" if get_tags(self).input_tags.allow_nan else True
+        return validate_data(self, X, reset=False, dtype=None, ensure_all_finite=finite)
+
+    def summary(self) -> Summary:
+        """Return the summary of the fitted test."""
+        check_is_fitted(self)
+        return self.test_.summary()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = getattr(self.test, "nan_policy", None) == "omit"
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

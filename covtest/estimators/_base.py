@@ -1,0 +1,219 @@
+"""What all tests share: reading the data, storing the result, and reporting it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from covtest._messages import check_probability, label_text, warn_of_doubts
+from covtest.hypotheses._arguments import position
+from covtest.inputs._formula import read_formula
+from covtest.inputs._long import read_long
+from covtest.inputs._reading import read_sample
+from covtest.inputs._sample import Groups, Sample
+from covtest.reporting import _plots
+from covtest.reporting._cells import MAX_ROWS
+from covtest.reporting._result import Result
+from covtest.reporting._summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BaseTest(BaseEstimator, ABC):
+    """A test in the manner of scikit-learn. A subclass gives its parameters and `_test`."""
+
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+
+    nan_policy: str
+    _takes_covariates = False
+
+    @abstractmethod
+    def _test(self, sample: Any) -> Result:
+        """Run the test on validated data."""
+
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array, pandas or polars frame, or dict or list of one table per group
+            Rows are observations.
+        y : optional
+            The groups, by position and in pipelines.
+        groups : labels, frame of factors, or name(s) of columns of X, optional
+            The groups; they win over `y`. The combinations of several factors are the cells.
+
+        Returns
+        -------
+        self
+        """
+        self._forget()
+        return self._fit(read_sample(X, y if groups is None else groups, None, self.nan_policy))
+
+    def _forget(self) -> None:
+        """Drop an earlier fit, so that a failed one cannot leave its p-value behind."""
+        for name in [name for name in vars(self) if name.endswith("_") or name.startswith("_fitted")]:
+            delattr(self, name)
+
+    def _fit(self, sample: Groups) -> Self:
+        # Follow-ups use a twin, so that they match the result whatever is set on this object later.
+        twin = type(self)(**{name: getattr(self, name) for name in self._parameter_names()})._prepared()
+        result = twin._test(sample)
+        self._fitted_twin, self._fitted_sample = twin, sample
+        self.result_, self.statistic_, self.pvalue_ = result, result.statistic, result.pvalue
+        self.n_features_in_ = len(sample.input_names)
+        if (names := sample.feature_names()) is not None:
+            self.feature_names_in_ = names
+        warn_of_doubts(result.notes)
+        return self
+
+    @classmethod
+    def _parameter_names(cls) -> list[str]:
+        if "_cached_names" not in vars(cls):  # reading the signature anew would be a tenth of a small fit
+            cls._cached_names = list(cls().get_params(deep=False))
+        return cls._cached_names
+
+    def _prepared(self) -> Self:
+        """Settle whatever must stay the same between a fit and its follow-ups."""
+        return self
+
+    def _fitted(self) -> tuple[Self, Any]:
+        check_is_fitted(self, "result_")
+        return self._fitted_twin, self._fitted_sample
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **params: Any) -> Self:
+        """Fit the test to the columns that a formula names.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 ~ a * b + age"``, or ``"y1 + y2 ~ 1"`` for one group. Text, boolean and
+            categorical columns are factors, and so is ``C(column)``; numeric ones are covariates. Odd names
+            go in backquotes. The formula is parsed, never evaluated.
+        data : pandas or polars frame
+            Holds the columns.
+        **params
+            The test's parameters.
+
+        Returns
+        -------
+        The fitted test.
+        """
+        frame, factors, covariates = read_formula(formula, data)
+        return cls(**params)._fit_columns(frame, factors or None, covariates or None)
+
+    @classmethod
+    def from_long(
+        cls,
+        data: Any,
+        subject: Hashable,
+        variable: Hashable,
+        value: Hashable,
+        groups: Any = None,
+        covariates: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Fit the test to data with one row per subject and variable.
+
+        Parameters
+        ----------
+        data : pandas or polars frame
+            In any order of rows.
+        subject, variable, value : column names
+            The variables are sorted, or follow the order of a categorical column.
+        groups, covariates : column name or list of them, optional
+            Constant within each subject. Only `MANCOVA` takes covariates.
+        **params
+            The test's parameters.
+
+        Returns
+        -------
+        The fitted test.
+        """
+        wide, extras = read_long(data, subject, variable, value, groups=groups, covariates=covariates)
+        return cls(**params)._fit_columns(wide, extras.get("groups"), extras.get("covariates"))
+
+    def _fit_columns(self, X: Any, groups: Any, covariates: Any) -> Self:
+        if covariates is not None and not self._takes_covariates:
+            raise ValueError(
+                f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
+                "In a formula, write C(column) if the numbers are group labels. To adjust means, use MANCOVA."
+            )
+        return self._fit(read_sample(X, groups, covariates, self.nan_policy))
+
+    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+        """Return the result for printing or for a report.
+
+        Parameters
+        ----------
+        max_rows : int or None, default=30
+            Longer tables are cut. None keeps all rows.
+
+        Returns
+        -------
+        Summary
+        """
+        self._fitted()
+        return self.result_.summary(max_rows)
+
+    def apa(self, alpha: float = 0.05) -> str:
+        """Report the test in one sentence; see `Result.apa`."""
+        self._fitted()
+        return self.result_.apa(alpha)
+
+    def plot_null(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the null distribution with the observed value; see `Result.plot_null`."""
+        self._fitted()
+        return self.result_.plot_null(ax)
+
+    def plot_matrices(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the groups' matrices; see `Result.plot_matrices`."""
+        self._fitted()
+        return self.result_.plot_matrices(ax)
+
+    def plot_ellipses(
+        self, x: Hashable = 0, y: Hashable = 1, level: float = 0.95, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw two variables with each group's covariance ellipse.
+
+        Parameters
+        ----------
+        x, y : name or position
+            The variables; by default the first two.
+        level : float, default=0.95
+            The share of a normal distribution that an ellipse holds.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        _, sample = self._fitted()
+        if not isinstance(sample, Sample):
+            raise ValueError("Ellipses need rows of data, and this test was fitted to matrices.")
+        columns = [position(variable, sample.variables) for variable in (x, y)]
+        points = {
+            label_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)
+        }
+        names = [sample.variables[j] for j in columns]
+        return _plots.group_ellipses(points, names, check_probability("level", level), ax)
+
+
+def sample_fields(sample: Groups, notes: Sequence[str]) -> dict[str, Any]:
+    """Return the fields of a `Result` that describe the data, and its notes."""
+    return {
+        "group_sizes": dict(zip(sample.labels, sample.sizes, strict=True)),
+        "n_dropped": sum(sample.dropped.values()),
+        "notes": (*sample.notes, *notes),
+    }

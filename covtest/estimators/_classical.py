@@ -1,0 +1,112 @@
+"""What the normal-theory tests share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from covtest.estimators._base import BaseTest, sample_fields
+from covtest.inputs._matrices import Summaries, read_matrices, summarise
+from covtest.inputs._sample import Groups, Sample
+from covtest.numerics._arrays import Array, dependent_columns, triangle
+from covtest.numerics._laws import Law
+from covtest.reporting._frames import GroupMatrices
+from covtest.reporting._result import Result
+
+
+class ClassicalTest(BaseTest):
+    """A test that needs only the groups' matrices and sizes."""
+
+    _title: ClassVar[str]
+    _replacement: ClassVar[str]
+
+    def __init__(self, *, nan_policy: str = "raise") -> None:
+        self.nan_policy = nan_policy
+
+    @classmethod
+    def from_matrices(cls, matrices: Any, sizes: Any, **params: Any) -> Self:
+        """Fit the test to published matrices.
+
+        Parameters
+        ----------
+        matrices : matrix, or list or dict of one per group
+            Covariance matrices with divisor n - 1. Tests of correlations also take correlation matrices.
+        sizes : int, or list or dict of int
+            The number of rows behind each.
+        **params
+            The test's parameters.
+
+        Returns
+        -------
+        The fitted test.
+        """
+        return cls(**params)._fit(read_matrices(matrices, sizes))
+
+    @abstractmethod
+    def _check_sizes(self, groups: Groups) -> None:
+        """Refuse too few rows, variables or groups, before any matrix is formed."""
+
+    @abstractmethod
+    def _from_summaries(self, data: Summaries) -> Result: ...
+
+    def _test(self, sample: Sample | Summaries) -> Result:
+        self._check_sizes(sample)
+        return self._from_summaries(summarise(sample) if isinstance(sample, Sample) else sample)
+
+    def _fields(
+        self, data: Summaries, found: tuple[float, Law], shown: Array, notes: Sequence[str] = ()
+    ) -> Any:
+        statistic, law = found
+        assumption = f"{self._title} assumes normal data, and its p-value can be far off without them."
+        return sample_fields(data, [f"{assumption} The robust test is {self._replacement}.", *notes]) | {
+            "test": self._title,
+            "statistic_name": "F" if isinstance(law.df, tuple) else "chi-square",
+            "statistic": statistic,
+            "pvalue": law.sf(statistic),
+            "df": law.df,
+            "method": f"normal theory, {law.name}",
+            "estimates": GroupMatrices(data.labels, data.variables, list(shown)),
+            "_law": law,
+            "_score": statistic,
+        }
+
+    def _require_freedom(self, groups: Groups, dimensions: int, pooled: bool) -> None:
+        why = f" for {groups.d} variables, or a matrix is singular ({self._replacement} allows that)"
+        groups.require_rows(2 if pooled and len(groups.sizes) > 1 else dimensions + 1, why)
+        if sum(groups.sizes) - len(groups.sizes) < dimensions:
+            needed = dimensions + len(groups.sizes)
+            raise ValueError(f"The groups need {needed} rows in all{why}; {groups.size_listing()}.")
+
+    def _require_variances(self, data: Summaries) -> None:
+        for group, matrix in enumerate(data.matrices):
+            if len(constant := np.flatnonzero(np.diag(matrix) == 0)):
+                raise ValueError(
+                    f"Column {data.column_names(constant)} is constant in {data.group_name(group)}, and "
+                    f"{self._title} divides by its variance. Drop the column, or use CovarianceTest."
+                )
+
+    def _require_inverse(self, data: Summaries, matrix: Array, noise: Array, where: str) -> None:
+        if dependent := dependent_columns(matrix, noise):
+            raise ValueError(
+                f"Columns {data.column_names(dependent)} are constant or linearly dependent in {where}, so the "
+                f"matrix is singular. Drop one, or use {self._replacement}."
+            )
+
+    def _require_each_inverse(self, data: Summaries) -> None:
+        self._require_variances(data)
+        for group, (matrix, noise) in enumerate(zip(data.matrices, data.noise, strict=True)):
+            self._require_inverse(data, matrix, noise, data.group_name(group))
+
+
+def correlation_effect(correlations: Array) -> dict[str, Any]:
+    entries = correlations[:, *triangle(correlations.shape[1], diagonal=False)]
+    if len(entries) == 1:
+        return {"effect_size": math.sqrt(np.mean(entries**2)), "effect_size_name": "RMS correlation"}
+    size = math.sqrt(2 * entries.var(axis=0, ddof=1).mean())
+    return {"effect_size": size, "effect_size_name": "RMS difference between two groups, per correlation"}
+
+
+def pooling_notes(data: Groups) -> list[str]:
+    return ["The matrix is pooled within groups, which are assumed to share it."] * (len(data.sizes) > 1)

@@ -1,0 +1,140 @@
+"""Variances and correlations, tested at once."""
+
+from collections.abc import Hashable, Iterable
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from covtest._messages import Doubt, listing, suggestion
+from covtest.estimators._contrasts import Family, MatrixContrasting, coverage_notes, entry_keys
+from covtest.estimators._follow_ups import Pairwise
+from covtest.estimators._resampled import group_matrices, verdict_fields
+from covtest.hypotheses._design import Comparisons, pair_comparisons
+from covtest.hypotheses._translation import entry_names
+from covtest.inputs._sample import Groups, Sample
+from covtest.numerics._arrays import Array, Pairs, triangle
+from covtest.numerics._combined import LeastDepth
+from covtest.numerics._entry_estimates import fisher_estimates
+from covtest.reporting._result import CombinedResult
+from covtest.reporting._table import ResultTable
+from covtest.resampling._base import Resampler
+
+_SMALL_GROUP = 100
+_CONCLUSIONS = {
+    (True, True): "Both the variances and the correlations differ",
+    (True, False): "The variances differ; there is no evidence that the correlations do",
+    (False, True): "The correlations differ; there is no evidence that the variances do",
+    (False, False): "There is no evidence that the variances or the correlations differ",
+}
+
+
+class CombinedTest(Pairwise, MatrixContrasting):
+    """Test whether groups differ in their variances, their correlations or both, and in which entries.
+
+    The test is two-sided and free of units. It rejects too often in groups under 100 rows.
+
+    Parameters
+    ----------
+    control : group label, optional
+        Compare each group with this one, instead of all pairs.
+    resampler : Resampler or str, default="auto"
+        By default `TaylorMonteCarlo`, with 100 draws for each difference and at least 9,999. `MonteCarlo`
+        gives the equicoordinate form, which is faster and needs larger groups.
+    {parameters}
+
+    Attributes
+    ----------
+    result_ : CombinedResult
+        Everything about the test.
+    {attributes}
+
+    Notes
+    -----
+    The Taylor form (Sattler and Pauly) ranks each difference among its own draws. A row's depth in a
+    component is its rank from the nearer end, and a component's adjusted p-value is the share of rows whose
+    least depth is at most the observed depth in that component. The equicoordinate form refers the
+    studentised differences to the largest of their normal limits. Both report the largest studentised
+    difference as the statistic.
+    """
+
+    def __init__(
+        self,
+        *,
+        control: Hashable | None = None,
+        resampler: Resampler | str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.control = control
+        self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
+
+    def _test(self, sample: Sample) -> CombinedResult:
+        sample.require_variables(2, "A correlation")
+        sample.require_rows(4)
+        sample.require_groups("CombinedTest")
+        sample.require_variation("so its correlations are undefined")
+        compared = self._comparisons(sample)
+        statistic = LeastDepth(sample.moments, compared.weights, sample.unit())
+        verdict = self._assess(statistic, "taylor")
+
+        pvalues = verdict.pvalues.reshape(len(compared.names), -1)
+        variances, correlations = float(pvalues[:, : sample.d].min()), float(pvalues[:, sample.d :].min())
+        differences, (_, names, units) = statistic.studentised.difference, _entries(sample)
+        columns = entry_keys(compared, names) | {
+            "estimate": (differences * units).ravel(),
+            "pvalue": verdict.pvalues,
+        }
+        fields = verdict_fields(verdict, sample, _small_group_notes(sample))
+        fields |= {"statistic": statistic.studentised.observed, "statistic_name": statistic.studentised.name}
+        return CombinedResult(
+            test="Combined test of variances and correlations",
+            hypothesis="all groups have the same variances and the same correlations",
+            estimates=group_matrices(sample, methodcaller("matrix", 1.0), sample.moments),
+            effect_size=float(np.abs(differences[:, sample.d :]).max()),
+            effect_size_name="largest difference between two correlations",
+            pvalue_variances=variances,
+            pvalue_correlations=correlations,
+            conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
+            entries=ResultTable("Differences with adjusted p-values", columns),
+            **fields,
+        )
+
+    def _comparisons(self, sample: Groups) -> Comparisons:
+        if self.control is None:
+            return pair_comparisons(sample.labels)
+        if self.control not in sample.labels:
+            raise ValueError(
+                f"control={self.control!r} is not among the groups ({listing(sample.labels)})."
+                + suggestion(self.control, sample.labels)
+            )
+        return pair_comparisons(sample.labels, sample.labels.index(self.control))
+
+    def _pairs(self, sample: Groups) -> Iterable[tuple[int, int]]:
+        return [(int(row.argmax()), int(row.argmin())) for row in self._comparisons(sample).weights]
+
+    def _family(self, sample: Sample) -> Family:
+        pairs, names, units = _entries(sample)
+        estimates = fisher_estimates(sample.moments, pairs, sample.unit())
+        return Family(
+            estimates, self._comparisons(sample), 0.0, names, units, pairs, coverage_notes(sample, 50)
+        )
+
+
+def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
+    """Return the variances and then the correlations: their places, names and units."""
+    j, k = (np.concatenate([np.arange(sample.d), index]) for index in triangle(sample.d, diagonal=False))
+    return (j, k), entry_names((j, k), sample.variables, "cor"), np.where(j == k, sample.unit() ** 2, 1.0)
+
+
+def _small_group_notes(sample: Sample) -> list[str]:
+    if min(sample.sizes) >= _SMALL_GROUP:
+        return []
+    return [
+        Doubt(
+            f"The smallest group has {min(sample.sizes)} rows, and under {_SMALL_GROUP} the combined test is "
+            "liberal: it rejects too often. contrasts() asks the same question with a better error rate."
+        )
+    ]

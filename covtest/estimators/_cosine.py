@@ -1,0 +1,204 @@
+"""Cosine permutation tests."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covtest._messages import check_flag, choose
+from covtest.estimators._cosine_notes import group_notes, target_notes
+from covtest.estimators._follow_ups import Pairwise
+from covtest.estimators._resampled import ResampledTest, group_matrices, verdict_fields
+from covtest.hypotheses._arguments import freeze_symmetric
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._names import resolve_hypothesis
+from covtest.hypotheses._schemes import check_mapping, permutation_scheme
+from covtest.inputs._sample import Sample
+from covtest.numerics._associations import association, association_matrix
+from covtest.numerics._cosine_statistics import CosineStatistic, GroupCosine, TargetCosine
+from covtest.numerics._cosines import MAPPINGS, to_vectors, vector_cosine
+from covtest.reporting._result import CosineResult
+from covtest.resampling._base import Resampler
+
+_MATRICES = {
+    "covariance": "covariance",
+    "pearson": "Pearson correlation",
+    "spearman": "Spearman correlation",
+    "kendall": "Kendall correlation",
+}
+
+
+class CosineTest(Pairwise, ResampledTest):
+    r"""Test covariance or correlation matrices by the angle between them, with permutations.
+
+    This is the test for far more variables than rows, and for rank correlations. An angle ignores size:
+    matrices that are multiples of one another count as equal.
+
+    Parameters
+    ----------
+    hypothesis : Hypothesis or str, default="equal"
+        ``"equal"`` for several groups. For one: ``"sphericity"``, ``"identity"``, ``"uncorrelated"``,
+        ``"compound-symmetry"``, `Hypothesis.given_matrix` or `Hypothesis.block_diagonal`.
+    matrix : {"covariance", "pearson", "spearman", "kendall"}, default="covariance"
+        The matrix to compare. Kendall's is tau-b.
+    mapping : {"auto", "vech", "off-diagonal", "frobenius", "cholesky", "eigen"}, default="auto"
+        How a matrix becomes a vector. By default the off-diagonal part for compound symmetry and for equal
+        correlations, and otherwise vech, the triangle with its diagonal.
+    center : bool, default=True
+        For ``"equal"``, centre each group before permuting, and standardise it for correlations. False
+        permutes the raw rows, as published: exact if the groups share one distribution, but it rejects when
+        only their means differ.
+    resampler : Resampler or str, default="auto"
+        `Permutation`.
+    {parameters}
+
+    Attributes
+    ----------
+    result_ : CosineResult
+        Everything about the test.
+    {attributes}
+
+    Notes
+    -----
+    The statistic of Wu et al. is :math:`1 - \cos(f(S), f(T))`, with :math:`f` the mapping and :math:`T` the
+    target or the other group's matrix. With more than two groups it is the largest over all pairs.
+    """
+
+    def __init__(
+        self,
+        hypothesis: Hypothesis | str = "equal",
+        *,
+        matrix: str = "covariance",
+        mapping: str = "auto",
+        center: bool = True,
+        resampler: Resampler | str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.hypothesis, self.matrix, self.mapping, self.center = hypothesis, matrix, mapping, center
+        self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
+
+    def _test(self, sample: Sample) -> CosineResult:
+        kind, center = choose("matrix", self.matrix, _MATRICES), check_flag("center", self.center)
+        hypothesis, notes = resolve_hypothesis(self.hypothesis, len(sample.sizes), kind != "covariance")
+        sample.require_variables(2, "A cosine")
+        sample.require_rows(3)
+        mapping = choose("mapping", self.mapping, ["auto", *MAPPINGS])
+        mapping = check_mapping(mapping, hypothesis, kind, sample.d, len(sample.sizes))
+        if kind != "covariance":
+            sample.require_variation("so its correlations are undefined")
+        sample.require_any_variation("so its matrix is a zero vector, which has no angle")
+
+        if hypothesis.name == "equal":
+            statistic: CosineStatistic = _between_groups(sample, kind, mapping, center)
+            notes += group_notes(sample, kind, center)
+        else:
+            statistic = _against_target(sample, hypothesis, kind, mapping)
+            notes += target_notes(sample, hypothesis, kind)
+        _check_defined(statistic, sample)
+        verdict = self._assess(statistic, "permutation")
+
+        cosine = 1 - statistic.observed
+        angle = math.degrees(math.acos(cosine))
+        notes.insert(0, f"Permuted: {statistic.arrangements.description}. Mapping: {mapping}.")
+        return CosineResult(
+            test="Cosine test",
+            hypothesis=hypothesis.describe(_MATRICES[kind]),
+            estimates=group_matrices(sample, partial(association_matrix, kind), sample.moments),
+            effect_size=angle,
+            effect_size_name="angle in degrees",
+            cosine=cosine,
+            angle=angle,
+            furthest_pair=_furthest_pair(statistic, sample),
+            **verdict_fields(verdict, sample, notes),
+        )
+
+
+def _between_groups(sample: Sample, kind: str, mapping: str, center: bool) -> GroupCosine:
+    if center:
+        rows = np.concatenate(
+            [m.centred(sample.unit() if kind == "covariance" else None) for m in sample.moments]
+        )
+    else:
+        rows = sample.values / (sample.unit() if kind == "covariance" else 1.0)
+    return GroupCosine(association(kind, np.ascontiguousarray(rows)), mapping, sample.sizes)
+
+
+def _against_target(sample: Sample, hypothesis: Hypothesis, kind: str, mapping: str) -> TargetCosine:
+    blocks, shuffles, whitening = permutation_scheme(hypothesis, kind, sample.variables, sample.sizes[0])
+    [moments], unit = sample.moments, sample.unit()
+    if whitening is not None:
+        rows = moments.centred(unit if kind == "covariance" else None) @ whitening
+    elif kind == "covariance" and not shuffles.within_rows:
+        rows = moments.centred(unit)  # no more than the covariance would do, but exact for a constant column
+    else:
+        rows = sample.values / unit
+    return TargetCosine(association(kind, rows, shuffles.within_rows), mapping, blocks, shuffles)
+
+
+def _check_defined(statistic: CosineStatistic, sample: Sample) -> None:
+    if statistic.mapping == "cholesky":
+        for group, moments in enumerate(sample.moments):
+            if statistic.association.n_scores(moments.n - 1) < sample.d:
+                raise ValueError(
+                    f"The matrix of {sample.group_name(group)} is singular ({moments.n} rows, {sample.d} "
+                    "variables), so it has no Cholesky factor. Use mapping='vech'."
+                )
+    if not np.isnan(statistic.observed_cosines).any():
+        return
+    if statistic.mapping == "cholesky":
+        raise ValueError(
+            f"A singular matrix has no Cholesky factor. {sample.dependence()} Use mapping='vech'."
+        )
+    raise ValueError(
+        "The off-diagonal part of a matrix is a zero vector, which has no angle: its variables are exactly "
+        "uncorrelated. Use mapping='vech'."
+    )
+
+
+def _furthest_pair(statistic: CosineStatistic, sample: Sample) -> tuple[Any, Any] | None:
+    if not isinstance(statistic, GroupCosine):
+        return None
+    first, second = (index[statistic.observed_cosines.argmin()] for index in statistic.pairs)
+    return sample.labels[first], sample.labels[second]
+
+
+def generalized_cosine(A: ArrayLike, B: ArrayLike, mapping: str = "vech") -> float:
+    """Return the cosine of the angle between two symmetric matrices.
+
+    Parameters
+    ----------
+    A, B : array-like of shape (d, d)
+        Symmetric matrices. Two frames are matched by their column names.
+    mapping : {"vech", "off-diagonal", "frobenius", "cholesky", "eigen"}, default="vech"
+        How a matrix becomes a vector: its triangle with or without the diagonal, all its entries, its
+        Cholesky factor, or its sorted eigenvalues.
+
+    Returns
+    -------
+    float
+        Between -1 and 1, and 1 if the vectors are positive multiples of one another.
+
+    Examples
+    --------
+    >>> from covtest import generalized_cosine
+    >>> round(generalized_cosine([[1, 0.5], [0.5, 1]], [[1, 0], [0, 1]]), 4)
+    0.9428
+    """
+    mapping, first = choose("mapping", mapping, MAPPINGS), freeze_symmetric(A, "A")
+    second = freeze_symmetric(B, "B").ordered_like(first.names or range(first.shape[0]), "B")
+    if mapping == "off-diagonal" and len(second) < 3:
+        raise ValueError(f"An off-diagonal cosine needs at least 3 variables; got {len(second)}.")
+    vectors = [
+        to_vectors(matrix / (np.abs(matrix).max() or 1.0), mapping) for matrix in (first.array, second)
+    ]
+    for name, vector in zip("AB", vectors, strict=True):
+        if np.isnan(vector).any():
+            raise ValueError(f"{name} is singular or not positive definite, so it has no Cholesky factor.")
+        if not vector.any():
+            raise ValueError(f"The mapping {mapping!r} turns {name} into a zero vector, which has no angle.")
+    return float(vector_cosine(*vectors))

@@ -1,0 +1,62 @@
+"""What a cosine test cannot see, and where its exchangeability visibly fails."""
+
+import numpy as np
+
+from covtest._messages import Doubt
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._sample import Sample
+from covtest.numerics._exchangeability import column_means_differ, group_means_differ, mean_kurtosis
+
+_SIZE = "This test cannot see the size of the variances, only whether the variables are related"
+_BLIND_SPOTS = {
+    "identity": f"{_SIZE}.",
+    "given_matrix": f"{_SIZE} once the given matrix is divided out: it cannot tell that matrix from a multiple.",
+    "compound_symmetry": "This test cannot see unequal variances, and needs a common correlation above zero.",
+}
+_INDEPENDENCE = "The permutations assume independence under H0, which is more than zero correlation."
+
+
+def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
+    if kind == "covariance":
+        notes = ["A cosine cannot see that one matrix is a multiple of another; CovarianceTest can."]
+        notes += sample.unit_notes(", or use matrix='pearson'")
+    else:
+        notes = [
+            "A cosine cannot see that one group's correlations are a multiple of another's; CorrelationTest can."
+        ]
+    if not center and group_means_differ(sample.moments):
+        notes.append(
+            Doubt(
+                "The groups' means clearly differ, so their raw rows are not exchangeable, and the test may reject "
+                "for that alone. Use center=True, or CovarianceTest."
+            )
+        )
+    if center and min(sample.sizes) < 100 and mean_kurtosis(sample.moments) > 3:
+        notes.append(
+            Doubt(
+                "The data have heavy tails. In small groups, centred rows are then not exchangeable and the test "
+                "rejects too often. Transform the data, or use center=False if the means are known to be equal."
+            )
+        )
+    return notes
+
+
+def target_notes(sample: Sample, hypothesis: Hypothesis, kind: str) -> list[str]:
+    name = hypothesis.name
+    notes = (
+        [_BLIND_SPOTS[name]] if name in _BLIND_SPOTS and (kind == "covariance" or name != "identity") else []
+    )
+    if kind == "covariance" and name != "given_matrix":
+        notes += sample.unit_notes(", or use matrix='pearson'")
+    if name != "compound_symmetry" and (name != "sphericity" or kind != "covariance"):
+        return [*notes, _INDEPENDENCE]
+    [moments], unit = sample.moments, sample.unit()
+    means_differ = column_means_differ(sample.values / unit)
+    if means_differ or (kind != "covariance" and column_means_differ(np.abs(moments.centred(unit)))):
+        notes.append(
+            Doubt(
+                f"The columns' {'means' if means_differ else 'variances'} clearly differ, so the values within a "
+                "row are not exchangeable and the p-value is not valid. Use CovarianceTest, or CorrelationTest."
+            )
+        )
+    return notes

@@ -1,0 +1,128 @@
+"""What can be wrong with a MANCOVA's data, said with the names of the columns, cells and rows."""
+
+import numpy as np
+
+from covtest._messages import Doubt, listing
+from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array, dependent_columns, numerical_rank, spans, to_correlation
+from covtest.numerics._linear_model import Design, Fit
+from covtest.numerics._manova import CLASSICAL, ClassicalStatistic
+from covtest.numerics._mean_statistics import MANCATS, MeanWald
+from covtest.numerics._moments import Moments
+from covtest.numerics._statistic import Statistic
+from covtest.numerics._wald import SingularCovariance
+from covtest.resampling._verdict import Verdict
+
+_USE_MANCATS = "Use statistic='mancats', which inverts no covariance matrix."
+
+
+def checked_fit(sample: Sample, cov_type: str) -> tuple[Fit, list[str]]:
+    """Fit the model if it can be fitted, and return any doubts about it."""
+    c = len(sample.covariate_names)
+    sample.require_rows(c + 2, f" with {c} covariate(s)" * bool(c))
+    cells = [Moments(sample.covariates[span]) for span in spans(sample.sizes)]
+    if c:
+        _check_covariates(sample, cells)
+    design = Design(sample.sizes, cells)
+    notes = _leverage_notes(sample, design.leverage)
+    fit = Fit(design, sample.moments, cov_type)
+    left = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / design.n_rows
+    if (exact := left <= 1e-20 + _noise(sample.moments) ** 2).any():
+        raise ValueError(
+            f"Outcome {sample.column_names(np.flatnonzero(exact))} has no residual variance: it is constant "
+            "within groups, or the covariates determine it exactly. Drop it."
+        )
+    return fit, notes
+
+
+def _noise(cells: list[Moments]) -> Array:
+    return np.max([cell.noise for cell in cells], axis=0)
+
+
+def _check_covariates(sample: Sample, cells: list[Moments]) -> None:
+    names = sample.covariate_names
+    if (constant := np.all([cell.constant for cell in cells], axis=0)).any():
+        raise ValueError(
+            f"Covariate {listing(names[j] for j in np.flatnonzero(constant))} is constant within each group, so "
+            "its effect cannot be told from that of the groups. Drop it."
+        )
+    if dependent := dependent_columns(sum(cell.matrix(1.0) for cell in cells), _noise(cells)):
+        raise ValueError(
+            f"Covariates {listing(names[j] for j in dependent)} are collinear, with one another or with the "
+            "groups. Drop one of them."
+        )
+
+
+def usable_covariates(covariates: Array) -> list[int]:
+    """Return the columns that are neither constant nor determined by earlier ones."""
+    covariance, kept = Moments(covariates).matrix(1.0), list[int]()
+    for j in range(covariates.shape[1]):
+        if not dependent_columns(covariance[np.ix_([*kept, j], [*kept, j])]):
+            kept.append(j)
+    return kept
+
+
+def _leverage_notes(sample: Sample, leverage: Array) -> list[str]:
+    limit = 0.999 if leverage.max() > 0.999 else 0.9
+    if not (rows := sample.row_names[leverage > limit].tolist()):
+        return []
+    message = (
+        f"Row {listing(rows)} has a leverage near 1 ({leverage.max():.4g}): it nearly determines its own fitted "
+        "value, so its residual says little about its variance. Check its covariates for an outlier, or for a "
+        "level that it alone has."
+    )
+    if limit > 0.9:
+        raise ValueError(message)
+    return [Doubt(message)]
+
+
+def mean_statistic(
+    kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array
+) -> tuple[Statistic, list[str]]:
+    """Build the named statistic, if it exists for these data."""
+    if kind == "mancats":
+        sample.require_variation("and MANCATS divides by each group's variance", "use statistic='wald'")
+        return MANCATS(fit, mix, departure), []
+    if sample.d > fit.design.freedom:
+        raise ValueError(
+            f"statistic={kind!r} needs at least as many residual degrees of freedom as the {sample.d} outcomes, "
+            f"and there are {fit.design.freedom} ({sample.size_listing()} rows). {_USE_MANCATS}"
+        )
+    covariance = fit.residuals.T @ fit.residuals
+    dependent = dependent_columns(covariance, _noise(sample.moments))
+    singular = f"Outcomes {sample.column_names(dependent)} are linearly dependent"
+    if kind in CLASSICAL:
+        if dependent:
+            raise ValueError(f"{singular}, so statistic={kind!r} is undefined. {_USE_MANCATS}")
+        note = "This statistic assumes normal errors with one covariance matrix for all groups; MANCATS does not."
+        statistic = ClassicalStatistic(kind, fit, mix, departure)
+        is_bound = kind == "roy" and min(len(mix), sample.d) > 1
+        return statistic, [
+            note,
+            *[Doubt("Roy's p-value is a lower bound: the true one is larger.")] * is_bound,
+        ]
+    rank = numerical_rank(to_correlation(covariance), _noise(sample.moments))
+    try:
+        wald = MeanWald(fit, mix, departure, rank)
+    except SingularCovariance as error:
+        raise ValueError(
+            f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most "
+            f"{error.found}: the groups are too small or too uniform ({sample.size_listing()} rows). {_USE_MANCATS}"
+        ) from None
+    doubt = Doubt(
+        f"{singular}, so the Wald statistic does not have its chi-square distribution. {_USE_MANCATS}"
+    )
+    return wald, [doubt] * bool(dependent)
+
+
+def limit_notes(kind: str, sample: Sample, verdict: Verdict) -> list[str]:
+    """Warn of a large-sample distribution in small groups."""
+    enough = 50 if kind == "mancats" else max(50, 10 * sample.d)
+    if kind in CLASSICAL or verdict.scheme not in {"limit law", "limit draws"} or min(sample.sizes) >= enough:
+        return []
+    return [
+        Doubt(
+            f"The smallest group has {min(sample.sizes)} rows, and under {enough} the large-sample distribution "
+            "rejects too often. Use the default parametric bootstrap."
+        )
+    ]

@@ -1,0 +1,58 @@
+"""Mauchly's test of sphericity for repeated measures."""
+
+import numpy as np
+
+from covtest.estimators._classical import ClassicalTest, pooling_notes
+from covtest.inputs._matrices import Summaries
+from covtest.inputs._sample import Groups, dominance_notes
+from covtest.numerics._arrays import dependent_columns, numerical_rank
+from covtest.numerics._normal_theory import contrast_covariance, epsilons, mauchly, pooled
+from covtest.reporting._result import MauchlyResult
+
+
+class MauchlyTest(ClassicalTest):
+    r"""Mauchly's test that all differences between repeated measures have one variance.
+
+    It assumes normal data. ``CovarianceTest("sphericity")`` on orthonormal contrasts of the columns does
+    not. With several groups, the matrix is pooled within them. The result is a `MauchlyResult`, with the
+    Greenhouse-Geisser and Huynh-Feldt epsilons.
+
+    Parameters
+    ----------
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether rows with missing values are an error or are dropped.
+
+    Notes
+    -----
+    With :math:`S` the covariance of :math:`p = d - 1` orthonormal contrasts, the statistic is
+    :math:`W = |S| / (\operatorname{tr} S / p)^p`, and :math:`-\log W` is rescaled to a chi-square.
+    """
+
+    _title, _replacement = "Mauchly's test", "CovarianceTest('sphericity') on orthonormal contrasts"
+
+    def _check_sizes(self, groups: Groups) -> None:
+        groups.require_variables(3, self._title)
+        self._require_freedom(groups, groups.d - 1, pooled=True)
+
+    def _from_summaries(self, data: Summaries) -> MauchlyResult:
+        covariance, n = pooled(data.matrices, data.sizes)
+        contrasts, noise = contrast_covariance(covariance), data.noise.max(axis=0)
+        notes = dominance_notes(np.sqrt(np.diag(covariance)), data, "")
+        if numerical_rank(contrasts, noise) < data.d - 1:
+            cause = (
+                f"columns {data.column_names(dependent_columns(covariance, noise))} are linearly dependent."
+            )
+            raise ValueError(
+                f"The contrasts' covariance matrix is singular: {notes[0] if notes else cause} "
+                f"Otherwise use {self._replacement}."
+            )
+        greenhouse_geisser, huynh_feldt = epsilons(contrasts, n)
+        fields = self._fields(data, mauchly(contrasts, n), data.matrices, pooling_notes(data) + notes)
+        return MauchlyResult(
+            hypothesis="all differences between two variables have the same variance (sphericity)",
+            effect_size=1 - greenhouse_geisser,
+            effect_size_name="share of degrees of freedom lost, by Greenhouse-Geisser",
+            greenhouse_geisser=greenhouse_geisser,
+            huynh_feldt=huynh_feldt,
+            **fields | {"statistic": float(np.linalg.det(contrasts)), "statistic_name": "Mauchly's W"},
+        )

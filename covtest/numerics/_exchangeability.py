@@ -1,0 +1,43 @@
+"""Rough checks of what a permutation test assumes. They only ever add a note."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from covtest.numerics._arrays import Array, reciprocal, scatter
+from covtest.numerics._moments import Moments
+
+_CLEARLY = 0.001
+
+
+def _means_differ(between: float, freedom: int, residuals: Array, residual_freedom: int) -> bool:
+    """Judge a sum of squares by an F test with Box's effective number of dimensions."""
+    gram = scatter([residuals if len(residuals) > residuals.shape[1] else residuals.T])
+    within = np.trace(gram)
+    if within <= 1e-20 * between or between == 0:
+        return between > 0
+    dimensions = 1 / np.sum((gram / within) ** 2)
+    ratio = between / freedom / (within / residual_freedom)
+    return bool(special.fdtrc(freedom * dimensions, residual_freedom * dimensions, ratio) < _CLEARLY)
+
+
+def column_means_differ(table: Array) -> bool:
+    contrasts = table - table.mean(axis=1, keepdims=True)
+    means = contrasts.mean(axis=0)
+    return _means_differ(len(table) * float(means @ means), 1, contrasts - means, len(table) - 1)
+
+
+def group_means_differ(groups: Sequence[Moments]) -> bool:
+    sizes, scale = np.array([g.n for g in groups]), reciprocal(np.max([g.sd for g in groups], axis=0))
+    means = np.array([group.mean - groups[0].mean for group in groups]) * scale
+    between = float(sizes @ np.sum((means - sizes @ means / sizes.sum()) ** 2, axis=1))
+    residuals = np.concatenate([group.centred(1.0) for group in groups]) * scale
+    return _means_differ(between, len(groups) - 1, residuals, sizes.sum() - len(groups))
+
+
+def mean_kurtosis(groups: Sequence[Moments]) -> float:
+    """Return the excess kurtosis within groups, averaged over the columns that vary."""
+    fourths = sum(np.sum(np.square(scores**2)) for g in groups for scores in g.scores(g.scale(None)))
+    expected = sum(np.count_nonzero(g.sd) * (g.n - 1) ** 2 / (g.n + 1) for g in groups)
+    return float(fourths / max(expected, 1.0)) - 3

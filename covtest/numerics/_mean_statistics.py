@@ -1,0 +1,157 @@
+"""MANCATS and the Wald statistic for adjusted means (Zimmermann, Pauly and Bathke)."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from covtest.numerics._arrays import (
+    Array,
+    compress,
+    inverse_form,
+    numerical_rank,
+    scatter,
+    spectrum,
+    to_correlation,
+)
+from covtest.numerics._laws import ChiSquare, ChiSquareMixture, Law
+from covtest.numerics._limits import check_side
+from covtest.numerics._linear_model import Fit
+from covtest.numerics._statistic import Statistic, block_size, snap
+from covtest.numerics._wald import SingularCovariance
+
+
+class MeanStatistic(Statistic, ABC):
+    """A form in ``mix @ departure``, where `departure` is the adjusted means less a solution of H0."""
+
+    offers = frozenset({"limit law", "limit draws", "normal draws", "multipliers"})
+
+    def __init__(self, fit: Fit, mix: Array, departure: Array) -> None:
+        self.fit, self.mix, self.departure = fit, mix, departure
+        self.design, self.sizes = fit.design, tuple(fit.design.sizes.tolist())
+
+    @cached_property
+    def observed(self) -> float:
+        return snap(self._evaluate(self.departure[..., None], self.fit.residuals[..., None])[0])
+
+    @abstractmethod
+    def _evaluate(self, means: Array, residuals: Array) -> Array:
+        """Return the form for means (cells, outcomes, draws) and residuals (rows, outcomes, draws)."""
+
+    def _refit(self, outcomes: Array) -> Array:
+        means, _ = self.design.regress(outcomes.reshape(self.n_rows, -1))
+        return self._evaluate(means.reshape(-1, *outcomes.shape[1:]), outcomes)
+
+    def from_multipliers(self, weights: Array) -> Array:
+        inflated = np.divide(weights.T, np.sqrt(1 - self.design.leverage)[:, None], order="C")
+        return self._refit(np.multiply(self.fit.residuals[:, :, None], inflated[:, None], order="C"))
+
+    @cached_property
+    def _roots(self) -> list[Array]:
+        roots = []
+        for span, n, freedom in zip(self.design.spans, self.sizes, self.design.cell_freedom, strict=True):
+            rows = self.fit.residuals[span] * np.sqrt(self.fit.weights[span, None] / freedom)
+            roots.append(compress([rows], n, self.fit.d))
+        return roots
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        outcomes = np.empty((self.n_rows, self.fit.d, size))
+        for span, n, root in zip(self.design.spans, self.sizes, self._roots, strict=True):
+            if size >= 8:
+                np.matmul(root.T, rng.standard_normal((n, len(root), size)), out=outcomes[span])
+            else:  # long or wide data, for which one large product beats one per row
+                outcomes[span] = (rng.standard_normal((n * size, len(root))) @ root).reshape(n, size, -1).mT
+        return self._refit(outcomes)
+
+    def _block_size(self, scheme: str | None) -> int:
+        if scheme == "limit draws":
+            return block_size(min(self.n_rows, len(self.mix) * self.fit.d))
+        return block_size(self.n_rows * self.fit.d / 2)
+
+
+class MANCATS(MeanStatistic):
+    """One weighted sum of squares per outcome, so that no covariance between outcomes is inverted."""
+
+    name = "MANCATS"
+
+    @cached_property
+    def _row_weights(self) -> Array:
+        return self.fit.weights / np.repeat(self.design.sizes * self.design.cell_freedom, self.sizes)
+
+    @cached_property
+    def _complement(self) -> Array:
+        return linalg.null_space(self.mix).T
+
+    def variances(self, residuals: Array) -> Array:
+        """Return the diagonal of D, of shape (cells, columns of `residuals`)."""
+        return np.array([self._row_weights[span] @ residuals[span] ** 2 for span in self.design.spans])
+
+    def _evaluate(self, means: Array, residuals: Array) -> Array:
+        variances = self.variances(residuals.reshape(self.n_rows, -1))
+        # A draw can leave a small cell without variance; it must then count as large, not as NaN.
+        np.maximum(variances, 1e-14 * variances.max(axis=0) + 1e-200, out=variances)
+        flat = means.reshape(len(means), -1)
+        if len(self.mix) <= len(self._complement):
+            contrasts = self.mix @ flat
+            squares = contrasts * _solve(self.mix, variances, contrasts)
+        else:  # the same form as a weighted regression on what H0 leaves free: one-way, a weighted mean
+            fitted = _solve(self._complement, 1 / variances, self._complement @ (flat / variances))
+            squares = (flat - self._complement.T @ fitted) ** 2 / variances
+        return squares.reshape(-1, means.shape[-1]).sum(axis=0)
+
+    @cached_property
+    def _limit(self) -> Law:
+        r, d = len(self.mix), self.fit.d
+        check_side(min(self.n_rows, r * d), "Use resampler='wild'.")
+        whiten = np.linalg.inv(
+            np.linalg.cholesky(_weighted_grams(self.mix, self.variances(self.fit.residuals)))
+        )
+        chunks = (
+            (whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T
+            for chunk in self.fit.sandwich_rows(self.mix, self.fit.residuals)
+        )
+        gram = scatter([np.concatenate(list(chunks)).T] if self.n_rows < r * d else chunks)
+        return ChiSquareMixture(spectrum(gram))
+
+    def limit_law(self) -> Law:
+        return self._limit
+
+
+def _weighted_grams(rows: Array, weights: Array) -> Array:
+    """Return ``rows @ diag(w) @ rows.T`` for each column w of `weights`."""
+    k = len(rows)
+    return (weights.T @ (rows[:, None] * rows).reshape(k * k, len(weights)).T).reshape(weights.shape[1], k, k)
+
+
+def _solve(rows: Array, weights: Array, right: Array) -> Array:
+    if len(rows) <= 1:
+        return right / (rows**2 @ weights)
+    return np.linalg.solve(_weighted_grams(rows, weights), right.T[..., None])[..., 0].T
+
+
+class MeanWald(MeanStatistic):
+    """The sandwich's pseudo-inverse form; `outcome_rank` is the number of independent outcomes."""
+
+    name = "Wald-type statistic"
+
+    def __init__(self, fit: Fit, mix: Array, departure: Array, outcome_rank: int) -> None:
+        super().__init__(fit, mix, departure)
+        self.rank = len(mix) * outcome_rank
+        if self.rank > self.design.freedom + len(mix):
+            raise SingularCovariance(self.design.freedom, self.rank)
+        check_side(len(mix) * fit.d, "Use statistic='mancats'.")
+        found = numerical_rank(to_correlation(scatter(fit.sandwich_rows(mix, fit.residuals))))
+        if found < self.rank:
+            raise SingularCovariance(found, self.rank)
+
+    def _evaluate(self, means: Array, residuals: Array) -> Array:
+        vectors = (self.mix @ means.reshape(len(means), -1)).reshape(-1, means.shape[-1]).T
+        by_draw = np.ascontiguousarray(residuals.transpose(2, 0, 1))
+        return inverse_form(scatter(self.fit.sandwich_rows(self.mix, by_draw)), vectors, self.rank)
+
+    def limit_law(self) -> Law:
+        return ChiSquare(len(self.mix) * self.fit.d)
+
+    def _block_size(self, scheme: str | None) -> int:
+        return min(super()._block_size(scheme), block_size((len(self.mix) * self.fit.d) ** 2 / 2))

@@ -1,0 +1,130 @@
+"""Running tests on many simulated data sets."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from covtest._messages import check_count, check_probability, quiet, warn_of_doubts
+from covtest.reporting._table import result_of
+from covtest.resampling._parallel import Runner, generator, resolve_seed
+from covtest.simulation._scenario import Scenario
+from covtest.simulation._study import Studies, Study
+
+
+def rejection_rate(
+    test: Any,
+    scenario: Scenario,
+    n_simulations: int = 2000,
+    alpha: float = 0.05,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Any:
+    """Measure how often a test rejects: its level if H0 is true in the scenario, and otherwise its power.
+
+    Parameters
+    ----------
+    test : estimator, or dict or list of them
+        A test, or a pipeline that ends in one. Several are run on the same data sets. Each run reseeds the
+        test, and only tests that take covariates are given them.
+    scenario : Scenario
+        Where the data come from.
+    n_simulations : int, default=2000
+        Number of data sets.
+    alpha : float, default=0.05
+        A p-value of at most this rejects.
+    random_state : int, numpy.random.Generator or None, default=None
+        One seed gives one answer, whatever `n_jobs` or the joblib back end.
+    n_jobs : int or None, default=None
+        Number of joblib workers. Each keeps BLAS to one thread.
+    progress : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    Study, or Studies for several tests
+        Runs that fail are counted, reported and warned of. If all fail, their error is raised.
+
+    Examples
+    --------
+    >>> from covtest import CovarianceTest
+    >>> from covtest.simulation import Scenario, autoregressive, rejection_rate
+    >>> scenario = Scenario((30, 20), autoregressive(4, 0.6), errors="gamma")
+    >>> rejection_rate(CovarianceTest(), scenario, n_simulations=100, random_state=0).rate < 0.15
+    True
+    """
+    if not isinstance(scenario, Scenario):
+        raise TypeError(
+            f"scenario must be a Scenario; got {type(scenario).__name__}. See Scenario.from_data."
+        )
+    tests, count = named_tests(test), check_count("n_simulations", n_simulations)
+    alpha, runner = check_probability("alpha", alpha), Runner(resolve_seed(random_state), n_jobs, progress)
+    work = partial(_run, [_Trial(one) for one in tests.values()], scenario, runner.seed)
+    outcomes = zip(*runner.map(work, range(count), count, threads=False), strict=True)
+    studies = {}
+    for name, runs in zip(tests, outcomes, strict=True):
+        pvalues = np.array([np.nan if isinstance(run, str) else run for run in runs])
+        failures = dict(Counter(run for run in runs if isinstance(run, str)))
+        studies[name] = Study(name, repr(scenario), pvalues, failures, alpha, runner.seed)
+    notes = [note for study in studies.values() for note in study.notes]
+    if all(study.n_failed == count for study in studies.values()):
+        raise AllRunsFailed(notes[0].replace(", and the rate is that of the others", ""))
+    warn_of_doubts(notes)
+    return Studies(studies) if isinstance(test, Mapping | list | tuple) else next(iter(studies.values()))
+
+
+class AllRunsFailed(ValueError):
+    """No run gave a p-value."""
+
+
+def named_tests(test: Any) -> dict[Hashable, Any]:
+    if isinstance(test, Mapping):
+        named = dict(test)
+    else:
+        tests = list(test) if isinstance(test, list | tuple) else [test]
+        names = [" ".join(repr(one).split()) for one in tests]
+        named = {
+            f"{n} [{i}]" if names.count(n) > 1 else n: t
+            for i, (n, t) in enumerate(zip(names, tests, strict=True))
+        }
+    if not named or not all(hasattr(one, "fit") and not isinstance(one, type) for one in named.values()):
+        raise TypeError(
+            f"test must be a test such as CovarianceTest(), or a dict or list of them; got {test!r}."
+        )
+    return named
+
+
+class _Trial:
+    """One test, with what is known of it before any run."""
+
+    def __init__(self, test: Any) -> None:
+        self.test = clone(test)
+        self.seeded = [name for name in test.get_params() if name.split("__")[-1] == "random_state"]
+        prefix, last = (f"{test.steps[-1][0]}__", test.steps[-1][1]) if hasattr(test, "steps") else ("", test)
+        self.covariates_argument = f"{prefix}covariates" if has_fit_parameter(last, "covariates") else None
+
+    def pvalue(self, X: Any, groups: Any, covariates: Any, seed: int) -> float | str:
+        """Return the p-value, or the error that came in its place."""
+        extra = (
+            {self.covariates_argument: covariates}
+            if self.covariates_argument and covariates is not None
+            else {}
+        )
+        test = clone(self.test).set_params(**dict.fromkeys(self.seeded, seed))
+        try:
+            pvalue = float(result_of(test.fit(X, groups, **extra), test).pvalue)
+        except Exception as error:  # whatever went wrong is counted and reported
+            return f"{type(error).__name__}: {error}"
+        return "The p-value is NaN." if np.isnan(pvalue) else pvalue
+
+
+def _run(trials: list[_Trial], scenario: Scenario, seed: int, number: int) -> list[float | str]:
+    rng = generator(seed, number)
+    test_seed, (X, groups) = resolve_seed(rng), scenario.sample(rng)
+    with quiet():
+        return [trial.pvalue(X, groups, scenario.covariates, test_seed) for trial in trials]
