@@ -6,8 +6,9 @@ from covtest._messages import Doubt, listing
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, dependent_columns, numerical_rank, spans, to_correlation
 from covtest.numerics._linear_model import Design, Fit
+from covtest.numerics._mancats import MANCATS
 from covtest.numerics._manova import CLASSICAL, ClassicalStatistic
-from covtest.numerics._mean_statistics import MANCATS, MeanWald
+from covtest.numerics._mean_statistics import MeanWald
 from covtest.numerics._moments import Moments
 from covtest.numerics._statistic import Statistic
 from covtest.numerics._wald import SingularCovariance

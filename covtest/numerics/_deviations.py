@@ -9,6 +9,7 @@ from scipy import linalg, special
 
 from covtest.numerics._arrays import Array, reciprocal
 from covtest.numerics._limits import check_floats, slices
+from covtest.numerics._normals import normals
 from covtest.numerics._statistic import Statistic, block_size
 
 
@@ -86,7 +87,7 @@ class LargestDeviation(Statistic):
 
     def from_limit(self, rng: np.random.Generator, size: int) -> Array:
         k, n_groups, _ = self.estimates.root.shape
-        errors = self.estimates.root.reshape(k, -1).T @ rng.standard_normal((k, size))
+        errors = self.estimates.root.reshape(k, -1).T @ normals(rng, (k, size))
         deviations = (self.weights @ errors.reshape(n_groups, -1)).reshape(*self.se.shape, size)
         deviations *= self._inverse_se
         return np.abs(deviations, out=deviations).reshape(-1, size).max(axis=0)

@@ -9,6 +9,7 @@ from scipy import special
 
 from covtest.numerics._arrays import Array
 from covtest.numerics._inversion import mixture_tail
+from covtest.numerics._normals import normals
 
 DegreesOfFreedom = float | tuple[float, float] | None
 
@@ -75,7 +76,7 @@ class ChiSquareMixture(Law):
         return 1.0 if x <= 0 else mixture_tail(self.weights, np.ones(len(self.weights)), x)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return rng.standard_normal((size, len(self.weights))) ** 2 @ self.weights
+        return normals(rng, (size, len(self.weights))) ** 2 @ self.weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,6 @@ def wishart_roots(rng: np.random.Generator, size: int, freedom: int, k: int) -> 
     rows, columns = np.triu_indices(height, 1, k)
     diagonal = np.arange(height)
     roots = np.zeros((size, height, k))
-    roots[:, rows, columns] = rng.standard_normal((size, len(rows)))
+    roots[:, rows, columns] = normals(rng, (size, len(rows)))
     roots[:, diagonal, diagonal] = np.sqrt(rng.chisquare(freedom - diagonal, (size, height)))
     return roots / math.sqrt(freedom)

@@ -46,7 +46,7 @@ class Design:
         self.leverage = np.repeat(1 / self.sizes, sizes) + row_dots(self.basis, self.basis)
         self.cell_freedom = self.sizes - self.n_covariates - 1.0
         self.freedom = self.n_rows - len(sizes) - self.n_covariates
-        self._with_ones = np.column_stack([np.repeat(self.sizes**-0.5, sizes), self.basis])
+        self.regressors = np.column_stack([np.repeat(self.sizes**-0.5, sizes), self.basis])
 
     def to_slopes(self, coefficients: Array, transposed: bool = False) -> Array:
         if not self.n_covariates:
@@ -55,13 +55,18 @@ class Design:
 
     def regress(self, outcomes: Array) -> tuple[Array, Array]:
         """Return adjusted means and the basis' coefficients, leaving the residuals in `outcomes`."""
-        coefficients = np.array([self._with_ones[span].T @ outcomes[span] for span in self.spans])
-        coefficients[:, 1:] = common = coefficients[:, 1:].sum(axis=0)
+        coefficients = np.array([self.regressors[span].T @ outcomes[span] for span in self.spans])
+        means = self.pool_slopes(coefficients)
         for span, cell in zip(self.spans, coefficients, strict=True):
-            rows, basis = outcomes[span], self._with_ones[span]
+            rows, basis = outcomes[span], self.regressors[span]
             for part in slices(len(rows), rows.shape[1]):
                 rows[part] -= basis[part] @ cell
-        return coefficients[:, 0] * self.sizes[:, None] ** -0.5 - self.shift @ common, common
+        return means, coefficients[0, 1:]
+
+    def pool_slopes(self, sums: Array) -> Array:
+        """Turn each cell's sums against `regressors` into its coefficients, and return the adjusted means."""
+        sums[:, 1:] = common = sums[:, 1:].sum(axis=0)
+        return sums[:, 0] * self.sizes[:, None] ** -0.5 - self.shift @ common
 
     def influence(self, mix: Array, floats_per_row: int) -> Iterator[tuple[slice, Array]]:
         """Yield rows, and the weight that each has in ``mix @ adjusted means``."""

@@ -1,10 +1,9 @@
-"""MANCATS and the Wald statistic for adjusted means (Zimmermann, Pauly and Bathke)."""
+"""Bootstraps of a statistic for adjusted means, and the Wald statistic."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from covtest.numerics._arrays import (
     Array,
@@ -12,12 +11,12 @@ from covtest.numerics._arrays import (
     inverse_form,
     numerical_rank,
     scatter,
-    spectrum,
     to_correlation,
 )
-from covtest.numerics._laws import ChiSquare, ChiSquareMixture, Law
+from covtest.numerics._laws import ChiSquare, Law
 from covtest.numerics._limits import check_side
 from covtest.numerics._linear_model import Fit
+from covtest.numerics._normals import normals
 from covtest.numerics._statistic import Statistic, block_size, snap
 from covtest.numerics._wald import SingularCovariance
 
@@ -59,75 +58,15 @@ class MeanStatistic(Statistic, ABC):
         outcomes = np.empty((self.n_rows, self.fit.d, size))
         for span, n, root in zip(self.design.spans, self.sizes, self._roots, strict=True):
             if size >= 8:
-                np.matmul(root.T, rng.standard_normal((n, len(root), size)), out=outcomes[span])
+                np.matmul(root.T, normals(rng, (n, len(root), size)), out=outcomes[span])
             else:  # long or wide data, for which one large product beats one per row
-                outcomes[span] = (rng.standard_normal((n * size, len(root))) @ root).reshape(n, size, -1).mT
+                outcomes[span] = (normals(rng, (n * size, len(root))) @ root).reshape(n, size, -1).mT
         return self._refit(outcomes)
 
     def _block_size(self, scheme: str | None) -> int:
         if scheme == "limit draws":
             return block_size(min(self.n_rows, len(self.mix) * self.fit.d))
         return block_size(self.n_rows * self.fit.d / 2)
-
-
-class MANCATS(MeanStatistic):
-    """One weighted sum of squares per outcome, so that no covariance between outcomes is inverted."""
-
-    name = "MANCATS"
-
-    @cached_property
-    def _row_weights(self) -> Array:
-        return self.fit.weights / np.repeat(self.design.sizes * self.design.cell_freedom, self.sizes)
-
-    @cached_property
-    def _complement(self) -> Array:
-        return linalg.null_space(self.mix).T
-
-    def variances(self, residuals: Array) -> Array:
-        """Return the diagonal of D, of shape (cells, columns of `residuals`)."""
-        return np.array([self._row_weights[span] @ residuals[span] ** 2 for span in self.design.spans])
-
-    def _evaluate(self, means: Array, residuals: Array) -> Array:
-        variances = self.variances(residuals.reshape(self.n_rows, -1))
-        # A draw can leave a small cell without variance; it must then count as large, not as NaN.
-        np.maximum(variances, 1e-14 * variances.max(axis=0) + 1e-200, out=variances)
-        flat = means.reshape(len(means), -1)
-        if len(self.mix) <= len(self._complement):
-            contrasts = self.mix @ flat
-            squares = contrasts * _solve(self.mix, variances, contrasts)
-        else:  # the same form as a weighted regression on what H0 leaves free: one-way, a weighted mean
-            fitted = _solve(self._complement, 1 / variances, self._complement @ (flat / variances))
-            squares = (flat - self._complement.T @ fitted) ** 2 / variances
-        return squares.reshape(-1, means.shape[-1]).sum(axis=0)
-
-    @cached_property
-    def _limit(self) -> Law:
-        r, d = len(self.mix), self.fit.d
-        check_side(min(self.n_rows, r * d), "Use resampler='wild'.")
-        whiten = np.linalg.inv(
-            np.linalg.cholesky(_weighted_grams(self.mix, self.variances(self.fit.residuals)))
-        )
-        chunks = (
-            (whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T
-            for chunk in self.fit.sandwich_rows(self.mix, self.fit.residuals)
-        )
-        gram = scatter([np.concatenate(list(chunks)).T] if self.n_rows < r * d else chunks)
-        return ChiSquareMixture(spectrum(gram))
-
-    def limit_law(self) -> Law:
-        return self._limit
-
-
-def _weighted_grams(rows: Array, weights: Array) -> Array:
-    """Return ``rows @ diag(w) @ rows.T`` for each column w of `weights`."""
-    k = len(rows)
-    return (weights.T @ (rows[:, None] * rows).reshape(k * k, len(weights)).T).reshape(weights.shape[1], k, k)
-
-
-def _solve(rows: Array, weights: Array, right: Array) -> Array:
-    if len(rows) <= 1:
-        return right / (rows**2 @ weights)
-    return np.linalg.solve(_weighted_grams(rows, weights), right.T[..., None])[..., 0].T
 
 
 class MeanWald(MeanStatistic):

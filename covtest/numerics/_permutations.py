@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def random_orders(rng: np.random.Generator, count: int, length: int) -> Array:
     bits = max(1, (length - 1).bit_length())
     if bits > 14:
         return rng.permuted(np.broadcast_to(np.arange(length), (count, length)), axis=1)
-    kind = np.uint32 if bits <= 9 else np.uint64
+    kind: Any = np.uint32 if bits <= 9 else np.uint64
     words = rng.integers(0, 2**64, -(-count * length * kind().itemsize // 8), dtype=np.uint64)
     keys = words.view(kind)[: count * length].reshape(count, length)
     positions = kind(2**bits - 1)

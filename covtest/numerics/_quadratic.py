@@ -9,6 +9,7 @@ from covtest.numerics._arrays import Array, spans
 from covtest.numerics._departure import Departure
 from covtest.numerics._laws import wishart_roots
 from covtest.numerics._limits import check_floats
+from covtest.numerics._normals import normals
 from covtest.numerics._operators import Operator
 from covtest.numerics._permutations import Regroupings
 from covtest.numerics._statistic import Statistic, block_size, snap
@@ -43,7 +44,7 @@ class QuadraticForm(Statistic, ABC):
     def from_normals(self, rng: np.random.Generator, size: int) -> Array:
         # A normal sample's mean and covariance are independent, so each is drawn directly.
         operator, centre, roots = self._bootstrap_space
-        drawn = centre + np.stack([rng.standard_normal((size, len(root))) @ root for root in roots], axis=1)
+        drawn = centre + np.stack([normals(rng, (size, len(root))) @ root for root in roots], axis=1)
         with np.errstate(all="ignore"):  # a draw that is not finite is refused by the resampler
             rows = [
                 operator.tangent(drawn, i)(wishart_roots(rng, size, n - 1, len(root)) @ root)

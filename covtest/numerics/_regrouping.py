@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, row_dots, triangle, triangle_size
+from covtest.numerics._arrays import Array, triangle, triangle_size
 from covtest.numerics._associations import Association, Covariance, Pearson
 from covtest.numerics._cosines import LINEAR, keep_reliable
+from covtest.numerics._limits import slices
 
 _MAX_SHARED = 2**24
 
@@ -20,11 +21,13 @@ class Shortcut(ABC):
         self.data, self.mapping, self.sizes = data - data.mean(axis=0), mapping, np.array(sizes)
         self._group_of = np.repeat(np.arange(len(sizes)), sizes)
 
-    def memberships(self, orders: Array) -> Array:
-        """Return 0/1 of shape (groups, size, rows)."""
-        size, n = orders.shape
-        members = np.zeros(len(self.sizes) * size * n)
-        members[orders + self._group_of * (size * n) + np.arange(size)[:, None] * n] = 1.0
+    def memberships(self, orders: Array, n_groups: int) -> Array:
+        """Return 0/1 of shape (n_groups, size, rows), for the first groups."""
+        (size, n), placed = orders.shape, self.sizes[:n_groups].sum()
+        members = np.zeros(n_groups * size * n)
+        places = orders[:, :placed] + self._group_of[:placed] * (size * n)
+        places += np.arange(size)[:, None] * n
+        members[places] = 1.0
         return members.reshape(-1, size, n)
 
     @abstractmethod
@@ -48,21 +51,21 @@ class CrossProducts(Shortcut):
         self.correlation, (n, d) = correlation, data.shape
         self.pairs = j, k = triangle(d, diagonal=True)
         self.terms = np.hstack([self.data, self.data[:, j] * self.data[:, k]]).T
-        self.diagonal = np.flatnonzero(j == k)
+        self.totals, self.diagonal = self.terms.sum(axis=1, keepdims=True), np.flatnonzero(j == k)
         a, b = LINEAR[mapping]
         self.entry_weights = np.sqrt(np.where(j == k, a + b, 2 * a))[:, None, None]
-        self.floats_per_draw = max(len(sizes) * (n + len(j)) // 2, 1)
+        self.floats_per_draw = len(sizes) * (n + len(j)) // 3
 
     def inner_products(self, orders: Array) -> Array:
-        (n, d), (j, k) = self.data.shape, self.pairs
-        sums = (self.terms @ self.memberships(orders).reshape(-1, n).T).reshape(
-            -1, len(self.sizes), len(orders)
-        )
-        totals, scatters = sums[:d] / np.sqrt(self.sizes)[:, None], sums[d:]
-        raw = scatters[self.diagonal]
-        scatters -= totals[j] * totals[k]
+        (n, d), (j, k), others = self.data.shape, self.pairs, len(self.sizes) - 1
+        sums = np.empty((others + 1, len(self.terms), len(orders)))
+        np.matmul(self.terms, self.memberships(orders, others).mT, out=sums[:-1])
+        np.subtract(self.totals, sums[:-1].sum(axis=0), out=sums[-1])  # the last group has what is left
+        sums = sums.swapaxes(0, 1)
+        means, scatters = sums[:d] / np.sqrt(self.sizes)[:, None], sums[d:]
+        scatters -= means[j] * means[k]
         # A variance that cancels, as that of a column which has become constant, is left to a plain path.
-        variances = keep_reliable(scatters[self.diagonal], raw)
+        variances = keep_reliable(scatters[self.diagonal], self.totals[d + self.diagonal, None])
         if self.correlation:
             scale = variances**-0.5
             scatters *= scale[j] * scale[k]
@@ -74,44 +77,43 @@ class CrossProducts(Shortcut):
 
 
 class RowProducts(Shortcut):
-    """For wide covariances: tr(S_i S_j) follows from the N by N products of the rows."""
+    """For wide covariances: tr(S_i S_j) follows from the N by N products of the rows.
+
+    With s_j the sum of group j's rows, the inner product of two scatters is that of their uncentred rows,
+    less each group's rows against s_j s_j' / n_j, plus those two corrections against one another.
+    """
 
     def __init__(self, data: Array, mapping: str, sizes: tuple[int, ...]) -> None:
         super().__init__(data, mapping, sizes)
         self.gram, self.squares = self.data @ self.data.T, self.data**2
-        self.squared_gram, self.total_squares = self.gram**2, self.squares.sum(axis=0)
-        self.floats_per_draw = len(sizes) * len(data) * 2
+        self.a, self.b = LINEAR[mapping]
+        self.kernel = self.a * self.gram**2 + self.b * (self.squares @ self.squares.T)
+        self.floats_per_draw = len(sizes) * len(data)
 
     def inner_products(self, orders: Array) -> Array:
-        members, n, (a, b) = self.memberships(orders), self.sizes, LINEAR[self.mapping]
+        members, n = self.memberships(orders, len(self.sizes)), self.sizes
         with_sums = _times(members, self.gram)
-        raw = _pairwise(members, _times(members, self.squared_gram))
-        one_sided = _pairwise(members, with_sums**2) / n
-        inner = a * (raw - one_sided - one_sided.mT + _pairwise(members, with_sums) ** 2 / np.outer(n, n))
-        own = np.arange(len(n))
-        largest = raw[:, own, own]
-        if b:
-            inner += b * self._variance_products(members)
-            largest[:, -1] += 1e-4 * row_dots(self.total_squares, self.total_squares)
-        inner[:, own, own] = keep_reliable(inner[:, own, own], largest)
+        against_rows, against_sums = self.a * with_sums**2, self.a * _pairwise(members, with_sums) ** 2
+        if self.b:
+            # The data are centred, so the sums of two groups differ in sign alone.
+            on_diagonal = self._diagonal_terms(members[:1] if len(n) == 2 else members)
+            against_rows += self.b * on_diagonal[0]
+            against_sums += self.b * on_diagonal[1]
+        one_sided, own = _pairwise(members, against_rows) / n, np.arange(len(n))
+        inner = _pairwise(members, _times(members, self.kernel)) - one_sided - one_sided.mT
+        inner += against_sums / np.outer(n, n)
+        inner[:, own, own] = keep_reliable(inner[:, own, own], (members @ np.diag(self.gram)).T ** 2 / n)
         return inner
 
-    def _variance_products(self, members: Array) -> Array:
-        n_groups, size, _ = members.shape
-        products, step = np.zeros((size, n_groups, n_groups)), max(16, 2**15 // size // n_groups)
-        others, scale = members[:-1], self.sizes[:-1, None, None] ** -0.5
-        scaled = others * scale
-        for start in range(0, self.data.shape[1], step):  # pieces that stay in the cache
-            part = slice(start, start + step)
-            sums = _times(scaled, self.data[:, part])
-            variances = np.empty((n_groups, *sums.shape[1:]))
-            np.matmul(others, self.squares[:, part], out=variances[:-1])
-            # The last group has what the others leave; the data are centred, so all sums add up to zero.
-            np.subtract(self.total_squares[part], variances[:-1].sum(axis=0), out=variances[-1])
-            variances[-1] -= np.square(np.tensordot(np.sqrt(self.sizes[:-1] / self.sizes[-1]), sums, 1))
-            variances[:-1] -= np.square(sums, out=sums)
-            products += _pairwise(variances, variances)
-        return products
+    def _diagonal_terms(self, members: Array) -> tuple[Array, Array]:
+        n_groups, size, n_rows = members.shape
+        against_rows, against_sums = np.zeros(members.shape), np.zeros((size, n_groups, n_groups))
+        for part in slices(self.data.shape[1], n_groups * size, 2**17, least=n_rows):
+            squared_sums = _times(members, self.data[:, part])
+            np.square(squared_sums, out=squared_sums)
+            against_rows += _times(squared_sums, self.squares[:, part].T)
+            against_sums += _pairwise(squared_sums, squared_sums)
+        return against_rows, against_sums
 
 
 def shortcut(association: Association, mapping: str, sizes: tuple[int, ...]) -> Shortcut | None:

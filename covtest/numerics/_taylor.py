@@ -8,6 +8,7 @@ import numpy as np
 from covtest.numerics._arrays import Array, Pairs, compress
 from covtest.numerics._influence import CorrelationInfluence, CovarianceInfluence, Influence
 from covtest.numerics._limits import check_floats
+from covtest.numerics._normals import normals
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class TaylorErrors:
         With a, b the errors of the two variances, the published expansion equals
         (first-order error) (1 - (a + b) / 2) + r (a - b)² / 8.
         """
-        normals = rng.standard_normal((self.linear.shape[1], size))
-        errors, variances = self.linear @ normals, self.variances @ normals
+        drawn = normals(rng, (self.linear.shape[1], size))
+        errors, variances = self.linear @ drawn, self.variances @ drawn
         halves = 0.5 - 0.5 * variances
         first, second = halves[self.pairs[0]], halves[self.pairs[1]]
         errors *= first + second
