@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy import linalg
 
 from covtest.numerics._arrays import Array, compress, reciprocal, row_dots, spans
 from covtest.numerics._limits import slices
@@ -42,16 +41,11 @@ class Design:
         self.sizes, self.spans, self.n_rows = np.array(sizes), spans(sizes), sum(sizes)
         self.basis, self.triangle = np.linalg.qr(_within(covariates))
         self.n_covariates = self.basis.shape[1]
-        self.shift = self.to_slopes(_cell_offsets(covariates)[1].T, transposed=True).T
+        self.shift = np.linalg.solve(self.triangle.T, _cell_offsets(covariates)[1].T).T
         self.leverage = np.repeat(1 / self.sizes, sizes) + row_dots(self.basis, self.basis)
         self.cell_freedom = self.sizes - self.n_covariates - 1.0
         self.freedom = self.n_rows - len(sizes) - self.n_covariates
         self.regressors = np.column_stack([np.repeat(self.sizes**-0.5, sizes), self.basis])
-
-    def to_slopes(self, coefficients: Array, transposed: bool = False) -> Array:
-        if not self.n_covariates:
-            return coefficients
-        return linalg.solve_triangular(self.triangle, coefficients, trans=int(transposed), check_finite=False)
 
     def regress(self, outcomes: Array) -> tuple[Array, Array]:
         """Return adjusted means and the basis' coefficients, leaving the residuals in `outcomes`."""
@@ -105,7 +99,7 @@ class Fit:
 
     def slopes(self) -> Array:
         """Return the slopes in the units of outcomes and covariates."""
-        return self.design.to_slopes(self.coefficients) * self.scale
+        return np.linalg.solve(self.design.triangle, self.coefficients) * self.scale
 
     def residual_covariance(self, cell: int) -> Array:
         """Return a cell's covariance of residuals, in the outcomes' units."""

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from covtest.numerics._arrays import Array, scatter, spectrum
 from covtest.numerics._laws import ChiSquareMixture, Law
@@ -25,7 +24,7 @@ class MANCATS(MeanStatistic):
 
     @cached_property
     def _complement(self) -> Array:
-        return linalg.null_space(self.mix).T
+        return np.linalg.svd(self.mix)[2][len(self.mix) :]
 
     def variances(self, residuals: Array) -> Array:
         """Return the diagonal of D, of shape (cells, columns of `residuals`)."""

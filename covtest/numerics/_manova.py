@@ -6,7 +6,6 @@ statsmodels has the statistics, but another approximation for Hotelling-Lawley, 
 import math
 
 import numpy as np
-from scipy import linalg
 
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import FisherF, Law
@@ -29,11 +28,9 @@ class ClassicalStatistic(Statistic):
     def __init__(self, kind: str, fit: Fit, mix: Array, departure: Array) -> None:
         design, self.name, self.sizes = fit.design, CLASSICAL[kind], tuple(fit.design.sizes.tolist())
         spread = mix @ (np.diag(1 / design.sizes) + design.shift @ design.shift.T) @ mix.T
-        effect = linalg.solve_triangular(np.linalg.cholesky(spread), mix @ departure, lower=True)
-        whitened = linalg.solve_triangular(
-            np.linalg.cholesky(fit.residuals.T @ fit.residuals), effect.T, lower=True
-        )
-        roots = np.array([snap(value**2) for value in linalg.svdvals(whitened)])
+        effect = np.linalg.solve(np.linalg.cholesky(spread), mix @ departure)
+        whitened = np.linalg.solve(np.linalg.cholesky(fit.residuals.T @ fit.residuals), effect.T)
+        roots = np.array([snap(value**2) for value in np.linalg.svdvals(whitened)])
         self.value, odds, df1, df2 = _approximation(kind, roots, fit.d, len(mix), design.freedom)
         if df2 <= 0:
             raise ValueError(
