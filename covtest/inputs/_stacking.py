@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from covtest._messages import listing
 from covtest.inputs._labels import Factor
@@ -14,7 +15,7 @@ from covtest.inputs._table import Table, as_table
 
 def per_group_tables(X: Any) -> dict[Hashable, Table] | None:
     """Return the tables of a dict or a list of them, or None if X is a single table."""
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not sparse.issparse(X):  # one sparse format is a dict
         if not X or any(np.ndim(table) < 2 for table in X.values()):
             raise ValueError(
                 "A dict passed as X must hold one 2-D table per group. For columns, use a DataFrame."

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import covtest as ct
+from covtest.numerics import _combined
+from tests import transcriptions as slow
+from tests.helpers import make_groups, same_law
+
+GROUPS = dict(zip("abc", make_groups((30, 40, 35), 3), strict=True))
+
+
+class Keeping(ct.TaylorMonteCarlo):
+    def draw(self, statistic, rng, size):
+        self.kept.extend(draws := super().draw(statistic, rng, size))
+        return draws
+
+
+def test_depths_against_ranking_everything():
+    resampler = Keeping(1999)
+    resampler.kept = []
+    result = ct.CombinedTest(resampler=resampler, random_state=0).fit(GROUPS).result_
+    # Draws are made in a power-of-two unit near the largest standard deviation.
+    unit = 2 ** np.ceil(np.log2(max(X.std(axis=0, ddof=1).max() for X in GROUPS.values())))
+    draws = np.array(resampler.kept) * np.tile([unit**2] * 3 + [1] * 3, 3)
+    ranks = stats.rankdata(np.vstack([draws, result.entries["estimate"]]), axis=0)
+    depths = np.minimum(ranks, 2001 - ranks)
+    expected = np.mean(depths.min(axis=1)[:, None] <= depths[-1], axis=0)
+    assert result.entries["pvalue"].to_numpy() == pytest.approx(expected)
+    by_kind = expected.reshape(3, 2, 3).min(axis=(0, 2))
+    assert (result.pvalue_variances, result.pvalue_correlations, result.pvalue) == pytest.approx([*by_kind, by_kind.min()])
+
+    rng = np.random.default_rng(0)
+    plain = [np.concatenate(slow.taylor_errors(GROUPS["a"], rng)[::-1]) - np.concatenate(slow.taylor_errors(GROUPS["b"], rng)[::-1]) for _ in range(600)]
+    assert all(same_law(ours, theirs) for ours, theirs in zip(draws.T[:6], np.transpose(plain), strict=True))
+
+
+def test_ranking_a_few_components_at_a_time_changes_nothing(monkeypatch):
+    whole = ct.CombinedTest(random_state=0).fit(GROUPS).result_
+    monkeypatch.setattr(_combined, "_HELD_AT_ONCE", 60_000)
+    assert ct.CombinedTest(random_state=0).fit(GROUPS).result_.entries["pvalue"].equals(whole.entries["pvalue"])
+
+
+def test_the_equicoordinate_form_against_the_multivariate_normal():
+    first, second = make_groups((30, 40), 2)
+    rows = [np.c_[slow.influence(X, False)[:, [0, 2]], slow.influence(X, True)] for X in (first, second)]
+    V = sum(np.cov(part.T) / len(part) for part in rows)
+    gaps = np.r_[first.var(0, ddof=1) - second.var(0, ddof=1), slow.estimate(first, True) - slow.estimate(second, True)]
+    bound = np.max(np.abs(gaps) / np.sqrt(np.diag(V))) * np.sqrt(np.diag(V))
+    result = ct.CombinedTest(resampler=ct.MonteCarlo(99_999), random_state=0).fit([first, second]).result_
+    assert result.statistic == pytest.approx(bound[0] / np.sqrt(V[0, 0]))
+    assert result.pvalue == pytest.approx(1 - stats.multivariate_normal(cov=V).cdf(bound, lower_limit=-bound), abs=0.005)
+
+
+@pytest.mark.parametrize("resampler", ["taylor", "MC"])
+def test_both_orders_find_a_larger_spread(resampler):
+    narrow, wide = np.random.default_rng(0).normal(size=(2, 60, 3)) * np.array([1, 3])[:, None, None]
+    test = ct.CombinedTest(resampler=resampler, random_state=0)
+    forward, backward = test.fit([narrow, wide]).result_, test.fit([wide, narrow]).result_
+    assert max(forward.pvalue_variances, backward.pvalue_variances) < 0.005
+    assert forward.entries["estimate"].to_numpy() == pytest.approx(-backward.entries["estimate"].to_numpy())
+    assert forward.entries["pvalue"].to_numpy() == pytest.approx(backward.entries["pvalue"].to_numpy(), abs=0.03)
+    assert forward.conclusion.startswith("The variances differ;")
+    assert "var(2)" in str(forward.summary())
+    assert "cor(0, 1)" not in str(forward.summary())
+
+
+def test_a_control_group():
+    test = ct.CombinedTest(control="b").fit(GROUPS)
+    assert test.result_.entries["comparison"].unique().tolist() == ["a - b", "c - b"]
+    assert test.pairwise()["second"].tolist() == ["b", "b"]
+    with pytest.raises(ValueError, match="not among the groups"):
+        ct.CombinedTest(control="z").fit(GROUPS)
+
+
+def test_the_number_of_draws_follows_the_number_of_differences():
+    groups = make_groups((100, 100), 15)
+    assert ct.CombinedTest().fit(groups).result_.n_resamples == 100 * 120 - 1
+    with pytest.warns(ct.CovtestWarning, match="Raise n_resamples"):
+        ct.CombinedTest(resampler=ct.TaylorMonteCarlo(999)).fit(groups)
+
+
+def test_small_groups_are_warned_of():
+    with pytest.warns(ct.CovtestWarning, match="liberal"):
+        ct.CombinedTest().fit(GROUPS)

@@ -1,0 +1,67 @@
+"""Simulated levels. With 400 runs, a true 5% lies between 2% and 9% with a probability above 99.7%."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import covtest as ct
+from covtest import Hypothesis as H
+from covtest.simulation import Scenario, autoregressive, compound_symmetry, with_variances
+from tests.helpers import level
+
+AR = autoregressive(3, 0.5)
+TWO = Scenario((150, 120), AR)
+RESCALED = Scenario((150, 120), [AR, with_variances(AR, [1, 4, 9])], errors="t9")
+BLOCKS = Scenario([150], np.kron(np.eye(2), compound_symmetry(2, 0.5)))
+
+
+class Crossed(Scenario):
+    def sample(self, random_state=None):
+        X, codes = super().sample(random_state)
+        return X, np.column_stack([codes // 2, codes % 2])
+
+
+def determinants(S):
+    return np.log(np.linalg.det(S[0]) / np.linalg.det(S[1]))
+
+
+CASES = {
+    "wald": (ct.CovarianceTest(statistic="wald", resampler="asymptotic"), TWO),
+    "wald, parametric": (ct.CovarianceTest(statistic="wald", resampler=ct.ParametricBootstrap(39)), TWO),
+    "wald, wild": (ct.CovarianceTest(statistic="wald", resampler=ct.WildBootstrap(39)), TWO),
+    "wild": (ct.CovarianceTest(resampler=ct.WildBootstrap(99, "mammen")), TWO),
+    "permutation": (ct.CovarianceTest(resampler=ct.Permutation(39)), Scenario((30, 20), AR, [[0], [5]])),
+    "permuted correlations": (ct.CorrelationTest(resampler=ct.Permutation(39)), RESCALED.with_sizes((30, 20))),
+    "fisher z": (ct.CorrelationTest(fisher_z=True, resampler="parametric"), RESCALED),
+    "jackknife": (ct.CorrelationTest(resampler="jackknife"), Scenario((12, 20), autoregressive(6, 0.6), errors="gamma")),
+    "interaction": (ct.CovarianceTest(H.term("factor0:factor1")), Crossed((60, 80, 70, 60), [AR, 2 * AR, 3 * AR, 4 * AR])),
+    "block diagonal": (ct.CovarianceTest(H.block_diagonal([[0, 1], [2, 3]])), BLOCKS),
+    "equal blocks": (ct.CovarianceTest(H.equal_blocks([0, 1], [2, 3])), BLOCKS),
+    "proportional": (ct.CovarianceTest("proportional", resampler=ct.ParametricBootstrap(99)), Scenario((150, 120), [AR, 5 * AR])),
+    "linear": (ct.CorrelationTest(H.linear([[1, -2, 0]], [0]), resampler="parametric"), Scenario([150], AR)),
+    "nonlinear": (ct.CovarianceTest(H.nonlinear(determinants), resampler="asymptotic"), TWO),
+    "jennrich": (ct.JennrichTest(), Scenario((150, 120, 100), AR)),
+    "steiger": (ct.SteigerTest(), Scenario((30, 20), np.eye(4))),
+    "sphericity": (ct.CosineTest("sphericity", resampler=ct.Permutation(39)), Scenario([8], np.eye(12), errors="gamma")),
+    "cosine, given": (ct.CosineTest(H.given_matrix(AR), resampler=ct.Permutation(39)), Scenario([15], 3 * AR)),
+    "cosine, blocks": (ct.CosineTest(H.block_diagonal([[0, 1], [2, 3]]), resampler=ct.Permutation(39)), BLOCKS),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_true_h0_is_rejected_near_five_percent(name):
+    assert 0.02 <= level(*CASES[name]) <= 0.09
+
+
+def test_mancats_keeps_its_level_where_wilks_does_not():
+    """Scenario II of Zimmermann et al. with sizes 20 and 10, for which they report 5.0% and 11.5%."""
+    Z = pd.DataFrame({"a": np.linspace(-10, 10, 30), "b": np.r_[np.linspace(5, 0, 15), np.linspace(-1, -2, 15)]})
+    scenario = Scenario((20, 10), [[[1, 0.5], [0.5, 1]], [[2, 0.5], [0.5, 2]]], covariates=Z, slopes=[[1, 2], [3, 4]])
+    assert 0.03 <= level(ct.MANCOVA(resampler=ct.ParametricBootstrap(99)), scenario, 1000) <= 0.07
+    assert level(ct.MANCOVA(statistic="wilks"), scenario, 1000) > 0.09
+
+
+def test_only_centred_cosines_ignore_a_shift_of_the_means():
+    scenario = Scenario((20, 20), np.eye(50), means=[[0], [1]])
+    assert 0.02 <= level(ct.CosineTest(resampler=ct.Permutation(99)), scenario) <= 0.09
+    assert level(ct.CosineTest(resampler=ct.Permutation(99), center=False), scenario, 100) > 0.95

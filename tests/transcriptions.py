@@ -1,0 +1,152 @@
+"""The papers' formulas, written literally and slowly: dense matrices, and one draw at a time."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg, stats
+
+
+def centring(k):
+    return np.eye(k) - 1 / k
+
+
+def vech(matrix, diagonal=True):
+    return matrix[np.triu_indices(len(matrix), 0 if diagonal else 1)]
+
+
+def estimate(X, correlation):
+    return vech(np.corrcoef(X.T), False) if correlation else vech(np.atleast_2d(np.cov(X.T)))
+
+
+def influence(X, correlation):
+    """Rows of vech(x x'), for correlations times the Jacobian of the map from covariances."""
+    x = X - X.mean(axis=0)
+    rows = np.array([vech(np.outer(row, row)) for row in x])
+    rows -= rows.mean(axis=0)
+    if not correlation:
+        return rows
+    S, entries = np.cov(X.T), list(zip(*np.triu_indices(X.shape[1]), strict=True))
+    jacobian = np.zeros((len(entries) - len(S), len(entries)))
+    for row, (j, k) in enumerate(combinations(range(len(S)), 2)):
+        jacobian[row, entries.index((j, k))] = scale = (S[j, j] * S[k, k]) ** -0.5
+        for m in (j, k):
+            jacobian[row, entries.index((m, m))] = -S[j, k] * scale / (2 * S[m, m])
+    return rows @ jacobian.T
+
+
+def form(delta, C, samples, kind):
+    V = C @ linalg.block_diag(*[np.cov(rows.T) / len(rows) for rows in samples]) @ C.T
+    return delta @ delta / np.trace(V) if kind == "ats" else delta @ np.linalg.pinv(V, 1e-11, True) @ delta
+
+
+def quadratic(groups, C, zeta=0.0, correlation=False, kind="ats", fisher_z=False):
+    value = C @ np.concatenate([estimate(X, correlation) for X in groups])
+    delta = np.arctanh(value) - np.arctanh(zeta) if fisher_z else value - zeta
+    scaled = C / (1 - value**2)[:, None] if fisher_z else C
+    return form(delta, scaled, [influence(X, correlation) for X in groups], kind)
+
+
+def wild_draw(groups, C, weights, correlation, kind):
+    parts = np.split(weights, np.cumsum([len(X) for X in groups])[:-1])
+    samples = [influence(X, correlation) * w[:, None] for X, w in zip(groups, parts, strict=True)]
+    return form(C @ np.concatenate([rows.mean(axis=0) for rows in samples]), C, samples, kind)
+
+
+def parametric_draws(groups, f, jacobian, correlation, kind, count, rng):
+    theta = np.concatenate([estimate(X, correlation) for X in groups])
+    roots = [influence(X, correlation) / np.sqrt(len(X) - 1) for X in groups]
+    roots = [np.linalg.qr(root, mode="r") for root in roots]
+    for _ in range(count):
+        samples = [rng.standard_normal((len(X), len(R))) @ R for X, R in zip(groups, roots, strict=True)]
+        drawn = theta + np.concatenate([rows.mean(axis=0) for rows in samples])
+        yield form(f(drawn) - f(theta), jacobian(drawn), samples, kind)
+
+
+def taylor_errors(X, rng):
+    """Return the errors of the correlations and of the variances."""
+    n, d = X.shape
+    u, w = stats.zscore(X, ddof=1), rng.standard_normal(n)
+    E = (u.T * (w - w.mean())) @ u / np.sqrt(n * (n - 1))
+    j, k = np.triu_indices(d, 1)
+    r, a, b, e = np.corrcoef(X.T)[j, k], E[j, j], E[k, k], E[j, k]
+    errors = e - r * (a + b) / 2 + r * a * b / 4 - e * (a + b) / 2 + 3 * r * (a**2 + b**2) / 8
+    return errors, np.diag(E) * X.var(axis=0, ddof=1)
+
+
+def jackknife(groups, C):
+    """Return the jackknife ATS and its two degrees of freedom."""
+    F = []
+    for X, block in zip(groups, np.split(C, len(groups), axis=1), strict=True):
+        n, left_out = len(X), np.array([estimate(np.delete(X, k, 0), True) for k in range(len(X))])
+        F.append(-(n - 1) * (left_out - left_out.mean(axis=0)) @ block.T / np.sqrt(n * (n - 1)))
+    u, q = [], C.shape[1] // len(groups)
+    for rows in F:
+        n, G = len(rows), rows @ rows.T
+        bracket = (n - 1) * (n - 2) * np.sum(G**2) + np.trace(G) ** 2 - n * (n - 1) * np.sum(np.diag(G) ** 2)
+        u.append(max((n - 1) / (n * (n - 2) * (n - 3)) * bracket, np.trace(G) ** 2 / min(q, np.linalg.matrix_rank(C))))
+    T, delta = sum(np.sum(rows**2) for rows in F), C @ np.concatenate([estimate(X, True) for X in groups])
+    f1 = max(1, T**2 / (sum(u) + 2 * sum(np.sum((A @ B.T) ** 2) for A, B in combinations(F, 2))))
+    return delta @ delta / T, f1, T**2 / sum(ui / (len(X) - 1) for ui, X in zip(u, groups, strict=True))
+
+
+class Mancova:
+    def __init__(self, codes, Z, projector, cov_type="HC4"):
+        self.cells, self.c = np.eye(codes.max() + 1)[codes], Z.shape[1]
+        self.X, self.projector = np.column_stack([self.cells, Z - Z.mean(axis=0)]), projector
+        self.solve = np.linalg.pinv(self.X)
+        self.h = h = np.diag(self.X @ self.solve)
+        powers = {"HC0": 0, "HC1": 0, "HC2": 1, "HC3": 2, "HC4": np.minimum(4, h / h.mean())}
+        self.w = (1 - h) ** -powers[cov_type] * (len(h) / (len(h) - self.X.shape[1]) if cov_type == "HC1" else 1)
+
+    def residuals(self, Y):
+        return Y - self.X @ self.solve @ Y
+
+    def covariances(self, Y):
+        u = self.residuals(Y)
+        return [(u.T * self.w * cell) @ u / (cell.sum() - self.c - 1) for cell in self.cells.T]
+
+    def sandwich(self, Y):
+        A = np.kron(self.solve[: self.cells.shape[1]], np.eye(Y.shape[1]))
+        return A @ linalg.block_diag(*[w * np.outer(u, u) for w, u in zip(self.w, self.residuals(Y), strict=True)]) @ A.T
+
+    def diagonal(self, Y):
+        return np.diag(np.concatenate([np.diag(S) / n for S, n in zip(self.covariances(Y), self.cells.sum(0), strict=True)]))
+
+    def statistic(self, Y, kind):
+        T = np.kron(self.projector, np.eye(Y.shape[1]))
+        m = T @ (self.solve @ Y)[: self.cells.shape[1]].ravel()
+        middle = self.diagonal(Y) if kind == "mancats" else self.sandwich(Y)
+        return m @ np.linalg.pinv(T @ middle @ T, 1e-11, True) @ m
+
+    def wild(self, Y, weights, kind):
+        return self.statistic(self.residuals(Y) * (weights / np.sqrt(1 - self.h))[:, None], kind)
+
+    def parametric(self, Y, kind, rng):
+        sizes, zero = self.cells.sum(axis=0).astype(int), np.zeros(Y.shape[1])
+        draws = [rng.multivariate_normal(zero, S, n) for S, n in zip(self.covariances(Y), sizes, strict=True)]
+        return self.statistic(np.concatenate(draws), kind)
+
+
+def matrix(X, kind):
+    if kind == "kendall":
+        signs = np.sign(X[:, None] - X).reshape(-1, X.shape[1])
+        return signs.T @ signs / np.sqrt(np.outer(*[np.sum(signs**2, axis=0)] * 2))
+    return np.cov(X.T) if kind == "covariance" else np.corrcoef((stats.rankdata(X, axis=0) if kind == "spearman" else X).T)
+
+
+MAPPINGS = {
+    "vech": vech,
+    "off-diagonal": lambda M: vech(M, False),
+    "frobenius": np.ravel,
+    "cholesky": lambda M: np.linalg.cholesky(M).ravel(),
+    "eigen": np.linalg.eigvalsh,
+}
+
+
+def cosine(A, B, mapping):
+    a, b = MAPPINGS[mapping](A), MAPPINGS[mapping](B)
+    return a @ b / np.sqrt((a @ a) * (b @ b))
+
+
+def largest_distance(groups, kind, mapping):
+    return max(1 - cosine(A, B, mapping) for A, B in combinations([matrix(X, kind) for X in groups], 2))
