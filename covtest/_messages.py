@@ -78,8 +78,7 @@ def choose(parameter: str, value: Any, options: Collection[str]) -> str:
         if _spelling(option) == _spelling(value):
             return option
     raise ValueError(
-        f"Unknown {parameter} {value!r}.{suggestion(value, options)} "
-        f"The choices are {listing(options, most=20)}."
+        f"Unknown {parameter} {value!r}.{suggestion(value, options)} The choices are {listing(options, most=20)}."
     )
 
 

@@ -107,10 +107,14 @@ class Mancova:
 
     def sandwich(self, Y):
         A = np.kron(self.solve[: self.cells.shape[1]], np.eye(Y.shape[1]))
-        return A @ linalg.block_diag(*[w * np.outer(u, u) for w, u in zip(self.w, self.residuals(Y), strict=True)]) @ A.T
+        return (
+            A @ linalg.block_diag(*[w * np.outer(u, u) for w, u in zip(self.w, self.residuals(Y), strict=True)]) @ A.T
+        )
 
     def diagonal(self, Y):
-        return np.diag(np.concatenate([np.diag(S) / n for S, n in zip(self.covariances(Y), self.cells.sum(0), strict=True)]))
+        return np.diag(
+            np.concatenate([np.diag(S) / n for S, n in zip(self.covariances(Y), self.cells.sum(0), strict=True)])
+        )
 
     def statistic(self, Y, kind):
         T = np.kron(self.projector, np.eye(Y.shape[1]))
@@ -131,7 +135,9 @@ def matrix(X, kind):
     if kind == "kendall":
         signs = np.sign(X[:, None] - X).reshape(-1, X.shape[1])
         return signs.T @ signs / np.sqrt(np.outer(*[np.sum(signs**2, axis=0)] * 2))
-    return np.cov(X.T) if kind == "covariance" else np.corrcoef((stats.rankdata(X, axis=0) if kind == "spearman" else X).T)
+    return (
+        np.cov(X.T) if kind == "covariance" else np.corrcoef((stats.rankdata(X, axis=0) if kind == "spearman" else X).T)
+    )
 
 
 MAPPINGS = {

@@ -74,16 +74,10 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         extra = {} if covariates is None else {"covariates": covariates}
         self.test_ = clone(self.test).fit(X, y, groups=groups, **extra)
         validate_data(self, X, skip_check_array=True)
-        self.result_, self.statistic_, self.pvalue_ = (
-            self.test_.result_,
-            self.test_.statistic_,
-            self.test_.pvalue_,
-        )
+        self.result_, self.statistic_, self.pvalue_ = (self.test_.result_, self.test_.statistic_, self.test_.pvalue_)
         self.rejected_ = self.pvalue_ <= alpha
         if self.rejected_ and action != "ignore":
-            message = (
-                f"An assumption of this pipeline fails at the {alpha:g} level. {self.result_.apa(alpha)}"
-            )
+            message = f"An assumption of this pipeline fails at the {alpha:g} level. {self.result_.apa(alpha)}"
             if action == "raise":
                 raise ValueError(message)
             warn_of_doubts([Doubt(message)])

@@ -181,9 +181,7 @@ class BaseTest(BaseEstimator, ABC):
         self._fitted()
         return self.result_.plot_matrices(ax)
 
-    def plot_ellipses(
-        self, x: Hashable = 0, y: Hashable = 1, level: float = 0.95, ax: "Axes | None" = None
-    ) -> "Axes":
+    def plot_ellipses(self, x: Hashable = 0, y: Hashable = 1, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
         """Draw two variables with each group's covariance ellipse.
 
         Parameters
@@ -203,9 +201,7 @@ class BaseTest(BaseEstimator, ABC):
         if not isinstance(sample, Sample):
             raise ValueError("Ellipses need rows of data, and this test was fitted to matrices.")
         columns = [position(variable, sample.variables) for variable in (x, y)]
-        points = {
-            label_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)
-        }
+        points = {label_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)}
         names = [sample.variables[j] for j in columns]
         return _plots.group_ellipses(points, names, check_probability("level", level), ax)
 

@@ -42,9 +42,7 @@ class BoxMTest(ClassicalTest, Pairwise):
         log_sds = np.linalg.slogdet(data.matrices)[1] / (2 * data.d)
         notes = []
         if np.allclose(np.diagonal(data.matrices, axis1=1, axis2=2), 1):
-            notes.append(
-                Doubt("These are correlation matrices, for which Box's M is not valid. Use JennrichTest.")
-            )
+            notes.append(Doubt("These are correlation matrices, for which Box's M is not valid. Use JennrichTest."))
         return Result(
             hypothesis=Hypothesis.equal().describe(),
             effect_size=float(np.exp(np.ptp(log_sds))),

@@ -55,9 +55,7 @@ class ClassicalTest(BaseTest):
         self._check_sizes(sample)
         return self._from_summaries(summarise(sample) if isinstance(sample, Sample) else sample)
 
-    def _fields(
-        self, data: Summaries, found: tuple[float, Law], shown: Array, notes: Sequence[str] = ()
-    ) -> Any:
+    def _fields(self, data: Summaries, found: tuple[float, Law], shown: Array, notes: Sequence[str] = ()) -> Any:
         statistic, law = found
         assumption = f"{self._title} assumes normal data, and its p-value can be far off without them."
         return sample_fields(data, [f"{assumption} The robust test is {self._replacement}.", *notes]) | {

@@ -83,10 +83,7 @@ class CombinedTest(Pairwise, MatrixContrasting):
         pvalues = verdict.pvalues.reshape(len(compared.names), -1)
         variances, correlations = float(pvalues[:, : sample.d].min()), float(pvalues[:, sample.d :].min())
         differences, (_, names, units) = statistic.studentised.difference, _entries(sample)
-        columns = entry_keys(compared, names) | {
-            "estimate": (differences * units).ravel(),
-            "pvalue": verdict.pvalues,
-        }
+        columns = entry_keys(compared, names) | {"estimate": (differences * units).ravel(), "pvalue": verdict.pvalues}
         fields = verdict_fields(verdict, sample, _small_group_notes(sample))
         fields |= {"statistic": statistic.studentised.observed, "statistic_name": statistic.studentised.name}
         return CombinedResult(
@@ -118,9 +115,7 @@ class CombinedTest(Pairwise, MatrixContrasting):
     def _family(self, sample: Sample) -> Family:
         pairs, names, units = _entries(sample)
         estimates = fisher_estimates(sample.moments, pairs, sample.unit())
-        return Family(
-            estimates, self._comparisons(sample), 0.0, names, units, pairs, coverage_notes(sample, 50)
-        )
+        return Family(estimates, self._comparisons(sample), 0.0, names, units, pairs, coverage_notes(sample, 30, True))
 
 
 def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:

@@ -15,6 +15,7 @@ from covtest.hypotheses._design import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.numerics._deviations import Estimates, LargestDeviation
+from covtest.numerics._diagnostics import HEAVY_TAILS, mean_kurtosis
 from covtest.numerics._influence import NoJackknife
 from covtest.reporting import _plots
 from covtest.reporting._ellipse import Ellipse
@@ -93,16 +94,12 @@ class Contrasting(ResampledTest):
         title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
         return ContrastTable(title, columns | {"pvalue": verdict.pvalues}, [how, *family.notes])
 
-    def _simultaneous(
-        self, alpha: float, n_resamples: int | None = None
-    ) -> tuple[Family, Verdict, list[Array]]:
+    def _simultaneous(self, alpha: float, n_resamples: int | None = None) -> tuple[Family, Verdict, list[Array]]:
         test, sample = self._fitted()
         check_probability("alpha", alpha)
         with naming_columns(sample):
             family = test._family(sample)
-        statistic = LargestDeviation(
-            family.estimates, family.comparisons.weights, family.target, sample.sizes
-        )
+        statistic = LargestDeviation(family.estimates, family.comparisons.weights, family.target, sample.sizes)
         verdict = assess(statistic, MonteCarlo(n_resamples), test._runner)
         assert verdict.draws is not None
         bounds = statistic.intervals(verdict.draws, alpha)
@@ -129,15 +126,11 @@ class Contrasting(ResampledTest):
         covariance, radius = verdict.statistic.ellipse(rows, check_probability("alpha", alpha))
         correlation = float(to_correlation(covariance)[0, 1])
         if abs(correlation) > 1 - 1e-10 or not np.diag(covariance).all():
-            raise ValueError(
-                "These two contrasts are one and the same, or do not vary, so they have no ellipse."
-            )
+            raise ValueError("These two contrasts are one and the same, or do not vary, so they have no ellipse.")
         units = np.broadcast_to(family.to_user_units, verdict.statistic.se.shape).ravel()[rows]
         names = ": ".join(keys[rows[0]]), ": ".join(keys[rows[1]])
         warn_of_doubts(family.notes)
-        return Ellipse(
-            names, estimates[rows], np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha
-        )
+        return Ellipse(names, estimates[rows], np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha)
 
 
 class MatrixContrasting(Contrasting):
@@ -159,9 +152,7 @@ class MatrixContrasting(Contrasting):
         """
         family, verdict, (estimates, _, _) = self._simultaneous(alpha)
         if family.pairs is None:
-            raise ValueError(
-                "The rows of this hypothesis are not entries of a matrix. Use contrasts().plot()."
-            )
+            raise ValueError("The rows of this hypothesis are not entries of a matrix. Use contrasts().plot().")
         names, variables = family.comparisons.names, self._fitted_sample.variables
         grids = np.full((2, len(names), len(variables), len(variables)), np.nan)
         values = np.reshape([estimates, verdict.pvalues], (2, len(names), -1))
@@ -183,9 +174,10 @@ def _find_row(key: Any, keys: list[tuple[str, ...]]) -> int:
     return found[0]
 
 
-def coverage_notes(sample: Sample, least: int) -> list[str]:
-    if min(sample.sizes) >= least:
-        return []
-    return [
-        Doubt(f"With fewer than {least} rows in a group, the intervals can cover less often than stated.")
-    ]
+def coverage_notes(sample: Sample, least: int, about_variances: bool = False) -> list[str]:
+    """Warn where the intervals were measured to cover too seldom."""
+    causes = [f"a group under {least} rows"] * (min(sample.sizes) < least)
+    if about_variances and mean_kurtosis(sample.moments) > HEAVY_TAILS:
+        causes.append("tails as heavy as these")
+    doubt = Doubt(f"With {' and '.join(causes)}, the intervals can cover less often than stated.")
+    return [doubt] * bool(causes)

@@ -123,12 +123,6 @@ class CorrelationTest(QuadraticTest):
     def _entry_estimates(self, problem: Problem, compared: Comparisons) -> tuple[Any, Any]:
         operator = problem.constraint.operator
         keeps_entries = isinstance(operator, Ties) and not len(operator.set_sizes)
-        if (
-            keeps_entries
-            and np.count_nonzero(compared.weights, axis=1).max() <= 2
-            and compared.weights.max() == 1
-        ):
-            return fisher_estimates(problem.sample.moments, operator.pairs), fisher(
-                np.asarray(operator.target)
-            )
+        if keeps_entries and np.count_nonzero(compared.weights, axis=1).max() <= 2 and compared.weights.max() == 1:
+            return fisher_estimates(problem.sample.moments, operator.pairs), fisher(np.asarray(operator.target))
         return super()._entry_estimates(problem, compared)

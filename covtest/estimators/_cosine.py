@@ -120,9 +120,7 @@ class CosineTest(Pairwise, ResampledTest):
 
 def _between_groups(sample: Sample, kind: str, mapping: str, center: bool) -> GroupCosine:
     if center:
-        rows = np.concatenate(
-            [m.centred(sample.unit() if kind == "covariance" else None) for m in sample.moments]
-        )
+        rows = np.concatenate([m.centred(sample.unit() if kind == "covariance" else None) for m in sample.moments])
     else:
         rows = sample.values / (sample.unit() if kind == "covariance" else 1.0)
     return GroupCosine(association(kind, np.ascontiguousarray(rows)), mapping, sample.sizes)
@@ -151,9 +149,7 @@ def _check_defined(statistic: CosineStatistic, sample: Sample) -> None:
     if not np.isnan(statistic.observed_cosines).any():
         return
     if statistic.mapping == "cholesky":
-        raise ValueError(
-            f"A singular matrix has no Cholesky factor. {sample.dependence()} Use mapping='vech'."
-        )
+        raise ValueError(f"A singular matrix has no Cholesky factor. {sample.dependence()} Use mapping='vech'.")
     raise ValueError(
         "The off-diagonal part of a matrix is a zero vector, which has no angle: its variables are exactly "
         "uncorrelated. Use mapping='vech'."
@@ -193,9 +189,7 @@ def generalized_cosine(A: ArrayLike, B: ArrayLike, mapping: str = "vech") -> flo
     second = freeze_symmetric(B, "B").ordered_like(first.names or range(first.shape[0]), "B")
     if mapping == "off-diagonal" and len(second) < 3:
         raise ValueError(f"An off-diagonal cosine needs at least 3 variables; got {len(second)}.")
-    vectors = [
-        to_vectors(matrix / (np.abs(matrix).max() or 1.0), mapping) for matrix in (first.array, second)
-    ]
+    vectors = [to_vectors(matrix / (np.abs(matrix).max() or 1.0), mapping) for matrix in (first.array, second)]
     for name, vector in zip("AB", vectors, strict=True):
         if np.isnan(vector).any():
             raise ValueError(f"{name} is singular or not positive definite, so it has no Cholesky factor.")

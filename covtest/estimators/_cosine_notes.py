@@ -5,7 +5,7 @@ import numpy as np
 from covtest._messages import Doubt
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
-from covtest.numerics._exchangeability import column_means_differ, group_means_differ, mean_kurtosis
+from covtest.numerics._diagnostics import HEAVY_TAILS, column_means_differ, group_means_differ, mean_kurtosis
 
 _SIZE = "This test cannot see the size of the variances, only whether the variables are related"
 _BLIND_SPOTS = {
@@ -21,9 +21,7 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
         notes = ["A cosine cannot see that one matrix is a multiple of another; CovarianceTest can."]
         notes += sample.unit_notes(", or use matrix='pearson'")
     else:
-        notes = [
-            "A cosine cannot see that one group's correlations are a multiple of another's; CorrelationTest can."
-        ]
+        notes = ["A cosine cannot see that one group's correlations are a multiple of another's; CorrelationTest can."]
     if not center and group_means_differ(sample.moments):
         notes.append(
             Doubt(
@@ -31,7 +29,7 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
                 "for that alone. Use center=True, or CovarianceTest."
             )
         )
-    if center and min(sample.sizes) < 100 and mean_kurtosis(sample.moments) > 3:
+    if center and min(sample.sizes) < 100 and mean_kurtosis(sample.moments) > HEAVY_TAILS:
         notes.append(
             Doubt(
                 "The data have heavy tails. In small groups, centred rows are then not exchangeable and the test "
@@ -43,9 +41,7 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
 
 def target_notes(sample: Sample, hypothesis: Hypothesis, kind: str) -> list[str]:
     name = hypothesis.name
-    notes = (
-        [_BLIND_SPOTS[name]] if name in _BLIND_SPOTS and (kind == "covariance" or name != "identity") else []
-    )
+    notes = [_BLIND_SPOTS[name]] if name in _BLIND_SPOTS and (kind == "covariance" or name != "identity") else []
     if kind == "covariance" and name != "given_matrix":
         notes += sample.unit_notes(", or use matrix='pearson'")
     if name != "compound_symmetry" and (name != "sphericity" or kind != "covariance"):

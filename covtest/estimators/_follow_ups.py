@@ -49,7 +49,7 @@ class Pairwise(BaseTest):
         method = choose("adjust", "none" if adjust is None else adjust, _ADJUSTMENTS)
         if len(sample.labels) < 2:
             raise ValueError("pairwise() compares groups, and this test was fitted to one.")
-        pair_test, rows, notes = test._for_pairs(sample), [], {}
+        pair_test, rows, notes = test._for_pairs(sample), [], dict[str, list[str]]()
         for i, j in test._pairs(sample):
             first, second = sample.labels[i], sample.labels[j]
             result = pair_test._test(test._pair(sample, i, j))
@@ -74,9 +74,7 @@ class Pairwise(BaseTest):
             return self
         hypothesis = _resolved(self, sample)
         if hypothesis.name not in ACROSS_GROUPS | {"term"}:
-            raise ValueError(
-                f"{hypothesis!r} does not say how to compare two groups. Fit 'equal' for pairwise()."
-            )
+            raise ValueError(f"{hypothesis!r} does not say how to compare two groups. Fit 'equal' for pairwise().")
         return _asking(self, Hypothesis.equal() if hypothesis.name == "term" else hypothesis)
 
 
@@ -152,9 +150,7 @@ def _collect_doubts(found: dict[str, list[str]], result: Result, row: str, known
 
 def _doubt_notes(found: dict[str, list[str]], most: int = 6) -> list[str]:
     """Say each doubt once, with the first of the rows that it concerns."""
-    notes = [
-        f"{rows[0]}{f' and {len(rows) - 1} more' * (len(rows) > 1)}: {note}" for note, rows in found.items()
-    ]
+    notes = [f"{rows[0]}{f' and {len(rows) - 1} more' * (len(rows) > 1)}: {note}" for note, rows in found.items()]
     rest = [f"{len(notes) - most} more doubts of these kinds concern other rows."] * (len(notes) > most)
     return [Doubt(note) for note in notes[:most] + rest]
 
@@ -162,6 +158,4 @@ def _doubt_notes(found: dict[str, list[str]], most: int = 6) -> list[str]:
 def _resolution_notes(result: Result, n_tests: int, method: str) -> list[str]:
     if method == "none" or result.seed is None or n_tests / ((result.n_resamples or 0) + 1) <= 0.05:
         return []
-    return [
-        Doubt(f"{result.n_resamples:,} draws are too few to adjust {n_tests} p-values. Raise n_resamples.")
-    ]
+    return [Doubt(f"{result.n_resamples:,} draws are too few to adjust {n_tests} p-values. Raise n_resamples.")]

@@ -138,9 +138,7 @@ class MANCOVA(Factorial, Contrasting):
 
     def _pair(self, sample: Sample, first: int, second: int) -> Sample:
         pair = sample.pair(first, second)
-        kept = usable_covariates(
-            pair.covariates
-        )  # a level of a categorical covariate may not occur in the pair
+        kept = usable_covariates(pair.covariates)  # a level of a categorical covariate may not occur in the pair
         return replace(
             pair, covariates=pair.covariates[:, kept], covariate_names=[pair.covariate_names[j] for j in kept]
         )
@@ -158,4 +156,4 @@ class MANCOVA(Factorial, Contrasting):
             target = C @ (solution - fit.grand_mean) / fit.scale
         estimates = Estimates(fit.means, fit.root(), fit.design.cell_freedom)
         outcomes = list(map(str, sample.variables))
-        return Family(estimates, compared, target, outcomes, fit.scale, notes=coverage_notes(sample, 10))
+        return Family(estimates, compared, target, outcomes, fit.scale, notes=coverage_notes(sample, 20))

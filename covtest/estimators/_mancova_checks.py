@@ -47,7 +47,7 @@ def _check_covariates(sample: Sample, cells: list[Moments]) -> None:
             f"Covariate {listing(names[j] for j in np.flatnonzero(constant))} is constant within each group, so "
             "its effect cannot be told from that of the groups. Drop it."
         )
-    if dependent := dependent_columns(sum(cell.matrix(1.0) for cell in cells), _noise(cells)):
+    if dependent := dependent_columns(np.sum([cell.matrix(1.0) for cell in cells], axis=0), _noise(cells)):
         raise ValueError(
             f"Covariates {listing(names[j] for j in dependent)} are collinear, with one another or with the "
             "groups. Drop one of them."
@@ -77,9 +77,7 @@ def _leverage_notes(sample: Sample, leverage: Array) -> list[str]:
     return [Doubt(message)]
 
 
-def mean_statistic(
-    kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array
-) -> tuple[Statistic, list[str]]:
+def mean_statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array) -> tuple[Statistic, list[str]]:
     """Build the named statistic, if it exists for these data."""
     if kind == "mancats":
         sample.require_variation("and MANCATS divides by each group's variance", "use statistic='wald'")
@@ -98,10 +96,7 @@ def mean_statistic(
         note = "This statistic assumes normal errors with one covariance matrix for all groups; MANCATS does not."
         statistic = ClassicalStatistic(kind, fit, mix, departure)
         is_bound = kind == "roy" and min(len(mix), sample.d) > 1
-        return statistic, [
-            note,
-            *[Doubt("Roy's p-value is a lower bound: the true one is larger.")] * is_bound,
-        ]
+        return statistic, [note, *[Doubt("Roy's p-value is a lower bound: the true one is larger.")] * is_bound]
     rank = numerical_rank(to_correlation(covariance), _noise(sample.moments))
     try:
         wald = MeanWald(fit, mix, departure, rank)
@@ -110,9 +105,7 @@ def mean_statistic(
             f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most "
             f"{error.found}: the groups are too small or too uniform ({sample.size_listing()} rows). {_USE_MANCATS}"
         ) from None
-    doubt = Doubt(
-        f"{singular}, so the Wald statistic does not have its chi-square distribution. {_USE_MANCATS}"
-    )
+    doubt = Doubt(f"{singular}, so the Wald statistic does not have its chi-square distribution. {_USE_MANCATS}")
     return wald, [doubt] * bool(dependent)
 
 

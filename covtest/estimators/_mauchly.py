@@ -39,9 +39,7 @@ class MauchlyTest(ClassicalTest):
         contrasts, noise = contrast_covariance(covariance), data.noise.max(axis=0)
         notes = dominance_notes(np.sqrt(np.diag(covariance)), data, "")
         if numerical_rank(contrasts, noise) < data.d - 1:
-            cause = (
-                f"columns {data.column_names(dependent_columns(covariance, noise))} are linearly dependent."
-            )
+            cause = f"columns {data.column_names(dependent_columns(covariance, noise))} are linearly dependent."
             raise ValueError(
                 f"The contrasts' covariance matrix is singular: {notes[0] if notes else cause} "
                 f"Otherwise use {self._replacement}."

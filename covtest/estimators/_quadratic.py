@@ -64,40 +64,28 @@ class QuadraticTest(Factorial, MatrixContrasting):
         return False, 1.0, "parametric"
 
     def _problem(self, sample: Sample, fisher_z: bool = False) -> Problem:
-        hypothesis, notes = resolve_hypothesis(
-            self.hypothesis, len(sample.sizes), self._matrix == "correlation"
-        )
+        hypothesis, notes = resolve_hypothesis(self.hypothesis, len(sample.sizes), self._matrix == "correlation")
         groups = self._groups(sample)
         layout = Layout(
-            sample.variables,
-            len(groups),
-            sample.factors,
-            groups[0].unit,
-            lambda: np.array([g.matrix for g in groups]),
+            sample.variables, len(groups), sample.factors, groups[0].unit, lambda: np.array([g.matrix for g in groups])
         )
         constraint = translate(hypothesis, layout)
         # Fisher's z is not linear, so it needs the centring form of C, not just any rows with its span.
         mix = constraint.mix.T @ constraint.mix if fisher_z and not constraint.is_users else constraint.mix
         departure = Departure(groups, constraint.operator, mix, fisher_z)
-        return Problem(
-            sample, hypothesis, constraint, departure, notes + autoregressive_notes(departure, sample)
-        )
+        return Problem(sample, hypothesis, constraint, departure, notes + autoregressive_notes(departure, sample))
 
     def _test(self, sample: Sample) -> Result:
         is_wald = choose("statistic", self.statistic, ("ats", "wald")) == "wald"
         fisher_z, factor, auto = self._options(sample)
         problem = self._problem(sample, fisher_z)
-        statistic = (Wald if is_wald else ATS)(
-            problem.departure, problem.hypothesis.name in _PERMUTABLE, factor
-        )
+        statistic = (Wald if is_wald else ATS)(problem.departure, problem.hypothesis.name in _PERMUTABLE, factor)
         try:
             with naming_columns(sample):
                 verdict = self._assess(statistic, "parametric" if is_wald else auto)
         except SingularCovariance as error:
             raise singular_error(sample, error) from None
-        notes = (
-            wald_notes(problem.departure, verdict) if is_wald else self._notes(problem, statistic, verdict)
-        )
+        notes = wald_notes(problem.departure, verdict) if is_wald else self._notes(problem, statistic, verdict)
         effect_size, effect_size_name = self._effect_size(problem)
         in_each = " in each group" * (len(problem.constraint.mix) == len(sample.sizes) > 1)
         return Result(
@@ -125,9 +113,8 @@ class QuadraticTest(Factorial, MatrixContrasting):
         if groups[0].unit is None:
             return size, f"{name}, per correlation"
         mean_variance = np.mean([(group.moments.sd / groups[0].unit) ** 2 for group in groups])
-        return size if isinstance(operator, Shape) else size / float(
-            mean_variance
-        ), f"{name}, over the mean variance"
+        relative = size if isinstance(operator, Shape) else size / float(mean_variance)
+        return relative, f"{name}, over the mean variance"
 
     def _family(self, sample: Sample) -> Family:
         problem = self._problem(sample)
@@ -138,10 +125,9 @@ class QuadraticTest(Factorial, MatrixContrasting):
             compared = comparisons(problem.hypothesis, sample.labels, sample.factors)
         estimates, target = self._entry_estimates(problem, compared)
         pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape) else None
-        notes = coverage_notes(sample, 20 if self._matrix == "correlation" else 50)
-        return Family(
-            estimates, compared, target, constraint.entry_names(), constraint.to_user_units, pairs, notes
-        )
+        is_covariance, each_alone = self._matrix == "covariance", len(constraint.mix) == len(sample.sizes)
+        notes = coverage_notes(sample, 100 if each_alone else 30, is_covariance)
+        return Family(estimates, compared, target, constraint.entry_names(), constraint.to_user_units, pairs, notes)
 
     def _entry_estimates(self, problem: Problem, compared: Comparisons) -> tuple[Any, Any]:
         """Return the estimates to contrast, and their target on the same scale."""

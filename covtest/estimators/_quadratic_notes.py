@@ -39,10 +39,7 @@ def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
     first_band, notes = int(departure.groups[0].is_correlation), []
     departure.check_roots("Use 'toeplitz', which is linear.")
     for group, (estimate, root) in enumerate(zip(departure.estimates, departure.roots, strict=True)):
-        means, errors = (
-            operator.features(estimate)[1][:-1],
-            np.linalg.norm(operator.features(root)[1], axis=0)[:-1],
-        )
+        means, errors = (operator.features(estimate)[1][:-1], np.linalg.norm(operator.features(root)[1], axis=0)[:-1])
         if (zero := np.abs(means) <= 1e-12 * errors).any():
             raise ValueError(
                 f"The mean of band {zero.argmax() + first_band} is zero in {sample.group_name(group)}, so the "
@@ -50,10 +47,7 @@ def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
             )
         variances = np.sum(operator.tangent(departure.estimates, group)(root) ** 2, axis=0)
         weakest = int(np.argmax(errors / np.abs(means)))
-        if (
-            abs(means[weakest]) < 3 * errors[weakest]
-            and variances[operator.ties.width :].sum() > variances.sum() / 2
-        ):
+        if abs(means[weakest]) < 3 * errors[weakest] and variances[operator.ties.width :].sum() > variances.sum() / 2:
             notes.append(
                 Doubt(
                     f"The mean of band {weakest + first_band} is near zero in {sample.group_name(group)}, so the "
@@ -62,8 +56,5 @@ def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
                 )
             )
     if not first_band:
-        return [
-            *notes,
-            "AR(1) on covariances adds entries to unit-free ratios, so the statistic depends on units.",
-        ]
+        return [*notes, "AR(1) on covariances adds entries to unit-free ratios, so the statistic depends on units."]
     return list(notes)

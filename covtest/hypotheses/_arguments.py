@@ -112,6 +112,6 @@ def block_numbers(blocks: Iterable[Iterable[Hashable]], variables: Sequence[Hash
     numbers = np.full(len(variables), -1)
     for number, block in enumerate(block_positions(blocks, variables)):
         numbers[block] = number
-    if left_out := [variables[index] for index in np.flatnonzero(numbers < 0)]:
+    if left_out := [variables[index] for index in np.flatnonzero(numbers < 0).tolist()]:
         raise ValueError(f"Every variable must be in a block. Add {listing(left_out)}, or drop it from X.")
     return numbers

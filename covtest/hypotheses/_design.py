@@ -30,9 +30,7 @@ def group_mix(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
     if hypothesis.name == "term":
         chosen = _term_factors(hypothesis._arguments[0], factors)
         sizes = {name: len(levels) for name, levels in factors.items()}
-        return reduce(
-            np.kron, [_helmert(k) if f in chosen else np.full((1, k), k**-0.5) for f, k in sizes.items()]
-        )
+        return reduce(np.kron, [_helmert(k) if f in chosen else np.full((1, k), k**-0.5) for f, k in sizes.items()])
     if hypothesis.name not in ACROSS_GROUPS:
         return np.eye(n_groups)
     if n_groups < 2:
@@ -50,9 +48,7 @@ def _helmert(k: int) -> Array:
 
 def _term_factors(term: str, factors: Factors) -> list[str]:
     if not factors:
-        raise ValueError(
-            f"The term {term!r} needs factors. Pass them as groups, as in fit(X, data[['a', 'b']])."
-        )
+        raise ValueError(f"The term {term!r} needs factors. Pass them as groups, as in fit(X, data[['a', 'b']]).")
     # Known terms are looked up before the text is split, since a factor's own name may hold a colon.
     chosen = _terms(factors).get(term) or [part.strip() for part in term.split(":")]
     for name in chosen:
@@ -79,9 +75,7 @@ def all_terms(factors: Factors) -> list[str]:
 def pair_comparisons(labels: Sequence[Hashable], control: int | None = None) -> Comparisons:
     """Return the differences of all pairs of groups, or of each group and a control."""
     groups, unit = range(len(labels)), np.eye(len(labels))
-    pairs = (
-        list(combinations(groups, 2)) if control is None else [(i, control) for i in groups if i != control]
-    )
+    pairs = list(combinations(groups, 2)) if control is None else [(i, control) for i in groups if i != control]
     names = [f"{label_text(labels[i])} - {label_text(labels[j])}" for i, j in pairs]
     return Comparisons(names, np.array([unit[i] - unit[j] for i, j in pairs]))
 
@@ -94,9 +88,7 @@ def comparisons(hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Fac
         return Comparisons([label_text(label) for label in labels], np.eye(len(labels)))
     chosen = _term_factors(hypothesis._arguments[0], factors)
     pairs = {name: pair_comparisons(levels) for name, levels in factors.items() if name in chosen}
-    blocks = [
-        pairs[f].weights if f in pairs else np.full((1, len(v)), 1 / len(v)) for f, v in factors.items()
-    ]
+    blocks = [pairs[f].weights if f in pairs else np.full((1, len(v)), 1 / len(v)) for f, v in factors.items()]
     names = product(*(pair.names for pair in pairs.values()))
     wrap = "({})" if len(pairs) > 1 else "{}"
     return Comparisons([" x ".join(map(wrap.format, parts)) for parts in names], reduce(np.kron, blocks))

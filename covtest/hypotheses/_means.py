@@ -7,14 +7,10 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array
 
 
-def mean_constraint(
-    hypothesis: Hypothesis, n_groups: int, factors: Factors, d: int
-) -> tuple[Array, Array | None]:
+def mean_constraint(hypothesis: Hypothesis, n_groups: int, factors: Factors, d: int) -> tuple[Array, Array | None]:
     """Return orthonormal contrasts of the cells and, unless any common mean will do, means that satisfy H0."""
     if hypothesis.name == "equal" and n_groups < 2:
-        raise ValueError(
-            "MANCOVA compares groups, and there is only 1 group. Pass groups, as in fit(Y, groups)."
-        )
+        raise ValueError("MANCOVA compares groups, and there is only 1 group. Pass groups, as in fit(Y, groups).")
     if hypothesis.name in {"equal", "term"}:
         return group_mix(hypothesis, n_groups, factors), None
     if hypothesis.name != "linear":

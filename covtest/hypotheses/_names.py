@@ -28,9 +28,7 @@ def resolve_hypothesis(hypothesis: Any, n_groups: int, correlation: bool) -> tup
     if isinstance(hypothesis, Hypothesis):
         return hypothesis, []
     if not isinstance(hypothesis, str):
-        raise TypeError(
-            f"hypothesis must be a name or a Hypothesis, as in Hypothesis.equal(); got {hypothesis!r}."
-        )
+        raise TypeError(f"hypothesis must be a name or a Hypothesis, as in Hypothesis.equal(); got {hypothesis!r}.")
     spelling = choose("hypothesis", hypothesis, _SPELLINGS)
     meanings = _MEANINGS | {"equal-correlated": "equal" if n_groups > 1 else "compound_symmetry"}
     meanings |= dict.fromkeys(["ar", "autoregressive"], "ar1" if correlation else "standard_ar1")

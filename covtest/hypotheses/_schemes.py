@@ -40,13 +40,9 @@ def check_mapping(mapping: str, hypothesis: Hypothesis, kind: str, d: int, n_gro
             "Use CorrelationTest or CovarianceTest."
         )
     if mapping == "off-diagonal" and name in _AGAINST_IDENTITY:
-        raise ValueError(
-            "The identity's off-diagonal part is a zero vector, which has no angle. Use mapping='vech'."
-        )
+        raise ValueError("The identity's off-diagonal part is a zero vector, which has no angle. Use mapping='vech'.")
     if mapping == "cholesky" and name in {"compound_symmetry", "block_diagonal"}:
-        raise ValueError(
-            f"The target of {name!r} is singular, so it has no Cholesky factor. Use mapping='auto'."
-        )
+        raise ValueError(f"The target of {name!r} is singular, so it has no Cholesky factor. Use mapping='auto'.")
     return mapping
 
 
@@ -62,11 +58,7 @@ def permutation_scheme(
         blocks = block_numbers(hypothesis._arguments[0], variables)
         return blocks, TableShuffles(n, d, False, blocks, "the rows of each block, as a unit"), None
     if name == "sphericity" and kind == "covariance":  # for correlations it is the identity
-        return (
-            columns,
-            TableShuffles(n, d, True, columns, "the values within each row, then each column"),
-            None,
-        )
+        return (columns, TableShuffles(n, d, True, columns, "the values within each row, then each column"), None)
     whitening = _whitening(hypothesis, kind, variables) if name == "given_matrix" else None
     return columns, TableShuffles(n, d, False, columns, "the values within each column"), whitening
 

@@ -47,8 +47,6 @@ def _roles(hypothesis: Hypothesis, variables: Sequence[Hashable], pairs: Pairs) 
         roles = np.full((len(variables),) * 2, _FREE)
         for block in block_positions(hypothesis._arguments, variables):
             place = np.arange(len(block))
-            roles[np.ix_(block, block)] = np.minimum.outer(place, place) * len(block) + np.maximum.outer(
-                place, place
-            )
+            roles[np.ix_(block, block)] = np.minimum.outer(place, place) * len(block) + np.maximum.outer(place, place)
         return roles[pairs]
     return _BY_BAND[hypothesis.name](k - j, *hypothesis._arguments)

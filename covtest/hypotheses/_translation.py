@@ -74,15 +74,9 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
             "matrix has ones there. Use CovarianceTest, or the hypothesis 'equal' to compare correlations."
         )
     adds_groups = name in _OVER_ALL_GROUPS
-    mix = (
-        np.ones((1, layout.n_groups))
-        if adds_groups
-        else group_mix(hypothesis, layout.n_groups, layout.factors)
-    )
+    mix = np.ones((1, layout.n_groups)) if adds_groups else group_mix(hypothesis, layout.n_groups, layout.factors)
     if name not in {"equal", "term", "equal_diagonals", "equal_traces", "given_trace"}:
-        check_floats(
-            3 * triangle_size(layout.d, True), "The list of entries", "Use CosineTest, or fewer variables."
-        )
+        check_floats(3 * triangle_size(layout.d, True), "The list of entries", "Use CosineTest, or fewer variables.")
     operator, to_user_units, entry_names = _BUILDERS.get(name, _structure)(hypothesis, layout)
     if operator.rank < 1:
         raise ValueError(
@@ -144,21 +138,15 @@ def given_matrix(hypothesis: Hypothesis, variables: Sequence[Hashable], correlat
     """Return the matrix of `Hypothesis.given_matrix`, if it can be one of the kind that is tested."""
     matrix = hypothesis._arguments[0].ordered_like(variables, "The given matrix")
     if correlation and not np.allclose(np.diag(matrix), 1):
-        raise ValueError(
-            "A given correlation matrix has ones on its diagonal. For covariances use CovarianceTest."
-        )
+        raise ValueError("A given correlation matrix has ones on its diagonal. For covariances use CovarianceTest.")
     if np.diag(matrix).min() < 0 or np.abs(to_correlation(matrix)).max() > 1 + 1e-8:
-        raise ValueError(
-            "The given matrix is impossible: it has a negative variance or a correlation beyond 1."
-        )
+        raise ValueError("The given matrix is impossible: it has a negative variance or a correlation beyond 1.")
     return matrix
 
 
 def _given(hypothesis: Hypothesis, layout: Layout) -> _Within:
     operator = WholeTriangle(layout.d, layout.diagonal)
-    operator.target = (
-        given_matrix(hypothesis, layout.variables, not layout.diagonal)[operator.pairs] / layout.square
-    )
+    operator.target = given_matrix(hypothesis, layout.variables, not layout.diagonal)[operator.pairs] / layout.square
     return _of_entries(operator, layout)
 
 
@@ -212,9 +200,7 @@ def _nonlinear(hypothesis: Hypothesis, layout: Layout) -> _Within:
     function, jacobian = hypothesis._arguments
     operator = UserFunction(function, jacobian, layout.matrices(), layout.unit)
     if operator.rank == 0 or not math.isfinite(operator.gain):
-        raise ValueError(
-            "The Jacobian of f is zero at the sample matrices, so the delta method does not apply."
-        )
+        raise ValueError("The Jacobian of f is zero at the sample matrices, so the delta method does not apply.")
     return _numbered(operator, 1 / operator.gain)
 
 

@@ -39,14 +39,10 @@ def _parse(formula: str) -> tuple[list[Any], list[Any]]:
         parsed: Any = Formula(formula, _ordering="none")
     except (FormulaicError, SyntaxError) as error:
         reason = str(error).splitlines()[0]
-        raise ValueError(
-            f"Cannot read the formula {formula!r}: {reason} Put odd names in backquotes."
-        ) from error
+        raise ValueError(f"Cannot read the formula {formula!r}: {reason} Put odd names in backquotes.") from error
     sides = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if any(side is None or isinstance(side, tuple) for side in sides) or not len(parsed.lhs):
-        raise ValueError(
-            f"A formula reads 'y1 + y2 ~ group', or 'y1 + y2 ~ 1' for one group; got {formula!r}."
-        )
+        raise ValueError(f"A formula reads 'y1 + y2 ~ group', or 'y1 + y2 ~ 1' for one group; got {formula!r}.")
     right = [term for term in parsed.rhs if str(term) != "1"]
     if len(right) == len(parsed.rhs) and not right:
         raise ValueError(f"The right side of {formula!r} is empty. Write '~ 1' for one group.")

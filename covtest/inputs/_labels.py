@@ -87,9 +87,7 @@ def cross(factors: list[Factor], n_rows: int) -> tuple[Array, list[Hashable]]:
     shape, cells = [len(factor.levels) for factor in factors], product(*(f.levels for f in factors))
     filled = set(zip(*(factor.codes.tolist() for factor in factors), strict=True))
     if len(filled) < math.prod(shape):
-        empty = (
-            cell for cell, key in zip(cells, product(*map(range, shape)), strict=True) if key not in filled
-        )
+        empty = (cell for cell, key in zip(cells, product(*map(range, shape)), strict=True) if key not in filled)
         raise ValueError(
             f"{math.prod(shape) - len(filled)} of the {math.prod(shape)} cells of "
             f"{' x '.join(factor.name for factor in factors)} are empty (0 rows), such as "

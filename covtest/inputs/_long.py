@@ -24,18 +24,14 @@ def read_long(
     wide[subjects.codes, variables.codes] = column_numbers(columns[2], value)
     index = pd.Index(subjects.levels)
     given = {role: names for role, names in per_subject.items() if names is not None}
-    extras = {
-        role: _per_subject(table, names, role, subjects).set_axis(index) for role, names in given.items()
-    }
+    extras = {role: _per_subject(table, names, role, subjects).set_axis(index) for role, names in given.items()}
     return pd.DataFrame(wide, index, variables.levels), extras
 
 
 def _keys(column: Any, name: Hashable) -> Factor:
     factor = read_factor(column, str(name))
     if missing := np.sum(factor.codes < 0):
-        raise ValueError(
-            f"Column {name!r} is missing in {missing} row(s), which cannot be placed. Drop them."
-        )
+        raise ValueError(f"Column {name!r} is missing in {missing} row(s), which cannot be placed. Drop them.")
     return factor
 
 

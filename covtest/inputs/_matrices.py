@@ -52,9 +52,7 @@ def read_matrices(matrices: Any, sizes: Any) -> Summaries:
         _check_matrix(matrix, f"The matrix of group {label!r}")
         arrays.append(((matrix + matrix.T) / 2)[np.ix_(order, order)])
     labels = list(tables)
-    return Summaries(
-        names, labels, _sizes(sizes, labels), np.array(arrays), np.zeros((len(labels), len(names)))
-    )
+    return Summaries(names, labels, _sizes(sizes, labels), np.array(arrays), np.zeros((len(labels), len(names))))
 
 
 def _sizes(sizes: Any, labels: list[Any]) -> tuple[int, ...]:
@@ -64,9 +62,7 @@ def _sizes(sizes: Any, labels: list[Any]) -> tuple[int, ...]:
         sizes = [sizes[label] for label in labels]
     sizes = np.atleast_1d(sizes).tolist()
     if len(sizes) != len(labels):
-        raise ValueError(
-            f"Give one size per matrix: there are {len(labels)} matrices and {len(sizes)} sizes."
-        )
+        raise ValueError(f"Give one size per matrix: there are {len(labels)} matrices and {len(sizes)} sizes.")
     return tuple(check_count("Each size", size, least=2) for size in sizes)
 
 
@@ -79,6 +75,4 @@ def _check_matrix(matrix: Array, what: str) -> None:
     if not np.allclose(correlation, correlation.T, atol=1e-8):
         raise ValueError(f"{what} must be symmetric, with both triangles filled in.")
     if np.linalg.eigvalsh(correlation)[0] < -1e-8:
-        raise ValueError(
-            f"{what} has a negative eigenvalue, which no data can give. Check for typing errors."
-        )
+        raise ValueError(f"{what} has a negative eigenvalue, which no data can give. Check for typing errors.")

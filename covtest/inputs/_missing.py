@@ -23,9 +23,7 @@ def incomplete_rows(
     incomplete = np.any([flags for _, flags in columns], axis=0)
     if policy == "omit" and not incomplete.all():
         return incomplete
-    counts = listing(
-        (f"{name!r}: {flags.sum()}" for name, flags in columns if flags.any()), quote=False, most=12
-    )
+    counts = listing((f"{name!r}: {flags.sum()}" for name, flags in columns if flags.any()), quote=False, most=12)
     message = f"{incomplete.sum()} of {len(values)} rows have missing values (NaN). By column: {counts}."
     if blank := holes.all(axis=1).sum():
         message += f" {blank} of the rows are wholly empty, as blank rows of a spreadsheet are."

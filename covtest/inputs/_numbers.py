@@ -45,9 +45,7 @@ def _real(value: Any, name: Hashable) -> float:
     if isinstance(value, complex | np.complexfloating):
         raise ValueError(f"Complex data not supported: column {name!r} holds {value}. Take its real part.")
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        raise ValueError(
-            f"Column {name!r} holds dates or times, such as {value}. Drop it, or convert it to numbers."
-        )
+        raise ValueError(f"Column {name!r} holds dates or times, such as {value}. Drop it, or convert it to numbers.")
     try:
         return float(value)
     except TypeError as error:

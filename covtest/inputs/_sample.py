@@ -35,11 +35,7 @@ class Groups:
 
     def feature_names(self) -> Array | None:
         """Return `input_names` if scikit-learn would count them as names."""
-        return (
-            np.array(self.input_names, dtype=object)
-            if all(isinstance(n, str) for n in self.input_names)
-            else None
-        )
+        return np.array(self.input_names, dtype=object) if all(isinstance(n, str) for n in self.input_names) else None
 
     def group_name(self, group: int) -> str:
         """Return ``group 'a'``, or for a single group ``the data``."""
@@ -64,9 +60,7 @@ class Groups:
 
     def require_groups(self, test: str) -> None:
         if len(self.sizes) < 2:
-            raise ValueError(
-                f"{test} compares groups, and there is only 1 group. Pass groups, as in fit(X, groups)."
-            )
+            raise ValueError(f"{test} compares groups, and there is only 1 group. Pass groups, as in fit(X, groups).")
 
     def require_variables(self, least: int, reason: str) -> None:
         if self.d < least:

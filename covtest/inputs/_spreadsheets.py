@@ -30,21 +30,15 @@ def _check_single_column(frame: pd.DataFrame, name: str) -> None:
     rows = [[*key, value] for key, value in zip(keys, frame.iloc[:5, 0], strict=True)]
     text = "".join(str(cell) for row in rows for cell in row)
     if name.lower().startswith("sep="):
-        raise ValueError(
-            f"The header is the line {name!r}. Read the file with skiprows=1 and that separator."
-        )
+        raise ValueError(f"The header is the line {name!r}. Read the file with skiprows=1 and that separator.")
     for separator in ";\t|":
-        if text.count(separator) >= len(rows) and (
-            separator in name or text.count(separator) > 2 * len(rows)
-        ):
+        if text.count(separator) >= len(rows) and (separator in name or text.count(separator) > 2 * len(rows)):
             title = "" if separator in name else " Its first line is a title: add skiprows=1."
             raise ValueError(
                 f"The table has one column, {name!r}: its file is separated by {separator!r}. Read it with "
                 f"sep={separator!r}, and with decimal=',' if its numbers have decimal commas.{title}"
             )
-    if all(map(_is_text, rows[0])) and any(
-        isinstance(cell, str) and _is_number(cell) for cell in rows[-1][:-1]
-    ):
+    if all(map(_is_text, rows[0])) and any(isinstance(cell, str) and _is_number(cell) for cell in rows[-1][:-1]):
         raise _title_row(name)
 
 
@@ -72,9 +66,7 @@ def text_error(name: Hashable, texts: Iterable[str]) -> ValueError:
     texts = list(texts)
     odd = [text for text in texts if not _is_number(text)] or texts
     value = next((text for text in odd if text.strip().lower() not in _MISSING), odd[0])
-    return ValueError(
-        f"Column {name!r} holds text, such as {value!r}, where numbers are needed. {_cure(name, value)}"
-    )
+    return ValueError(f"Column {name!r} holds text, such as {value!r}, where numbers are needed. {_cure(name, value)}")
 
 
 def _cure(name: Hashable, value: str) -> str:
@@ -97,9 +89,7 @@ def _cure(name: Hashable, value: str) -> str:
 
 def index_column_notes(names: Iterable[Hashable]) -> list[str]:
     """Warn of a saved index that is about to be tested as a variable."""
-    found = [
-        n for n in names if isinstance(n, str) and (_UNNAMED.fullmatch(n) or n in {"", "index", "rownames"})
-    ]
+    found = [n for n in names if isinstance(n, str) and (_UNNAMED.fullmatch(n) or n in {"", "index", "rownames"})]
     if not found:
         return []
     return [

@@ -63,9 +63,7 @@ def as_table(value: Any, what: str, allow_1d: bool = False) -> Table:
         return _from_frame(_from_polars(value), None)
     if allow_1d and isinstance(value, Mapping):
         frame = pd.DataFrame(dict(value))
-        return _from_frame(
-            frame, frame.index if any(isinstance(v, pd.Series) for v in value.values()) else None
-        )
+        return _from_frame(frame, frame.index if any(isinstance(v, pd.Series) for v in value.values()) else None)
     array = _as_array(value, what)
     if array.ndim == 1 and allow_1d:
         array = array[:, None]
@@ -79,17 +77,13 @@ def as_table(value: Any, what: str, allow_1d: bool = False) -> Table:
 
 def _as_array(value: Any, what: str) -> Array:
     if isinstance(value, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(value), None, value.data)
+        return np.array(value.tolist(), dtype=object)  # masked entries become None
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"The rows of {what} must all have the same length.") from error
     # NumPy would turn the numbers and NaNs of a mixed list into text.
-    return (
-        np.array(value, dtype=object)
-        if array.dtype.kind == "U" and isinstance(value, list | tuple)
-        else array
-    )
+    return np.array(value, dtype=object) if array.dtype.kind == "U" and isinstance(value, list | tuple) else array
 
 
 def _from_frame(frame: pd.DataFrame, index: pd.Index | None) -> Table:

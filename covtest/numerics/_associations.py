@@ -120,9 +120,7 @@ class Kendall(_Ranked):
             varying = np.flatnonzero(np.ptp(table, axis=0))
             matrix[varying, varying] = 1.0
             for j, k in combinations(varying, 2):
-                matrix[j, k] = matrix[k, j] = stats.kendalltau(table[:, j], table[:, k], method="asymptotic")[
-                    0
-                ]
+                matrix[j, k] = matrix[k, j] = stats.kendalltau(table[:, j], table[:, k], method="asymptotic")[0]
         return total
 
 

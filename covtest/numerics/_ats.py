@@ -131,24 +131,16 @@ class JackknifeATS(ATS):
 
     def __init__(self, departure: Departure, factor: float) -> None:
         groups = JackknifeInfluence.of_groups([group.moments for group in departure.groups])
-        super().__init__(
-            Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor
-        )
+        super().__init__(Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor)
 
     def limit_law(self) -> Law:
-        grams, n, starts = (
-            self.departure.grams,
-            np.array(self.sizes, float),
-            [s.start for s in spans(self.sizes)],
-        )
+        grams, n, starts = (self.departure.grams, np.array(self.sizes, float), [s.start for s in spans(self.sizes)])
         norms = grams.row_norms / self.trace
         traces, fourths = np.add.reduceat(norms, starts), np.add.reduceat(norms**2, starts)
         squares = np.array([np.sum((part / self.trace) ** 2) for part in grams.parts])
         # An unbiased estimate of the trace of each squared covariance, kept above its lower bound.
         unbiased = (n - 1) * (n - 2) * squares + traces**2 - n * (n - 1) * fourths
         q = triangle_size(self.departure.groups[0].moments.d, diagonal=False)
-        own = np.maximum(
-            unbiased * (n - 1) / (n * (n - 2) * (n - 3)), traces**2 / min(q, self.departure.rank)
-        )
+        own = np.maximum(unbiased * (n - 1) / (n * (n - 2) * (n - 3)), traces**2 / min(q, self.departure.rank))
         between = np.sum((grams.total / self.trace) ** 2) - squares.sum()
         return FisherF(max(1.0, float(1 / (own.sum() + between))), float(1 / np.sum(own / (n - 1))))

@@ -43,18 +43,14 @@ class LeastDepth(Statistic):
     @cached_property
     def taylor(self) -> list[TaylorErrors]:
         check_joint_root(self.sizes, self.width)
-        return [
-            TaylorErrors.of(CorrelationInfluence(m), triangle(self.d, diagonal=False)) for m in self.moments
-        ]
+        return [TaylorErrors.of(CorrelationInfluence(m), triangle(self.d, diagonal=False)) for m in self.moments]
 
     @cached_property
     def studentised(self) -> LargestDeviation:
         """The equicoordinate form, which uses the first-order errors alone."""
         both = list(zip(self.taylor, self.variances, strict=True))
         values = np.array([np.concatenate([variances, errors.correlations]) for errors, variances in both])
-        roots = [
-            np.vstack([errors.variances * variances[:, None], errors.linear]).T for errors, variances in both
-        ]
+        roots = [np.vstack([errors.variances * variances[:, None], errors.linear]).T for errors, variances in both]
         return LargestDeviation(Estimates(values, joint_root(roots), None), self.weights, 0.0, self.sizes)
 
     def _form(self, scheme: str | None) -> Statistic:
@@ -132,6 +128,4 @@ def _update_depths(values: Array, least: Array) -> int:
     tails = np.flatnonzero((values <= ordered[reach - 1]) | (values >= ordered[-reach]))
     rows, ranks = tails[np.argsort(values[tails])], np.arange(1, len(tails) + 1, dtype=np.int32)
     least[rows] = np.minimum(least[rows], np.minimum(ranks, ranks[::-1]))
-    return int(
-        min(np.searchsorted(ordered, values[-1], "right"), len(values) - np.searchsorted(ordered, values[-1]))
-    )
+    return int(min(np.searchsorted(ordered, values[-1], "right"), len(values) - np.searchsorted(ordered, values[-1])))

@@ -84,9 +84,7 @@ class TargetCosine(CosineStatistic):
 
     arrangements: TableShuffles
 
-    def __init__(
-        self, association: Association, mapping: str, blocks: Array, shuffles: TableShuffles
-    ) -> None:
+    def __init__(self, association: Association, mapping: str, blocks: Array, shuffles: TableShuffles) -> None:
         if not shuffles.within_rows and not isinstance(association, Kendall):
             # Shuffling within columns changes no mean, variance or set of ranks.
             association = Association(association.scores(association.data[None])[0])
@@ -153,9 +151,7 @@ class GroupCosine(CosineStatistic):
         return self._between(self._shortcut.inner_products(permutations))
 
     def _plain(self, permutations: Array) -> Array:
-        matrices = np.stack(
-            [self.association.matrices(table) for table in self._tables(permutations)], axis=1
-        )
+        matrices = np.stack([self.association.matrices(table) for table in self._tables(permutations)], axis=1)
         vectors = np.ascontiguousarray(to_vectors(matrices, self.mapping))
         return self._between(vectors @ vectors.mT)
 

@@ -27,9 +27,7 @@ def to_vectors(matrices: Array, mapping: str) -> Array:
     vectors = matrices[..., *pairs]
     if mapping == "off-diagonal":
         sd = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
-        vectors *= (np.abs(vectors) > 1e-13 * sd[..., pairs[0]] * sd[..., pairs[1]]).any(
-            axis=-1, keepdims=True
-        )
+        vectors *= (np.abs(vectors) > 1e-13 * sd[..., pairs[0]] * sd[..., pairs[1]]).any(axis=-1, keepdims=True)
     return vectors
 
 
@@ -42,7 +40,8 @@ def _cholesky(matrices: Array) -> Array:
             with suppress(np.linalg.LinAlgError):
                 factors[index] = np.linalg.cholesky(matrices[index])
     pivots, variances = (np.diagonal(m, axis1=-2, axis2=-1) for m in (factors, matrices))
-    return np.where((pivots**2 > RANK_TOLERANCE * variances).all(axis=-1)[..., None, None], factors, np.nan)
+    is_regular = np.all(pivots**2 > RANK_TOLERANCE * variances, axis=-1, keepdims=True)
+    return np.where(np.expand_dims(is_regular, -1), factors, np.nan)
 
 
 def gram_spectrum(scores: Array, length: int) -> Array:

@@ -1,5 +1,6 @@
 """How far the estimates lie from H0, and the influence rows of that departure."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -154,7 +155,7 @@ class Departure:
     def scatters(self) -> tuple[Array, Array]:
         """The scatter of each group's `chunks`, and the squared length of each row of F."""
         shape = (len(self.groups), self.operator.width, self.operator.width)
-        check_floats(np.prod(shape), "The covariances of the groups' entries", FEWER_ENTRIES, GIB)
+        check_floats(math.prod(shape), "The covariances of the groups' entries", FEWER_ENTRIES, GIB)
         scatters, norms = np.zeros(shape), []
         for group, loading in enumerate(self.loadings(self.weights)):
             for chunk in self.chunks(group):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import linalg, special
@@ -22,15 +23,18 @@ class Estimates:
     root
         Of shape (k, groups, entries).
     freedom
-        The degrees of freedom of each group's variances, or None to take them as known.
+        The degrees of freedom of the variances, by group or by value; None takes them as known.
     on_fisher_scale
         Flags the entries that are Fisher's z of a correlation.
+    skewness
+        That of each value, to be corrected for if each contrast concerns one group alone.
     """
 
     values: Array
     root: Array
     freedom: Array | None
     on_fisher_scale: Array | bool = False
+    skewness: Array | None = None
 
 
 def check_joint_root(sizes: Sequence[int], width: int) -> None:
@@ -43,6 +47,19 @@ def joint_root(roots: Sequence[Array]) -> Array:
     return linalg.block_diag(*roots).reshape(-1, len(roots), roots[0].shape[1])
 
 
+def _unskewed(t: Array, skewness: Array) -> Array:
+    """Apply Hall's monotone cubic, which removes the skewness of a studentised mean."""
+    t = np.clip(t, -1e50, 1e50)
+    return t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
+
+
+def _skewed(value: Array, skewness: Array) -> Array:
+    """Invert `_unskewed`."""
+    shifted = value - skewness / 6
+    root = np.cbrt(1 + skewness * shifted)
+    return 3 * shifted / (root**2 + root + 1)
+
+
 class LargestDeviation(Statistic):
     """The contrasts ``weights @ values - target``, of shape (comparisons, entries), and their largest size.
 
@@ -52,9 +69,7 @@ class LargestDeviation(Statistic):
     name = "largest studentised deviation"
     offers = frozenset({"limit draws"})
 
-    def __init__(
-        self, estimates: Estimates, weights: Array, target: Array | float, sizes: Sequence[int]
-    ) -> None:
+    def __init__(self, estimates: Estimates, weights: Array, target: Array | float, sizes: Sequence[int]) -> None:
         self.estimates, self.weights, self.sizes = estimates, weights, tuple(sizes)
         self.difference = weights @ estimates.values - target
         self.target = np.broadcast_to(target, self.difference.shape)
@@ -67,9 +82,8 @@ class LargestDeviation(Statistic):
         self.se[self.se <= round_off] = 0.0
         self.df = self._welch_freedom()
         with np.errstate(divide="ignore", over="ignore"):
-            size = np.abs(
-                np.divide(self.difference, self.se, out=np.zeros_like(self.se), where=self.difference != 0)
-            )
+            t = np.divide(self.difference, self.se, out=np.zeros_like(self.se), where=self.difference != 0)
+        size = np.abs(t if estimates.skewness is None else _unskewed(t, estimates.skewness))
         self.z = size if self.df is None else -special.ndtri(special.stdtr(self.df, -size))
         self.observed = float(self.z.max())
         self._inverse_se = reciprocal(self.se)[..., None]
@@ -78,7 +92,7 @@ class LargestDeviation(Statistic):
         if self.estimates.freedom is None:
             return None
         shares = self.group_variances * reciprocal(self.group_variances.max(axis=0))
-        spread = self.weights**4 @ (shares**2 / self.estimates.freedom[:, None])
+        spread = self.weights**4 @ (shares**2 / self.estimates.freedom.reshape(len(shares), -1))
         return np.maximum((self.weights**2 @ shares) ** 2 * reciprocal(spread), 1.0)
 
     @property
@@ -99,30 +113,21 @@ class LargestDeviation(Statistic):
         """Return estimates and simultaneous bounds, which exclude 0 just when a p-value is at most alpha."""
         allowed = math.floor(alpha * (len(null_draws) + 1) + 1e-9)
         if not allowed:
-            raise ValueError(
-                f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws; raise n_resamples."
-            )
+            raise ValueError(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws; raise n_resamples.")
         z = np.sort(null_draws)[-allowed]
-        critical = (
-            np.full(self.se.shape, z) if self.df is None else -special.stdtrit(self.df, special.ndtr(-z))
-        )
-        results = np.array([self.difference + sign * critical * self.se for sign in (0, -1, 1)])
-        if (
-            columns := np.flatnonzero(np.broadcast_to(self.estimates.on_fisher_scale, self.se.shape[1]))
-        ).size:
-            for row in range(len(self.weights)):
-                for part in slices(len(columns), 64):
-                    results[:, row, columns[part]] = self._correlation_bounds(
-                        row, columns[part], critical[row]
-                    )
+        critical = np.full(self.se.shape, z) if self.df is None else -special.stdtrit(self.df, special.ndtr(-z))
+        reach = np.array([critical, -critical])
+        if self.estimates.skewness is not None:
+            reach = _skewed(reach, self.estimates.skewness)
+        results = np.array([self.difference, *(self.difference - reach * self.se)])
+        columns = np.flatnonzero(self.estimates.on_fisher_scale)
+        for row, part in product(range(len(self.weights)), slices(len(columns), 64)):
+            results[:, row, columns[part]] = self._correlation_bounds(row, columns[part], critical[row])
         return results[0], results[1], results[2]
 
     def _correlation_bounds(self, row: int, columns: Array, critical: Array) -> Array:
         """Return the range of r1 - r2 over the confidence ellipse of (z1, z2); r2 may be a known target."""
-        z, se = (
-            self.estimates.values[:, columns],
-            np.sqrt(self.group_variances[:, columns]) * critical[columns],
-        )
+        z, se = (self.estimates.values[:, columns], np.sqrt(self.group_variances[:, columns]) * critical[columns])
         first, second = self.weights[row].argmax(), self.weights[row].argmin()
         is_pair = self.weights[row, second] < 0
         other, other_se = z[second] if is_pair else self.target[row, columns], se[second] * is_pair
@@ -139,9 +144,7 @@ class LargestDeviation(Statistic):
         comparison, entry = np.unravel_index(rows, self.se.shape)
         values, is_z = self.estimates.values, self.estimates.on_fisher_scale
         slopes = np.where(is_z, 1 - np.tanh(values) ** 2, 1.0)
-        root = (self.estimates.root[:, :, entry] * (slopes[:, entry] * self.weights[comparison].T)).sum(
-            axis=1
-        )
+        root = (self.estimates.root[:, :, entry] * (slopes[:, entry] * self.weights[comparison].T)).sum(axis=1)
         if self.df is None:
             return root.T @ root, math.sqrt(-2 * math.log(alpha))
         df = max(float(self.df[comparison, entry].min()), 2.0)  # Hotelling's T² in two dimensions

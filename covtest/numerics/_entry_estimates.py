@@ -1,10 +1,11 @@
 """Covariances and correlations with jackknife standard errors, as input to simultaneous contrasts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, Pairs, compress
+from covtest.numerics._arrays import Array, Pairs, compress, reciprocal
 from covtest.numerics._departure import Departure
 from covtest.numerics._deviations import Estimates, check_joint_root, joint_root
 from covtest.numerics._influence import FisherJackknifeInfluence, JackknifeInfluence, fisher
@@ -22,7 +23,24 @@ def operator_estimates(departure: Departure) -> Estimates:
     else:
         inflation = sizes / (sizes - 2)  # turns a covariance's influence rows into its jackknife
     roots = [compress(departure.chunks(i), n, operator.width) * inflation[i] for i, n in enumerate(sizes)]
-    return Estimates(operator.values(departure.estimates), joint_root(roots), sizes - 1.0)
+    estimates = Estimates(operator.values(departure.estimates), joint_root(roots), sizes - 1.0)
+    each_alone = len(departure.mix) == len(sizes)
+    return _with_shape(estimates, departure) if each_alone and not departure.groups[0].is_correlation else estimates
+
+
+def _with_shape(estimates: Estimates, departure: Departure) -> Estimates:
+    """Allow for the skewness and the heavy tails of products.
+
+    Between groups the skewness largely cancels, and estimating it does more harm than good.
+    """
+    n, powers = np.array(departure.sizes)[:, None], np.zeros((3, *estimates.values.shape))
+    for group in range(len(n)):
+        for rows in departure.chunks(group):
+            squares = rows * rows
+            powers[:, group] += squares.sum(axis=0), (squares * rows).sum(axis=0), (squares * squares).sum(axis=0)
+    second, third, fourth = powers
+    freedom = 2 / np.maximum(fourth * reciprocal(second**2) - 1 / n, 2 / (n - 1))  # Satterthwaite's
+    return replace(estimates, freedom=freedom, skewness=third * reciprocal(second**1.5))
 
 
 def fisher_estimates(moments: Sequence[Moments], pairs: Pairs, unit: float = 1.0) -> Estimates:

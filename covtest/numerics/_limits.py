@@ -13,17 +13,13 @@ CACHE_FLOATS = 2**16
 def check_side(side: int, alternative: str) -> None:
     """Refuse an eigenproblem that would take many minutes and gigabytes."""
     if side > MAX_SIDE:
-        raise ValueError(
-            f"This needs an eigenproblem of {side:,} on a side; the limit is {MAX_SIDE:,}. {alternative}"
-        )
+        raise ValueError(f"This needs an eigenproblem of {side:,} on a side; the limit is {MAX_SIDE:,}. {alternative}")
 
 
 def check_floats(count: float, what: str, alternative: str, limit: int = MAX_FLOATS) -> None:
     """Refuse an array of `count` numbers before it is allocated."""
     if count > limit:
-        raise ValueError(
-            f"{what} would take {count / GIB:,.2f} GiB; the limit is {limit / GIB:.2f} GiB. {alternative}"
-        )
+        raise ValueError(f"{what} would take {count / GIB:,.2f} GiB; the limit is {limit / GIB:.2f} GiB. {alternative}")
 
 
 def slices(total: int, floats_each: int, budget: int = CHUNK_FLOATS, least: int = 1) -> Iterator[slice]:

@@ -75,9 +75,7 @@ class MANCATS(MeanStatistic):
         for terms, factors, out in zip(self._wild_terms, (weights, weights**2), (sums, squares), strict=True):
             for cell, span in enumerate(spans):
                 np.matmul(terms[span].T, factors[:, span].T, out=out[cell])
-        return self._from_sums(
-            sums.reshape(len(spans), -1, self.fit.d * size), squares.reshape(len(spans), -1), size
-        )
+        return self._from_sums(sums.reshape(len(spans), -1, self.fit.d * size), squares.reshape(len(spans), -1), size)
 
     def _block_size(self, scheme: str | None) -> int:
         if scheme != "multipliers" or self._wild_terms is None:
@@ -101,9 +99,7 @@ class MANCATS(MeanStatistic):
     def _limit(self) -> Law:
         r, d = len(self.mix), self.fit.d
         check_side(min(self.n_rows, r * d), "Use resampler='wild'.")
-        whiten = np.linalg.inv(
-            np.linalg.cholesky(_weighted_grams(self.mix, self.variances(self.fit.residuals)))
-        )
+        whiten = np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances(self.fit.residuals))))
         chunks = (
             (whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T
             for chunk in self.fit.sandwich_rows(self.mix, self.fit.residuals)

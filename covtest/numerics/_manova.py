@@ -46,9 +46,7 @@ class ClassicalStatistic(Statistic):
         return block_size(1)
 
 
-def _approximation(
-    kind: str, roots: Array, p: int, q: int, freedom: int
-) -> tuple[float, float, float, float]:
+def _approximation(kind: str, roots: Array, p: int, q: int, freedom: int) -> tuple[float, float, float, float]:
     """Return the statistic, F times df1 / df2, and both degrees of freedom, for p outcomes and q contrasts."""
     s, larger = min(p, q), max(p, q)
     if kind == "wilks":

@@ -5,14 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covtest.numerics._arrays import (
-    Array,
-    compress,
-    inverse_form,
-    numerical_rank,
-    scatter,
-    to_correlation,
-)
+from covtest.numerics._arrays import Array, compress, inverse_form, numerical_rank, scatter, to_correlation
 from covtest.numerics._laws import ChiSquare, Law
 from covtest.numerics._limits import check_side
 from covtest.numerics._linear_model import Fit

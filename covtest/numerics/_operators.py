@@ -95,9 +95,7 @@ class Ties(Operator):
         for part, (which, lengths) in zip(parts, sets, strict=True):
             if len(which):
                 tied = columns(part)[:, : lengths.sum()]
-                means[:, which] += (
-                    np.add.reduceat(tied, lengths.cumsum() - lengths, 1) / self.set_sizes[which]
-                )
+                means[:, which] += np.add.reduceat(tied, lengths.cumsum() - lengths, 1) / self.set_sizes[which]
         for part, (which, lengths) in zip(parts, sets, strict=True):
             piece = columns(part)
             piece[:, : lengths.sum()] -= means[:, np.repeat(which, lengths)]

@@ -76,9 +76,7 @@ def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, whole: st
     if max_rows is not None and len(frame) > max_rows:
         which = "with the smallest p-values" if "pvalue" in frame else "that come first"
         footer = f"Showing the {max_rows} of {len(frame):,} rows {which}; {whole} has all."
-        frame = (
-            frame.nsmallest(max_rows, "pvalue").sort_index() if "pvalue" in frame else frame.head(max_rows)
-        )
+        frame = frame.nsmallest(max_rows, "pvalue").sort_index() if "pvalue" in frame else frame.head(max_rows)
     columns = [[cell(name, value) for value in frame[name].tolist()] for name in frame]
     shown = [(name, column) for name, column in zip(frame, columns, strict=True) if any(column)]
     header = [name.replace("pvalue", "p-value").replace("_", " ") for name, _ in shown]

@@ -12,10 +12,7 @@ class GroupMatrices(Mapping[Hashable, pd.DataFrame]):
     """Each group's matrix as a frame, made on request: for wide data the matrices dwarf the data."""
 
     def __init__(
-        self,
-        labels: Sequence[Hashable],
-        variables: Sequence[Hashable],
-        sources: Sequence[Array | Callable[[], Array]],
+        self, labels: Sequence[Hashable], variables: Sequence[Hashable], sources: Sequence[Array | Callable[[], Array]]
     ) -> None:
         self._sources, self._variables = dict(zip(labels, sources, strict=True)), variables
 

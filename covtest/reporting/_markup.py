@@ -24,9 +24,7 @@ def _wrap(text: str, width: int = WIDTH, indent: str = "") -> list[str]:
 def _widths(block: Block) -> list[int]:
     """Return column widths that fit the page, narrowing the widest text first."""
     widths = [max(map(len, column)) for column in zip(*block.rows, strict=True)]
-    least = [
-        width if right else min(width, 8) for width, right in zip(widths, block.right_aligned, strict=True)
-    ]
+    least = [width if right else min(width, 8) for width, right in zip(widths, block.right_aligned, strict=True)]
     for j, name in enumerate(block.header or []):
         widths[j], least[j] = max(widths[j], len(name)), max(least[j], *map(len, name.split()))
     widths = [min(width, WIDTH) for width in widths]
@@ -40,9 +38,7 @@ def _widths(block: Block) -> list[int]:
 def _text_row(row: Sequence[str], widths: list[int], right: list[bool]) -> list[str]:
     wrapped = [_wrap(text, max(width, 1)) for text, width in zip(row, widths, strict=True)]
     return [
-        "  ".join(
-            t.rjust(w) if r else t.ljust(w) for t, w, r in zip(line, widths, right, strict=True)
-        ).rstrip()
+        "  ".join(t.rjust(w) if r else t.ljust(w) for t, w, r in zip(line, widths, right, strict=True)).rstrip()
         for line in zip_longest(*wrapped, fillvalue="")
     ]
 
@@ -86,9 +82,7 @@ def _html_table(block: Block) -> str:
 def as_html(blocks: Sequence[Block], notes: Sequence[str]) -> str:
     items = [f"<li>{html.escape(note)}</li>" for note in notes]
     parts = [*map(_html_table, blocks), *(["<ul>", *items, "</ul>"] if notes else [])]
-    return "\n".join(
-        ['<div class="covtest tex2jax_ignore mathjax_ignore" style="max-width: 55em">', *parts, "</div>"]
-    )
+    return "\n".join(['<div class="covtest tex2jax_ignore mathjax_ignore" style="max-width: 55em">', *parts, "</div>"])
 
 
 _GREEK = dict(
@@ -167,16 +161,8 @@ def _latex_table(block: Block) -> str:
     if block.header:
         rows.insert(1, r"\midrule")
     lines = [r"\begin{center}\small\setlength{\tabcolsep}{4pt}", rf"\textbf{{{_latex(block.title)}}}\\*[2pt]"]
-    lines += [
-        rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
-        r"\toprule",
-        *rows,
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-    return "\n".join(
-        [*lines, *([rf"\\[2pt] {_latex(block.footer)}"] if block.footer else []), r"\end{center}"]
-    )
+    lines += [rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\toprule", *rows, r"\bottomrule", r"\end{tabular}"]
+    return "\n".join([*lines, *([rf"\\[2pt] {_latex(block.footer)}"] if block.footer else []), r"\end{center}"])
 
 
 def as_latex(blocks: Sequence[Block], notes: Sequence[str]) -> str:

@@ -50,9 +50,7 @@ def null_distribution(
 ) -> "Axes":
     ax = _axes(ax)
     if draws is not None:
-        ax.hist(
-            draws[np.isfinite(draws)], bins=60, density=True, color=_BLUE, alpha=0.6, label="draws under H0"
-        )
+        ax.hist(draws[np.isfinite(draws)], bins=60, density=True, color=_BLUE, alpha=0.6, label="draws under H0")
     elif law is not None:
         edges = np.linspace(0, _upper_end(law), 201)
         density = -np.diff([law.sf(edge) for edge in edges]) / edges[1]
@@ -86,10 +84,8 @@ def heatmaps(
         ax.text(x + d / 2, y - 0.02 * d, _text(title), ha="center", va="bottom")
         if marks is not None:
             rows, columns = np.nonzero(marks[i])
-            ax.scatter(
-                x + columns + 0.5, y + rows + 0.5, min(130, 4000 / d**2), "white", "*", edgecolors="black"
-            )
-    shown = np.arange(0, d, math.ceil(d / 15))
+            ax.scatter(x + columns + 0.5, y + rows + 0.5, min(130, 4000 / d**2), "white", marker="*", ec="black")
+    shown = range(0, d, math.ceil(d / 15))
     labels = [_text(names[j]) for j in shown]
     ax.set_xticks([i * pitch + j + 0.5 for i in range(across) for j in shown], labels * across, rotation=90)
     ax.set_yticks([i * pitch + j + 0.5 for i in range(down) for j in shown], labels * down)
@@ -99,14 +95,12 @@ def heatmaps(
     return ax
 
 
-def group_ellipses(
-    groups: Mapping[str, Array], names: Sequence[Hashable], level: float, ax: "Axes | None"
-) -> "Axes":
+def group_ellipses(groups: Mapping[str, Array], names: Sequence[Hashable], level: float, ax: "Axes | None") -> "Axes":
     ax, handles = _axes(ax, 5.5, 4.5), []
     for series, points in enumerate(groups.values()):
         colour, marker, dashes = _style(series)
         shown = points[:: math.ceil(len(points) / 2000)]
-        dots = ax.scatter(*shown.T, s=14, color=colour, marker=marker, alpha=0.5, linewidths=0)
+        dots = ax.scatter(shown[:, 0], shown[:, 1], s=14, color=colour, marker=marker, alpha=0.5, linewidths=0)
         outline = points.mean(axis=0) + ellipse_points(np.cov(points.T), math.sqrt(-2 * math.log(1 - level)))
         handles.append((dots, *ax.plot(*outline.T, color=colour, linestyle=dashes)))
     ax.set(xlabel=_text(names[0]), ylabel=_text(names[1]), title=f"{100 * level:g}% covariance ellipses")
@@ -120,27 +114,20 @@ def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | No
         frame = frame.nsmallest(max_rows, "pvalue").sort_index()
     ax, rows = _axes(ax, 8.0, 1.5 + 0.24 * len(frame)), np.arange(len(frame))
     excludes = ((frame["lower"] > 0) | (frame["upper"] < 0)).to_numpy()
-    for chosen, colour, face, label in [
-        (excludes, _VERMILION, _VERMILION, "ex"),
-        (~excludes, _GREY, "white", "in"),
-    ]:
+    for chosen, colour, face, label in [(excludes, _VERMILION, _VERMILION, "ex"), (~excludes, _GREY, "white", "in")]:
         if chosen.any():
             part = frame[chosen]
             ax.hlines(rows[chosen], part["lower"], part["upper"], color=colour)
             ax.plot(part["estimate"], rows[chosen], "o", color=colour, mfc=face, label=f"{label}cludes 0")
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.set_yticks(
-        rows, [_text(f"{c}: {e}") for c, e in zip(frame["comparison"], frame["entry"], strict=True)]
-    )
+    ax.set_yticks(rows, [_text(f"{c}: {e}") for c, e in zip(frame["comparison"], frame["entry"], strict=True)])
     ax.set(ylim=(len(frame) - 0.5, -0.5), xlabel="estimate")
     ax.set_title(title, fontsize="medium", loc="right")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
 
-def confidence_ellipse(
-    outline: Array, center: Array, names: Sequence[str], level: float, ax: "Axes | None"
-) -> "Axes":
+def confidence_ellipse(outline: Array, center: Array, names: Sequence[str], level: float, ax: "Axes | None") -> "Axes":
     ax = _axes(ax, 5.5, 4.5)
     ax.fill(*outline.T, facecolor=(_BLUE, 0.2), edgecolor=_BLUE, label=f"{100 * level:g}% confidence region")
     ax.plot(*center, "o", color=_BLUE, label="estimate")

@@ -108,16 +108,7 @@ class Result:
 
     def to_frame(self) -> pd.DataFrame:
         """Return the single numbers and names as a frame of one row."""
-        names = [
-            "test",
-            "hypothesis",
-            "statistic",
-            "df",
-            "pvalue",
-            "method",
-            "n_resamples",
-            "monte_carlo_error",
-        ]
+        names = ["test", "hypothesis", "statistic", "df", "pvalue", "method", "n_resamples", "monte_carlo_error"]
         names += ["seed", "effect_size", "n_dropped", *self._extras()]
         return pd.DataFrame([{name: getattr(self, name) for name in names} | {"n": self._n}])
 
@@ -180,9 +171,7 @@ class Result:
 
     def _apa_statistic(self) -> str:
         name = _SYMBOLS.get(self.statistic_name, self.statistic_name)
-        value = (
-            f"{self.statistic:.2f}" if self.statistic >= 1 or not self.statistic else f"{self.statistic:.3g}"
-        )
+        value = f"{self.statistic:.2f}" if self.statistic >= 1 or not self.statistic else f"{self.statistic:.3g}"
         if self.df is None:
             return f"{name} = {value}"
         if self._score == self.statistic:

@@ -104,7 +104,5 @@ class Resampler(BaseEstimator, ABC):
         number, size = block
         draws = np.asarray(self.draw(statistic, generator(seed, number), size), dtype=float)
         if draws.shape[:1] != (size,):
-            raise ValueError(
-                f"{type(self).__name__}.draw must return {size} values; got shape {draws.shape}."
-            )
+            raise ValueError(f"{type(self).__name__}.draw must return {size} values; got shape {draws.shape}.")
         return draws

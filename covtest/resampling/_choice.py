@@ -34,9 +34,7 @@ def resolve_resampler(resampler: Any, auto: str) -> Resampler:
     if isinstance(resampler, Resampler):
         return resampler
     if not isinstance(resampler, str):
-        raise TypeError(
-            f"resampler must be a name or a Resampler such as WildBootstrap(); got {resampler!r}."
-        )
+        raise TypeError(f"resampler must be a name or a Resampler such as WildBootstrap(); got {resampler!r}.")
     name = choose("resampler", resampler, ["auto", *_BY_NAME])
     return _BY_NAME[auto if name == "auto" else name]()
 

@@ -122,9 +122,7 @@ class WildBootstrap(Resampler):
 
     needs = "multipliers"
 
-    def __init__(
-        self, n_resamples: int | None = None, weights: str | Callable[..., Any] = "rademacher"
-    ) -> None:
+    def __init__(self, n_resamples: int | None = None, weights: str | Callable[..., Any] = "rademacher") -> None:
         super().__init__(n_resamples)
         self.weights = weights
 
@@ -167,6 +165,4 @@ class Permutation(Resampler):
         counts, draws = tally(blocks, statistic)
         floor = float(np.mean(draws >= lower_edge(draws.max())))
         method = f"{self.describe()}, all {total:,} arrangements"
-        return Verdict(
-            statistic, np.maximum(counts, 1) / total, self.needs, method, None, draws, total, None, floor
-        )
+        return Verdict(statistic, np.maximum(counts, 1) / total, self.needs, method, None, draws, total, None, floor)

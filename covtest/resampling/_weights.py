@@ -34,9 +34,7 @@ def user_weights(function: Callable[..., Any], rng: np.random.Generator, shape: 
     """Call the user's function, and refuse weights that would give a wrong p-value."""
     weights = np.asarray(function(rng, shape), dtype=float)
     if weights.shape != shape or not np.isfinite(weights).all():
-        raise ValueError(
-            f"weights(rng, shape) must return finite numbers of shape {shape}; got {weights.shape}."
-        )
+        raise ValueError(f"weights(rng, shape) must return finite numbers of shape {shape}; got {weights.shape}.")
     # The statistics are studentised, so the variance cancels; a mean does not.
     if weights.size >= 200 and abs(weights.mean()) >= 8 * weights.std() / math.sqrt(weights.size):
         raise ValueError(

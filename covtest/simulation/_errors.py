@@ -78,9 +78,7 @@ def resolve_errors(errors: Any) -> Errors:
     if hasattr(errors, "rvs"):
         mean, sd = float(errors.mean()), float(errors.std())
         if not 0 < sd < math.inf:
-            raise ValueError(
-                "The errors' distribution needs a finite variance, or there is no covariance to test."
-            )
+            raise ValueError("The errors' distribution needs a finite variance, or there is no covariance to test.")
         return partial(_standardised, errors, mean, sd)
     if not callable(errors):
         raise TypeError(f"errors must be a name, a frozen SciPy distribution or a function; got {errors!r}.")

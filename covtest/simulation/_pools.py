@@ -25,9 +25,7 @@ def equalised(pools: list[Array]) -> list[Array]:
     if any(len(singular_values) < len(values) for _, singular_values, _ in own):
         return [pooled] * len(pools)
     root = values[:, None] * axes * sd
-    return [
-        rows @ (directions @ axes.T) @ root * np.sqrt(len(rows) / len(pooled)) for rows, _, directions in own
-    ]
+    return [rows @ (directions @ axes.T) @ root * np.sqrt(len(rows) / len(pooled)) for rows, _, directions in own]
 
 
 def _decomposed(rows: Array) -> tuple[Array, Array, Array]:

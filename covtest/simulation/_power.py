@@ -78,12 +78,8 @@ def power_curve(
     if not isinstance(scenarios, Mapping) or not scenarios:
         raise ValueError("Give a dict of scenarios by value, or a function together with values.")
     seed, tests = resolve_seed(random_state), named_tests(test)
-    found = {
-        value: rejection_rate(tests, one, random_state=seed, **options) for value, one in scenarios.items()
-    }
-    return PowerCurve(
-        [(value, study) for value, studies in found.items() for study in studies.values()], parameter
-    )
+    found = {value: rejection_rate(tests, one, random_state=seed, **options) for value, one in scenarios.items()}
+    return PowerCurve([(value, study) for value, studies in found.items() for study in studies.values()], parameter)
 
 
 @dataclass(frozen=True)
@@ -114,10 +110,7 @@ class SampleSize:
     def summary(self) -> Summary:
         """Return the sizes and their power for printing or for a report."""
         row = {"sizes": ", ".join(map(str, self.sizes)), "total": self.total} | self.study._row()
-        notes = [
-            "Power is worth only as much as the level: measure that too at these sizes.",
-            *self.study.notes,
-        ]
+        notes = ["Power is worth only as much as the level: measure that too at these sizes.", *self.study.notes]
         return ResultTable(f"Sample size at alpha = {self.study.alpha:g}", [row], notes).summary()
 
 
@@ -167,9 +160,7 @@ def sample_size(
     def trial(n: int) -> SampleSize:
         resized = scenario.with_sizes([round(size * n / smallest) for size in scenario.sizes])
         with quiet():
-            return SampleSize(
-                resized.sizes, rejection_rate(test, resized, n_simulations, random_state=seed, **options)
-            )
+            return SampleSize(resized.sizes, rejection_rate(test, resized, n_simulations, random_state=seed, **options))
 
     def reaches(n: int) -> bool:
         return trial(n).study._counts[0] >= power * n_simulations

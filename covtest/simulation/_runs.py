@@ -59,9 +59,7 @@ def rejection_rate(
     True
     """
     if not isinstance(scenario, Scenario):
-        raise TypeError(
-            f"scenario must be a Scenario; got {type(scenario).__name__}. See Scenario.from_data."
-        )
+        raise TypeError(f"scenario must be a Scenario; got {type(scenario).__name__}. See Scenario.from_data.")
     tests, count = named_tests(test), check_count("n_simulations", n_simulations)
     alpha, runner = check_probability("alpha", alpha), Runner(resolve_seed(random_state), n_jobs, progress)
     work = partial(_run, [_Trial(one) for one in tests.values()], scenario, runner.seed)
@@ -89,13 +87,10 @@ def named_tests(test: Any) -> dict[Hashable, Any]:
         tests = list(test) if isinstance(test, list | tuple) else [test]
         names = [" ".join(repr(one).split()) for one in tests]
         named = {
-            f"{n} [{i}]" if names.count(n) > 1 else n: t
-            for i, (n, t) in enumerate(zip(names, tests, strict=True))
+            f"{n} [{i}]" if names.count(n) > 1 else n: t for i, (n, t) in enumerate(zip(names, tests, strict=True))
         }
     if not named or not all(hasattr(one, "fit") and not isinstance(one, type) for one in named.values()):
-        raise TypeError(
-            f"test must be a test such as CovarianceTest(), or a dict or list of them; got {test!r}."
-        )
+        raise TypeError(f"test must be a test such as CovarianceTest(), or a dict or list of them; got {test!r}.")
     return named
 
 
@@ -110,11 +105,7 @@ class _Trial:
 
     def pvalue(self, X: Any, groups: Any, covariates: Any, seed: int) -> float | str:
         """Return the p-value, or the error that came in its place."""
-        extra = (
-            {self.covariates_argument: covariates}
-            if self.covariates_argument and covariates is not None
-            else {}
-        )
+        extra = {self.covariates_argument: covariates} if self.covariates_argument and covariates is not None else {}
         test = clone(self.test).set_params(**dict.fromkeys(self.seeded, seed))
         try:
             pvalue = float(result_of(test.fit(X, groups, **extra), test).pvalue)

@@ -64,9 +64,7 @@ class Scenario:
         self.covariates = None if covariates is None else _covariates(covariates, sum(self.sizes))
         if covariates is None and slopes is not None:
             raise ValueError("slopes need covariates.")
-        self.slopes = (
-            None if self.covariates is None else _broadcast(slopes, (self.covariates.shape[1], d), "slopes")
-        )
+        self.slopes = None if self.covariates is None else _broadcast(slopes, (self.covariates.shape[1], d), "slopes")
         self._roots = [_root(covariance) for covariance in self.covariances]
         self._pools: list[Array] | None = None
         self._variables: list[Hashable] | None = None
@@ -74,13 +72,7 @@ class Scenario:
 
     @classmethod
     def from_data(
-        cls,
-        X: Any,
-        groups: Any = None,
-        *,
-        covariates: Any = None,
-        equalize: bool = True,
-        nan_policy: str = "raise",
+        cls, X: Any, groups: Any = None, *, covariates: Any = None, equalize: bool = True, nan_policy: str = "raise"
     ) -> "Scenario":
         """Keep the group sizes and distribution shapes of your data, and make H0 true.
 
@@ -115,9 +107,7 @@ class Scenario:
         if sample.factors:
             cells = [label if len(sample.factors) > 1 else (label,) for label in sample.labels]
             columns = zip(sample.factors.items(), zip(*cells, strict=True), strict=True)
-            scenario._labels = pd.DataFrame(
-                {name: pd.Categorical(c, levels) for (name, levels), c in columns}
-            )
+            scenario._labels = pd.DataFrame({name: pd.Categorical(c, levels) for (name, levels), c in columns})
         return scenario
 
     def __repr__(self) -> str:
@@ -183,9 +173,7 @@ def _covariances(covariances: Any, n_groups: int) -> list[Array]:
     matrices = [freeze_symmetric(matrix, "Each covariance matrix").array for matrix in given]
     if len(matrices) != n_groups or len({matrix.shape for matrix in matrices}) > 1:
         shapes = [matrix.shape for matrix in matrices]
-        raise ValueError(
-            f"Give one covariance matrix, or {n_groups} of one shape, one per group; got {shapes}."
-        )
+        raise ValueError(f"Give one covariance matrix, or {n_groups} of one shape, one per group; got {shapes}.")
     return matrices
 
 
@@ -194,9 +182,7 @@ def _root(covariance: Array) -> Array:
     variances = np.diag(covariance)
     is_diagonal = np.count_nonzero(covariance) == np.count_nonzero(variances)
     if variances.min() < 0 or (not is_diagonal and np.linalg.eigvalsh(to_correlation(covariance))[0] < -1e-8):
-        raise ValueError(
-            "Each covariance matrix must be positive semi-definite; one has a negative eigenvalue."
-        )
+        raise ValueError("Each covariance matrix must be positive semi-definite; one has a negative eigenvalue.")
     return np.sqrt(variances) if is_diagonal else matrix_power(covariance, 0.5)
 
 
@@ -211,7 +197,5 @@ def _broadcast(values: ArrayLike | None, shape: tuple[int, int], what: str) -> A
 def _covariates(covariates: ArrayLike, n_rows: int) -> Array:
     array = freeze(covariates, "covariates", ndmin=1).array
     if len(array) != n_rows:
-        raise ValueError(
-            f"covariates must have a row for each of the {n_rows} observations; got {array.shape}."
-        )
+        raise ValueError(f"covariates must have a row for each of the {n_rows} observations; got {array.shape}.")
     return array.reshape(n_rows, -1)

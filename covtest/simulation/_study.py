@@ -119,13 +119,9 @@ class Studies(Mapping[Hashable, Study]):
 
     def _table(self) -> ResultTable:
         studies = list(self.values())
-        notes = [
-            f"{studies[0].scenario}, seed {studies[0].seed}. Lower and upper bound an exact 95% interval."
-        ]
+        notes = [f"{studies[0].scenario}, seed {studies[0].seed}. Lower and upper bound an exact 95% interval."]
         notes += [note for study in studies for note in study.notes]
-        return ResultTable(
-            f"Rejection rates at alpha = {studies[0].alpha:g}", [s._row() for s in studies], notes
-        )
+        return ResultTable(f"Rejection rates at alpha = {studies[0].alpha:g}", [s._row() for s in studies], notes)
 
     def summary(self) -> Summary:
         """Return the studies for printing or for a report."""

@@ -59,9 +59,7 @@ def reproduce(paper, table, design, options, published_runs, rounding):
         found = measure(*design(*key), key, options)
         cells += [(*key, method, rate, values.get(method, np.nan)) for method, rate in found.items()]
     frame = pd.DataFrame(cells, columns=[*KEYS, "method", "ours", "published"])
-    frame["z"] = standard_errors_apart(
-        frame["ours"], frame["published"], options.runs, published_runs, rounding
-    )
+    frame["z"] = standard_errors_apart(frame["ours"], frame["published"], options.runs, published_runs, rounding)
     report(frame, f"{paper}_{table}", options)
 
 
@@ -71,9 +69,7 @@ def report(frame, name, options):
         frame.to_csv(options.out / f"{name}.csv", index=False, float_format="%.2f")
     frame = frame.reindex(columns=[*KEYS[1:], "method", "ours", "published", "z"])
     frame["text"] = [
-        f"{cell.ours:.1f}"
-        + (f" ({cell.published:.3g})" if cell.published >= 0 else "")
-        + "*" * (abs(cell.z) > 3)
+        f"{cell.ours:.1f}" + (f" ({cell.published:.3g})" if cell.published >= 0 else "") + "*" * (abs(cell.z) > 3)
         for cell in frame.itertuples()
     ]
     wide = frame.pivot_table("text", KEYS[1:], "method", "first", sort=False).fillna("").reset_index()

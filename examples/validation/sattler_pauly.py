@@ -72,23 +72,14 @@ def design(table, setting, errors):
 
 def power(options):
     curves = {
-        "equal": (
-            3.5,
-            lambda shift: Scenario((60, 40), [toeplitz(5) + shift, toeplitz(5)], errors="skew-normal"),
-        ),
+        "equal": (3.5, lambda shift: Scenario((60, 40), [toeplitz(5) + shift, toeplitz(5)], errors="skew-normal")),
         "uncorrelated": (0.75, lambda shift: Scenario([50], np.eye(5) + shift, errors="skew-normal")),
     }
     for hypothesis, (largest, scenario) in curves.items():
         tests = {name: methods(hypothesis)[name] for name in ["ATS-Par", "ATS-Tay", "Jackknife", "SteigerFz"]}
         shifts = np.linspace(0, largest, 2 if options.quick else 8).round(3)
         curve = power_curve(
-            tests,
-            scenario,
-            shifts,
-            parameter="delta",
-            n_simulations=options.runs,
-            n_jobs=options.jobs,
-            random_state=0,
+            tests, scenario, shifts, parameter="delta", n_simulations=options.runs, n_jobs=options.jobs, random_state=0
         )
         report_curve(curve, f"sattler_pauly_power_{hypothesis}", options)
 

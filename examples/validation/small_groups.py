@@ -34,9 +34,7 @@ class Misses(BaseEstimator):
 
 def correlation_tests(hypothesis="equal"):
     resamplers = {"Bootstrap": "parametric", "Taylor": ct.TaylorMonteCarlo(999), "Jackknife": "jackknife"}
-    return {
-        name: ct.CorrelationTest(hypothesis, resampler=resampler) for name, resampler in resamplers.items()
-    }
+    return {name: ct.CorrelationTest(hypothesis, resampler=resampler) for name, resampler in resamplers.items()}
 
 
 def label(sizes):
@@ -46,12 +44,7 @@ def label(sizes):
 def jackknife_level():
     for sizes in [(12, 20), (30, 20), (15, 60), (10, 15, 20, 25), (60, 40)]:
         for errors in SHAPES:
-            yield (
-                label(sizes),
-                errors,
-                correlation_tests(),
-                Scenario(sizes, autoregressive(6, 0.6), errors=errors),
-            )
+            yield (label(sizes), errors, correlation_tests(), Scenario(sizes, autoregressive(6, 0.6), errors=errors))
 
 
 def jackknife_power():
@@ -129,12 +122,7 @@ def cosine_level():
             yield f"20/20, d=50, means {shift} apart", errors, tests("covariance"), scenario
     yield "30/30, d=5", "normal", tests("spearman"), Scenario((30, 30), AR)
     for n in [30, 100]:
-        yield (
-            f"{n}/{n}, d=5",
-            "five-point scale",
-            tests("spearman"),
-            Scenario((n, n), np.eye(5), errors=five_points),
-        )
+        yield (f"{n}/{n}, d=5", "five-point scale", tests("spearman"), Scenario((n, n), np.eye(5), errors=five_points))
 
 
 PARTS = {

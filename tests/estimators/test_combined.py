@@ -28,10 +28,16 @@ def test_depths_against_ranking_everything():
     expected = np.mean(depths.min(axis=1)[:, None] <= depths[-1], axis=0)
     assert result.entries["pvalue"].to_numpy() == pytest.approx(expected)
     by_kind = expected.reshape(3, 2, 3).min(axis=(0, 2))
-    assert (result.pvalue_variances, result.pvalue_correlations, result.pvalue) == pytest.approx([*by_kind, by_kind.min()])
+    assert (result.pvalue_variances, result.pvalue_correlations, result.pvalue) == pytest.approx(
+        [*by_kind, by_kind.min()]
+    )
 
     rng = np.random.default_rng(0)
-    plain = [np.concatenate(slow.taylor_errors(GROUPS["a"], rng)[::-1]) - np.concatenate(slow.taylor_errors(GROUPS["b"], rng)[::-1]) for _ in range(600)]
+    plain = [
+        np.concatenate(slow.taylor_errors(GROUPS["a"], rng)[::-1])
+        - np.concatenate(slow.taylor_errors(GROUPS["b"], rng)[::-1])
+        for _ in range(600)
+    ]
     assert all(same_law(ours, theirs) for ours, theirs in zip(draws.T[:6], np.transpose(plain), strict=True))
 
 
@@ -49,7 +55,9 @@ def test_the_equicoordinate_form_against_the_multivariate_normal():
     bound = np.max(np.abs(gaps) / np.sqrt(np.diag(V))) * np.sqrt(np.diag(V))
     result = ct.CombinedTest(resampler=ct.MonteCarlo(99_999), random_state=0).fit([first, second]).result_
     assert result.statistic == pytest.approx(bound[0] / np.sqrt(V[0, 0]))
-    assert result.pvalue == pytest.approx(1 - stats.multivariate_normal(cov=V).cdf(bound, lower_limit=-bound), abs=0.005)
+    assert result.pvalue == pytest.approx(
+        1 - stats.multivariate_normal(cov=V).cdf(bound, lower_limit=-bound), abs=0.005
+    )
 
 
 @pytest.mark.parametrize("resampler", ["taylor", "MC"])

@@ -20,7 +20,8 @@ def fit(data, *args, **params):
 
 
 @pytest.mark.parametrize(
-    ("mapping", "published"), {"frobenius": 0.92, "cholesky": 0.87, "eigen": 0.93, "vech": 0.94, "off-diagonal": 0.95}.items()
+    ("mapping", "published"),
+    {"frobenius": 0.92, "cholesky": 0.87, "eigen": 0.93, "vech": 0.94, "off-diagonal": 0.95}.items(),
 )
 def test_the_worked_cosines_of_wu_et_al(mapping, published):
     assert ct.generalized_cosine(A, B, mapping=mapping) == pytest.approx(slow.cosine(A, B, mapping))
@@ -112,7 +113,11 @@ def test_refusals(data, params, message):
 
 @pytest.mark.parametrize(
     ("first", "mapping", "message"),
-    [(np.eye(5), "off-diagonal", "zero vector"), (np.ones((5, 5)), "cholesky", "singular"), (np.eye(4), "vech", "shape")],
+    [
+        (np.eye(5), "off-diagonal", "zero vector"),
+        (np.ones((5, 5)), "cholesky", "singular"),
+        (np.eye(4), "vech", "shape"),
+    ],
 )
 def test_cosines_without_a_meaning(first, mapping, message):
     with pytest.raises(ValueError, match=message):

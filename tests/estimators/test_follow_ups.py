@@ -68,12 +68,20 @@ def test_an_interval_excludes_zero_just_when_p_is_small(name, alpha):
 )
 def test_estimates_are_plain_differences(name, entry, value):
     table = ESTIMATORS[name]().fit(X, LABELS).contrasts().to_frame().set_index(["comparison", "entry"])
-    assert table.loc[("AD - SCC", entry), "estimate"] == pytest.approx(value(X[LABELS == "AD"]) - value(X[LABELS == "SCC"]))
+    assert table.loc[("AD - SCC", entry), "estimate"] == pytest.approx(
+        value(X[LABELS == "AD"]) - value(X[LABELS == "SCC"])
+    )
 
 
 def test_a_single_mean_contrast_is_welchs_t_test():
     first, second = make_groups((8, 13), 1)
-    [row] = ct.MANCOVA(cov_type="HC2", random_state=0).fit([first, second]).contrasts(n_resamples=400_000).to_frame().itertuples()
+    [row] = (
+        ct.MANCOVA(cov_type="HC2", random_state=0)
+        .fit([first, second])
+        .contrasts(n_resamples=400_000)
+        .to_frame()
+        .itertuples()
+    )
     welch = stats.ttest_ind(first[:, 0], second[:, 0], equal_var=False)
     assert row.pvalue == pytest.approx(welch.pvalue, abs=0.003)
     assert (row.lower, row.upper) == pytest.approx(tuple(welch.confidence_interval()), abs=0.015)
@@ -93,7 +101,10 @@ def test_one_group_rows_are_departures_from_h0():
     S = X.cov().to_numpy()
     table = ct.CovarianceTest("sphericity").fit(X).contrasts().to_frame().set_index("entry")["estimate"]
     assert (table["var(x1)"], table["cov(x0, x2)"]) == pytest.approx((S[1, 1] - np.trace(S) / 4, S[0, 2]))
-    for hypothesis, expected in [(H.given_trace(9), np.trace(S) - 9), (H.linear(3 * np.eye(10)[:1], 2), 3 * S[0, 0] - 2)]:
+    for hypothesis, expected in [
+        (H.given_trace(9), np.trace(S) - 9),
+        (H.linear(3 * np.eye(10)[:1], 2), 3 * S[0, 0] - 2),
+    ]:
         assert ct.CovarianceTest(hypothesis).fit(X).contrasts()["estimate"].tolist() == pytest.approx([expected])
 
 

@@ -33,16 +33,28 @@ CASES = {
     "permutation": (ct.CovarianceTest(resampler=ct.Permutation(39)), Scenario((30, 20), AR, [[0], [5]])),
     "permuted correlations": (ct.CorrelationTest(resampler=ct.Permutation(39)), RESCALED.with_sizes((30, 20))),
     "fisher z": (ct.CorrelationTest(fisher_z=True, resampler="parametric"), RESCALED),
-    "jackknife": (ct.CorrelationTest(resampler="jackknife"), Scenario((12, 20), autoregressive(6, 0.6), errors="gamma")),
-    "interaction": (ct.CovarianceTest(H.term("factor0:factor1")), Crossed((60, 80, 70, 60), [AR, 2 * AR, 3 * AR, 4 * AR])),
+    "jackknife": (
+        ct.CorrelationTest(resampler="jackknife"),
+        Scenario((12, 20), autoregressive(6, 0.6), errors="gamma"),
+    ),
+    "interaction": (
+        ct.CovarianceTest(H.term("factor0:factor1")),
+        Crossed((60, 80, 70, 60), [AR, 2 * AR, 3 * AR, 4 * AR]),
+    ),
     "block diagonal": (ct.CovarianceTest(H.block_diagonal([[0, 1], [2, 3]])), BLOCKS),
     "equal blocks": (ct.CovarianceTest(H.equal_blocks([0, 1], [2, 3])), BLOCKS),
-    "proportional": (ct.CovarianceTest("proportional", resampler=ct.ParametricBootstrap(99)), Scenario((150, 120), [AR, 5 * AR])),
+    "proportional": (
+        ct.CovarianceTest("proportional", resampler=ct.ParametricBootstrap(99)),
+        Scenario((150, 120), [AR, 5 * AR]),
+    ),
     "linear": (ct.CorrelationTest(H.linear([[1, -2, 0]], [0]), resampler="parametric"), Scenario([150], AR)),
     "nonlinear": (ct.CovarianceTest(H.nonlinear(determinants), resampler="asymptotic"), TWO),
     "jennrich": (ct.JennrichTest(), Scenario((150, 120, 100), AR)),
     "steiger": (ct.SteigerTest(), Scenario((30, 20), np.eye(4))),
-    "sphericity": (ct.CosineTest("sphericity", resampler=ct.Permutation(39)), Scenario([8], np.eye(12), errors="gamma")),
+    "sphericity": (
+        ct.CosineTest("sphericity", resampler=ct.Permutation(39)),
+        Scenario([8], np.eye(12), errors="gamma"),
+    ),
     "cosine, given": (ct.CosineTest(H.given_matrix(AR), resampler=ct.Permutation(39)), Scenario([15], 3 * AR)),
     "cosine, blocks": (ct.CosineTest(H.block_diagonal([[0, 1], [2, 3]]), resampler=ct.Permutation(39)), BLOCKS),
 }

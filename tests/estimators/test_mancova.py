@@ -36,7 +36,9 @@ class TestAgainstDenseMatrices:
     def test_statistics(self, kind, cov_type, c):
         for hypothesis, projector in PROJECTORS.items():
             test = fit(hypothesis, covariates=Z if c else None, statistic=kind, cov_type=cov_type)
-            assert test.statistic_ == pytest.approx(slow.Mancova(CODES, Z[:, :c], projector, cov_type).statistic(Y, kind))
+            assert test.statistic_ == pytest.approx(
+                slow.Mancova(CODES, Z[:, :c], projector, cov_type).statistic(Y, kind)
+            )
 
     @pytest.mark.parametrize("room", [0, 2**23], ids=["long data", "short data"])
     def test_wild_draws(self, kind, room, monkeypatch):
@@ -82,7 +84,12 @@ def test_one_outcome_against_statsmodels_ols():
 
 @pytest.mark.parametrize(
     ("kind", "name"),
-    [("wilks", "Wilks' lambda"), ("pillai", "Pillai's trace"), ("hotelling-lawley", "Hotelling-Lawley trace"), ("roy", "Roy's greatest root")],
+    [
+        ("wilks", "Wilks' lambda"),
+        ("pillai", "Pillai's trace"),
+        ("hotelling-lawley", "Hotelling-Lawley trace"),
+        ("roy", "Roy's greatest root"),
+    ],
 )
 def test_classical_statistics_against_statsmodels(kind, name):
     contrasts = np.c_[linalg.helmert(6), np.zeros((5, 2))]
@@ -143,10 +150,16 @@ def test_two_rows_a_group_never_give_nan():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"covariates": pd.DataFrame({"u": Z[:, 0], "v": Z[:, 1], "w": 2 * Z[:, 0] + CODES})}, "'u', 'w' are collinear"),
+        (
+            {"covariates": pd.DataFrame({"u": Z[:, 0], "v": Z[:, 1], "w": 2 * Z[:, 0] + CODES})},
+            "'u', 'w' are collinear",
+        ),
         ({"covariates": pd.DataFrame({"u": Z[:, 0], "dose": CODES * 0.1})}, "'dose' is constant within each group"),
         ({"covariates": np.r_[Z[:7, 0], 1e6, Z[8:, 0]]}, "Row 7 has a leverage near 1"),
-        ({"covariates": np.random.default_rng(0).normal(size=(len(Y), 7))}, "at least 9 rows with 7 cov.*'0 / 2' has 8"),
+        (
+            {"covariates": np.random.default_rng(0).normal(size=(len(Y), 7))},
+            "at least 9 rows with 7 cov.*'0 / 2' has 8",
+        ),
         ({"outcomes": pd.DataFrame({"y": Y[:, 0], "exact": Z @ [1, 2] + CODES})}, "'exact' has no residual variance"),
         ({"hypothesis": "sphericity"}, "no meaning for means"),
         ({"hypothesis": H.linear([[1, -1]])}, "6 columns"),

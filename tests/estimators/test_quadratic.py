@@ -53,7 +53,9 @@ STRUCTURES = {
     H.banded(1): lambda j, k: "fixed" if k - j > 1 else None,
     H.banded_toeplitz(1): lambda j, k: "fixed" if k - j > 1 else k - j,
     H.block_diagonal([[0, 2], [1, 3]]): lambda j, k: "fixed" if (k - j) % 2 else None,
-    H.equal_blocks([0, 3], [2, 1]): lambda j, k: {(0, 0): 1, (2, 2): 1, (3, 3): 2, (1, 1): 2, (0, 3): 3, (1, 2): 3}.get((j, k)),
+    H.equal_blocks([0, 3], [2, 1]): lambda j, k: {(0, 0): 1, (2, 2): 1, (3, 3): 2, (1, 1): 2, (0, 3): 3, (1, 2): 3}.get(
+        (j, k)
+    ),
     H.linear_structure([np.eye(4), np.ones((4, 4))]): lambda j, k: int(j != k),
 }
 
@@ -91,7 +93,10 @@ class TestAgainstDenseMatrices:
         q, M = 6 if correlation else 10, np.eye(4) * 0.6 + 0.4
         self.check(H.given_matrix(M), GROUPS[:1], np.eye(q), correlation, kind, slow.vech(M, not correlation))
         self.check("identity", GROUPS[:1], np.eye(q), correlation, kind, slow.vech(np.eye(4), not correlation))
-        shifted, C = H.linear_structure([np.ones((4, 4))], offset=M * np.arange(4) * np.arange(4)[:, None]), slow.centring(q)
+        shifted, C = (
+            H.linear_structure([np.ones((4, 4))], offset=M * np.arange(4) * np.arange(4)[:, None]),
+            slow.centring(q),
+        )
         zeta = C @ slow.vech(M * np.arange(4) * np.arange(4)[:, None], not correlation)
         self.check(shifted, GROUPS[:1], C, correlation, kind, zeta)
 
@@ -126,7 +131,9 @@ class TestAgainstDenseMatrices:
         groups = make_groups((9, 14), 3)
         C = np.kron(slow.centring(2), np.eye(3 if correlation else 6))
         test = KINDS[correlation](statistic=kind, resampler=ct.ParametricBootstrap(9999), random_state=0).fit(groups)
-        draws = slow.parametric_draws(groups, C.__matmul__, lambda _: C, correlation, kind, 1500, np.random.default_rng(0))
+        draws = slow.parametric_draws(
+            groups, C.__matmul__, lambda _: C, correlation, kind, 1500, np.random.default_rng(0)
+        )
         assert same_law(test.result_.null_distribution, list(draws))
 
     def test_permutations(self, correlation, kind):
@@ -164,7 +171,9 @@ def test_the_delta_method_and_its_bootstrap(hypothesis, groups, f):
     result = ct.CovarianceTest(hypothesis, random_state=0).fit(groups).result_
     C = approx_fprime(theta, f)
     assert result.statistic == pytest.approx(slow.quadratic(groups, C, C @ theta - f(theta)), rel=1e-5)
-    draws = slow.parametric_draws(groups, f, lambda at: approx_fprime(at, f), False, "ats", 600, np.random.default_rng(0))
+    draws = slow.parametric_draws(
+        groups, f, lambda at: approx_fprime(at, f), False, "ats", 600, np.random.default_rng(0)
+    )
     assert same_law(result.null_distribution, list(draws))
 
 

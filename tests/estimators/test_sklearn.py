@@ -57,7 +57,9 @@ def test_a_failed_fit_leaves_no_old_result():
 
 
 def test_nested_parameters():
-    test = ct.CovarianceTest(resampler=ct.WildBootstrap()).set_params(resampler__n_resamples=49, resampler__weights="normal")
+    test = ct.CovarianceTest(resampler=ct.WildBootstrap()).set_params(
+        resampler__n_resamples=49, resampler__weights="normal"
+    )
     assert test.fit(X, LABELS).result_.method == "wild bootstrap (Normal weights), 49 draws"
 
 

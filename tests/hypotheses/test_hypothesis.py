@@ -66,12 +66,16 @@ def test_names_whose_meaning_depends_on_the_test():
 
 def test_variables_by_name_or_position():
     frame = make_frame([30])[0]
-    assert statistic(H.block_diagonal([["x0", "x2"], [1, "x3"]]), data=frame) == statistic(H.block_diagonal([[0, 2], [1, 3]]))
+    assert statistic(H.block_diagonal([["x0", "x2"], [1, "x3"]]), data=frame) == statistic(
+        H.block_diagonal([[0, 2], [1, 3]])
+    )
     given = pd.DataFrame(np.diag([1.0, 2, 3, 4]), frame.columns, frame.columns)
     assert statistic(H.given_matrix(given.iloc[::-1, ::-1]), data=frame) == statistic(H.given_matrix(given.to_numpy()))
 
 
-@pytest.mark.parametrize("hypothesis", ["equal-variances", "equal-traces", "equal-diagonals", "proportional", H.given_trace(4)])
+@pytest.mark.parametrize(
+    "hypothesis", ["equal-variances", "equal-traces", "equal-diagonals", "proportional", H.given_trace(4)]
+)
 def test_hypotheses_about_variances_say_why_they_do_not_suit_correlations(hypothesis):
     with pytest.raises(ValueError, match="no meaning for correlations.*variances"):
         ct.CorrelationTest(hypothesis).fit(make_groups())

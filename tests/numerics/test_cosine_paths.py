@@ -28,7 +28,9 @@ def run(X, **params):
 
 
 @pytest.mark.parametrize(("matrix", "mapping"), list(product(MATRICES, slow.MAPPINGS)))
-@pytest.mark.parametrize(("sizes", "d"), [((12, 9), 4), ((12, 9, 10), 4), ((6, 5), 40), ((5, 6, 5), 40), ((14,) * 7, 3)])
+@pytest.mark.parametrize(
+    ("sizes", "d"), [((12, 9), 4), ((12, 9, 10), 4), ((6, 5), 40), ((5, 6, 5), 40), ((14,) * 7, 3)]
+)
 @pytest.mark.parametrize("center", [True, False])
 def test_groups(matrix, mapping, sizes, d, center):
     groups = [np.round(X, 1) + i for i, X in enumerate(make_groups(sizes, d))]

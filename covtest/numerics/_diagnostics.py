@@ -1,4 +1,4 @@
-"""Rough checks of what a permutation test assumes. They only ever add a note."""
+"""Rough checks of what a test assumes. They only ever add a note."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from covtest.numerics._arrays import Array, reciprocal, scatter
 from covtest.numerics._moments import Moments
 
 _CLEARLY = 0.001
+HEAVY_TAILS = 3.0  # an excess kurtosis that samples of gamma(2) seldom reach, and lognormal ones mostly do
 
 
 def _means_differ(between: float, freedom: int, residuals: Array, residual_freedom: int) -> bool:

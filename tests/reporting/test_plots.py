@@ -1,0 +1,57 @@
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import covtest as ct
+from tests.helpers import make_frame
+
+X, LABELS = make_frame((40, 50, 45))
+X = X.set_axis(["$\\bad{$", "=1+1", "_x", "<b>"], axis=1).mul(np.where(LABELS == "AD", 3, 1), axis=0)
+LABELS = LABELS.replace({"SCC": "_$\\nope$"})
+TEST = ct.CovarianceTest(random_state=0).fit(X, LABELS)
+PLOTS = {
+    "density": TEST.plot_null,
+    "draws": ct.CombinedTest().fit(X, LABELS).plot_null,
+    "matrices": TEST.plot_matrices,
+    "differences": TEST.plot_differences,
+    "ellipses": TEST.plot_ellipses,
+    "forest": TEST.contrasts().plot,
+    "ellipse": TEST.confidence_ellipse().plot,
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_each_plot_takes_and_returns_axes_and_draws_any_name(name):
+    figure, ax = pyplot.subplots()
+    assert PLOTS[name](ax=ax) is ax
+    assert ax.has_data()
+    figure.canvas.draw()
+
+
+def test_the_density_is_one():
+    x, density = TEST.plot_null().lines[0].get_data()
+    assert np.sum(density) * (x[1] - x[0]) == pytest.approx(1, abs=0.001)
+
+
+def test_stars_mark_the_significant_entries():
+    significant = TEST.contrasts().to_frame().query("pvalue <= 0.05")["entry"]
+    stars = sum(len(collection.get_offsets()) for collection in TEST.plot_differences().collections)
+    assert stars == np.where(significant.str.startswith("var"), 1, 2).sum() > 0
+
+
+def test_every_group_is_in_the_legend():
+    assert len(TEST.plot_ellipses("_x", 1).get_legend().get_texts()) == 3
+
+
+def test_a_missing_extra_gives_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        TEST.plot_null()
