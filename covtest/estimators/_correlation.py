@@ -103,10 +103,11 @@ class CorrelationTest(QuadraticTest):
         smallest = min(problem.sample.sizes)
         if smallest >= _SMALL_GROUP or verdict.scheme == Jackknife.needs:
             return []
+        opinion = self._second_opinion(problem, statistic)
         return [
             Doubt(
                 f"The smallest group has {smallest} rows, and under {_SMALL_GROUP} the published methods reject "
-                f"too often. Jackknife, covtest's own unpublished method for small groups, {self._second_opinion(problem, statistic)}"
+                f"too often. Jackknife, covtest's own unpublished method for small groups, {opinion}"
             )
         ]
 

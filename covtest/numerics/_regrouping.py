@@ -57,7 +57,7 @@ class CrossProducts(Shortcut):
         self.floats_per_draw = len(sizes) * (n + len(j)) // 3
 
     def inner_products(self, orders: Array) -> Array:
-        (n, d), (j, k), others = self.data.shape, self.pairs, len(self.sizes) - 1
+        d, (j, k), others = self.data.shape[1], self.pairs, len(self.sizes) - 1
         sums = np.empty((others + 1, len(self.terms), len(orders)))
         np.matmul(self.terms, self.memberships(orders, others).mT, out=sums[:-1])
         np.subtract(self.totals, sums[:-1].sum(axis=0), out=sums[-1])  # the last group has what is left

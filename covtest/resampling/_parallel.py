@@ -2,10 +2,10 @@
 
 import secrets
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -18,6 +18,8 @@ from threadpoolctl import ThreadpoolController
 from covtest._messages import check_count
 
 T = TypeVar("T")
+
+_in_task: ContextVar[bool] = ContextVar("in_task", default=False)  # a worker starts no workers of its own
 
 
 def resolve_seed(random_state: Any) -> int:
@@ -50,7 +52,7 @@ class Runner:
         return _with_bar(results, count) if self.progress else results
 
     def _map(self, work: Callable[[Any], T], items: Iterator[Any], count: int, threads: bool) -> Iterator[T]:
-        workers = 1 if _Blas.local.__dict__.get("in_task") else effective_n_jobs(self.n_jobs)
+        workers = 1 if _in_task.get() else effective_n_jobs(self.n_jobs)
         if workers == 1 or count == 1:
             yield from map(work, items)
             return
@@ -58,43 +60,28 @@ class Runner:
         per_task = int(np.clip(count // (4 * workers), 1, 16))
         batches = iter(lambda: list(islice(items, per_task)), [])
         parallel = Parallel(workers, prefer="threads" if threads else None, return_as="generator")
-        for results in parallel(delayed(_run_task)(work, batch) for batch in batches):
-            yield from results
+        # The limit is process-wide: set here, it holds for all threads, whatever order their tasks end in.
+        with _one_blas_thread():
+            for results in parallel(delayed(_run_task)(work, batch) for batch in batches):
+                yield from results
 
 
 def _run_task(work: Callable[[Any], T], batch: list[Any]) -> list[T]:
-    with _Blas.single_threaded():
-        return [work(item) for item in batch]
+    token = _in_task.set(True)
+    try:
+        with _one_blas_thread():
+            return [work(item) for item in batch]
+    finally:
+        _in_task.reset(token)
 
 
-class _Blas:
-    """Keeps BLAS on one thread while any task runs in this process, since the limit is process-wide."""
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    return _controller().limit(limits=1, user_api="blas")
 
-    lock, local = threading.Lock(), threading.local()
-    tasks = 0
-    limit: Any = None
 
-    @staticmethod
-    @cache
-    def controller() -> ThreadpoolController:
-        return ThreadpoolController()
-
-    @classmethod
-    @contextmanager
-    def single_threaded(cls) -> Iterator[None]:
-        with cls.lock:
-            if cls.tasks == 0:
-                cls.limit = cls.controller().limit(limits=1, user_api="blas")
-            cls.tasks += 1
-        cls.local.in_task = True
-        try:
-            yield
-        finally:
-            cls.local.in_task = False
-            with cls.lock:
-                cls.tasks -= 1
-                if cls.tasks == 0:
-                    cls.limit.restore_original_limits()
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()  # it scans the loaded libraries, which takes milliseconds
 
 
 def _with_bar(results: Iterator[T], count: int) -> Iterator[T]:

@@ -77,7 +77,7 @@ def test_a_column_that_turns_constant_in_a_permutation_gives_no_nan():
         (make_groups(), {}, "multiple of another"),
         (X, {"hypothesis": "identity"}, "size of the variances"),
         (X, {"hypothesis": "cs"}, "unequal variances"),
-        (X + [0, 0, 0, 9], {"hypothesis": "sphericity"}, "means clearly differ.*CovarianceTest"),
+        (X + 9 * np.eye(4)[3], {"hypothesis": "sphericity"}, "means clearly differ.*CovarianceTest"),
         ((X - X.mean(0)) * [1, 1, 1, 9], {"hypothesis": "cs", "matrix": "pearson"}, "variances clearly differ"),
         ([X[:20], X[20:] + 9], {"center": False}, "means clearly differ.*center=True"),
         ([np.exp(X[:20]), np.exp(X[20:])], {}, "heavy tails"),
