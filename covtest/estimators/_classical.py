@@ -3,14 +3,17 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from covtest._messages import Doubt
 from covtest.estimators._base import BaseTest, sample_fields
 from covtest.inputs._matrices import Summaries, read_matrices, summarise
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle
+from covtest.numerics._diagnostics import mean_kurtosis
 from covtest.numerics._laws import Law
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._result import Result
@@ -53,7 +56,10 @@ class ClassicalTest(BaseTest):
 
     def _test(self, sample: Sample | Summaries) -> Result:
         self._check_sizes(sample)
-        return self._from_summaries(summarise(sample) if isinstance(sample, Sample) else sample)
+        if isinstance(sample, Summaries):
+            return self._from_summaries(sample)
+        result = self._from_summaries(summarise(sample))
+        return replace(result, notes=(*result.notes, *_tail_notes(sample)))
 
     def _fields(self, data: Summaries, found: tuple[float, Law], shown: Array, notes: Sequence[str] = ()) -> Any:
         statistic, law = found
@@ -96,6 +102,12 @@ class ClassicalTest(BaseTest):
         self._require_variances(data)
         for group, (matrix, noise) in enumerate(zip(data.matrices, data.noise, strict=True)):
             self._require_inverse(data, matrix, noise, data.group_name(group))
+
+
+def _tail_notes(sample: Sample) -> list[str]:
+    kurtosis, standard_error = mean_kurtosis(sample.moments), math.sqrt(24 / sample.values.size)
+    doubt = Doubt(f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.")
+    return [doubt] * (kurtosis > max(1.0, 4 * standard_error))
 
 
 def correlation_effect(correlations: Array) -> dict[str, Any]:

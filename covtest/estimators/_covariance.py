@@ -14,7 +14,7 @@ from covtest.reporting._frames import GroupMatrices
 from covtest.resampling._base import Resampler
 from covtest.resampling._verdict import Verdict
 
-_SMALL_GROUP = 20
+_ENOUGH_ROWS: dict[str | None, int] = {"multipliers": 100, "permutations": 10}  # as docs/validation.md measures
 
 
 class CovarianceTest(QuadraticTest):
@@ -87,11 +87,12 @@ class CovarianceTest(QuadraticTest):
 
     def _notes(self, problem: Problem, statistic: QuadraticForm, verdict: Verdict) -> list[str]:
         notes = problem.sample.unit_notes(", or use statistic='wald' or CorrelationTest")
-        if (smallest := min(problem.sample.sizes)) < _SMALL_GROUP:
+        smallest, enough = min(problem.sample.sizes), _ENOUGH_ROWS.get(verdict.scheme, 20)
+        if smallest < enough:
             notes.append(
                 Doubt(
-                    f"The smallest group has {smallest} rows. Under {_SMALL_GROUP}, the error rate can be far from "
-                    "the nominal one; measure it for your design with covtest.simulation.rejection_rate."
+                    f"The smallest group has {smallest} rows, and under {enough} this method can reject too often. "
+                    "Measure its error rate for your design with covtest.simulation.rejection_rate."
                 )
             )
         return notes

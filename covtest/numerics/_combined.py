@@ -1,5 +1,6 @@
 """Differences of variances and of correlations, judged together."""
 
+import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
@@ -10,14 +11,14 @@ from scipy import special
 from covtest.numerics._arrays import Array, triangle, triangle_size
 from covtest.numerics._deviations import Estimates, LargestDeviation, check_joint_root, joint_root
 from covtest.numerics._influence import CorrelationInfluence
-from covtest.numerics._limits import slices
+from covtest.numerics._limits import MAX_FLOATS, slices
 from covtest.numerics._moments import Moments
 from covtest.numerics._statistic import Simulate, Statistic, block_size
 from covtest.numerics._taylor import TaylorErrors
 
 _MAX_RANKED = 10**10
 _MAX_DRAWS = 2**23
-_HELD_AT_ONCE = 2**26  # single-precision draws
+_HELD_AT_ONCE = 2 * MAX_FLOATS  # in single precision
 
 
 class LeastDepth(Statistic):
@@ -112,7 +113,7 @@ class LeastDepth(Statistic):
 
     def _check_work(self, n_resamples: int) -> None:
         components = self._resolution // 2
-        too_wide = n_resamples * len(self.weights) > 2 * _HELD_AT_ONCE
+        too_wide = n_resamples * len(self.weights) > _HELD_AT_ONCE
         if too_wide or n_resamples > _MAX_DRAWS or n_resamples * components > _MAX_RANKED:
             raise ValueError(
                 f"Ranking {n_resamples:,} draws of {components:,} differences is past the limit of the Taylor form. "
@@ -124,8 +125,15 @@ def _update_depths(values: Array, least: Array) -> int:
     """Lower each row's least depth by one more component, and return the depth of its last row."""
     # Only ranks nearer to an end than some row's least depth can change anything, and soon those are few.
     reach = int(least.max())
-    ordered = np.sort(values)
-    tails = np.flatnonzero((values <= ordered[reach - 1]) | (values >= ordered[-reach]))
-    rows, ranks = tails[np.argsort(values[tails])], np.arange(1, len(tails) + 1, dtype=np.int32)
-    least[rows] = np.minimum(least[rows], np.minimum(ranks, ranks[::-1]))
-    return int(min(np.searchsorted(ordered, values[-1], "right"), len(values) - np.searchsorted(ordered, values[-1])))
+    for signed in (values, -values):
+        rows = _smallest(signed, reach)
+        least[rows] = np.minimum(least[rows], np.arange(1, len(rows) + 1, dtype=np.int32))
+    return int(min(np.count_nonzero(values <= values[-1]), np.count_nonzero(values >= values[-1])))
+
+
+def _smallest(values: Array, count: int) -> Array:
+    """Return the positions of at least `count` smallest values, in order; a sample says where to cut."""
+    sample = values[::32]
+    place = min(int(count / 32 + 3 * math.sqrt(count / 32)) + 3, len(sample) - 1)
+    rows = np.flatnonzero(values <= np.partition(sample, place)[place])
+    return rows[np.argsort(values[rows])] if len(rows) >= count else np.argsort(values)

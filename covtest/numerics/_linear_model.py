@@ -47,14 +47,18 @@ class Design:
         self.freedom = self.n_rows - len(sizes) - self.n_covariates
         self.regressors = np.column_stack([np.repeat(self.sizes**-0.5, sizes), self.basis])
 
+    def chunks(self, floats_per_row: int) -> Iterator[tuple[int, slice]]:
+        """Yield each cell with a bounded number of its rows at a time."""
+        for cell, span in enumerate(self.spans):
+            for part in slices(span.stop - span.start, floats_per_row, least=64):
+                yield cell, slice(span.start + part.start, span.start + part.stop)
+
     def regress(self, outcomes: Array) -> tuple[Array, Array]:
         """Return adjusted means and the basis' coefficients, leaving the residuals in `outcomes`."""
         coefficients = np.array([self.regressors[span].T @ outcomes[span] for span in self.spans])
         means = self.pool_slopes(coefficients)
-        for span, cell in zip(self.spans, coefficients, strict=True):
-            rows, basis = outcomes[span], self.regressors[span]
-            for part in slices(len(rows), rows.shape[1]):
-                rows[part] -= basis[part] @ cell
+        for cell, rows in self.chunks(outcomes.shape[1]):
+            outcomes[rows] -= self.regressors[rows] @ coefficients[cell]
         return means, coefficients[0, 1:]
 
     def pool_slopes(self, sums: Array) -> Array:
@@ -65,10 +69,8 @@ class Design:
     def influence(self, mix: Array, floats_per_row: int) -> Iterator[tuple[slice, Array]]:
         """Yield rows, and the weight that each has in ``mix @ adjusted means``."""
         shift = mix @ self.shift
-        for span, own in zip(self.spans, (mix / self.sizes).T, strict=True):
-            for part in slices(span.stop - span.start, floats_per_row, least=64):
-                rows = slice(span.start + part.start, span.start + part.stop)
-                yield rows, own - self.basis[rows] @ shift.T
+        for cell, rows in self.chunks(floats_per_row):
+            yield rows, mix[:, cell] / self.sizes[cell] - self.basis[rows] @ shift.T
 
 
 class Fit:

@@ -1,5 +1,6 @@
 """The MANCOVA ANOVA-type statistic, MANCATS (Zimmermann, Pauly and Bathke)."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ from covtest.numerics._arrays import Array, scatter, spectrum
 from covtest.numerics._laws import ChiSquareMixture, Law
 from covtest.numerics._limits import check_side
 from covtest.numerics._mean_statistics import MeanStatistic
-from covtest.numerics._statistic import block_size
+from covtest.numerics._statistic import block_size, snap
 
 _MAX_WILD_TERMS = 2**23
 
@@ -26,12 +27,17 @@ class MANCATS(MeanStatistic):
     def _complement(self) -> Array:
         return np.linalg.svd(self.mix)[2][len(self.mix) :]
 
-    def variances(self, residuals: Array) -> Array:
-        """Return the diagonal of D, of shape (cells, columns of `residuals`)."""
-        return np.array([self._row_weights[span] @ residuals[span] ** 2 for span in self.design.spans])
+    @cached_property
+    def variances(self) -> Array:
+        """The diagonal of D, of shape (cells, outcomes)."""
+        residuals = self.fit.residuals
+        return np.array(
+            [np.einsum("i,ij,ij->j", self._row_weights[s], residuals[s], residuals[s]) for s in self.design.spans]
+        )
 
-    def _evaluate(self, means: Array, residuals: Array) -> Array:
-        return self._form_of(means, self.variances(residuals.reshape(self.n_rows, -1)))
+    @cached_property
+    def observed(self) -> float:
+        return snap(self._form_of(self.departure[..., None], self.variances)[0])
 
     @cached_property
     def _regressors(self) -> Array:
@@ -51,41 +57,49 @@ class MANCATS(MeanStatistic):
         variances = squares + np.einsum("ikm,ikm->im", coefficients, change)
         return self._form_of(means.reshape(len(means), -1, size), variances)
 
-    def _refit(self, outcomes: Array) -> Array:
-        flat, spans = outcomes.reshape(self.n_rows, -1), self.design.spans
-        sums = np.array([self._regressors[span].T @ flat[span] for span in spans])
-        np.square(flat, out=flat)
-        squares = np.array([self._row_weights[span] @ flat[span] for span in spans])
-        return self._from_sums(sums, squares, outcomes.shape[-1])
+    def _empty_sums(self, size: int) -> tuple[Array, Array]:
+        cells, columns = len(self.sizes), self.fit.d * size
+        return np.zeros((cells, self._regressors.shape[1], columns)), np.zeros((cells, columns))
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        sums, squares = self._empty_sums(size)
+        for cell, rows, outcomes in self._normal_outcomes(rng, size):
+            flat = outcomes.reshape(len(outcomes), -1)
+            sums[cell] += self._regressors[rows].T @ flat
+            squares[cell] += self._row_weights[rows] @ np.square(flat, out=flat)
+        return self._from_sums(sums, squares, size)
+
+    @property
+    def _n_wild_terms(self) -> int:
+        return self._regressors.size * self.fit.d
+
+    def _wild_terms(self) -> Iterator[tuple[int, slice, Array, Array]]:
+        """Yield what rows add to the sums and to the squares, so that a draw needs no outcomes at all."""
+        for cell, rows in self.design.chunks(self._n_wild_terms // self.n_rows):
+            inflated = self.fit.residuals[rows] / np.sqrt(1 - self.design.leverage[rows, None])
+            products = (self._regressors[rows, :, None] * inflated[:, None]).reshape(len(inflated), -1)
+            yield cell, rows, products, inflated**2 * self._row_weights[rows, None]
 
     @cached_property
-    def _wild_terms(self) -> tuple[Array, Array] | None:
-        """What each row adds to the sums and to the squares, so that a draw needs no outcomes at all."""
-        if self._regressors.size * self.fit.d > _MAX_WILD_TERMS:
-            return None
-        inflated = self.fit.residuals / np.sqrt(1 - self.design.leverage)[:, None]
-        products = self._regressors[:, :, None] * inflated[:, None]
-        return products.reshape(self.n_rows, -1), inflated**2 * self._row_weights[:, None]
+    def _kept_wild_terms(self) -> list[tuple[int, slice, Array, Array]]:
+        return list(self._wild_terms()) if self._n_wild_terms <= _MAX_WILD_TERMS else []
 
     def from_multipliers(self, weights: Array) -> Array:
-        if self._wild_terms is None:
-            return super().from_multipliers(weights)
-        size, spans = len(weights), self.design.spans
-        sums, squares = (np.empty((len(spans), terms.shape[1], size)) for terms in self._wild_terms)
-        for terms, factors, out in zip(self._wild_terms, (weights, weights**2), (sums, squares), strict=True):
-            for cell, span in enumerate(spans):
-                np.matmul(terms[span].T, factors[:, span].T, out=out[cell])
-        return self._from_sums(sums.reshape(len(spans), -1, self.fit.d * size), squares.reshape(len(spans), -1), size)
+        sums, squares = self._empty_sums(len(weights))
+        for cell, rows, products, squared in self._kept_wild_terms or self._wild_terms():
+            sums[cell] += (products.T @ weights[:, rows].T).reshape(sums[cell].shape)
+            squares[cell] += (squared.T @ weights[:, rows].T ** 2).ravel()
+        return self._from_sums(sums, squares, len(weights))
 
     def _block_size(self, scheme: str | None) -> int:
-        if scheme != "multipliers" or self._wild_terms is None:
+        if scheme != "multipliers":
             return super()._block_size(scheme)
-        terms = self._wild_terms[0]
-        return block_size(max(self.n_rows, len(self.sizes) * terms.shape[1]), terms.size)
+        floats = max(self.n_rows, len(self.sizes) * self._n_wild_terms // self.n_rows)
+        return block_size(floats, self._n_wild_terms)
 
     def _form_of(self, means: Array, variances: Array) -> Array:
         # A draw can leave a small cell without variance; it must then count as large, not as NaN.
-        np.maximum(variances, 1e-14 * variances.max(axis=0) + 1e-200, out=variances)
+        variances = np.maximum(variances, 1e-14 * variances.max(axis=0) + 1e-200)
         flat = means.reshape(len(means), -1)
         if len(self.mix) <= len(self._complement):
             contrasts = self.mix @ flat
@@ -99,7 +113,7 @@ class MANCATS(MeanStatistic):
     def _limit(self) -> Law:
         r, d = len(self.mix), self.fit.d
         check_side(min(self.n_rows, r * d), "Use resampler='wild'.")
-        whiten = np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances(self.fit.residuals))))
+        whiten = np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances)))
         chunks = (
             (whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T
             for chunk in self.fit.sandwich_rows(self.mix, self.fit.residuals)

@@ -1,6 +1,6 @@
 """Bootstraps of a statistic for adjusted means, and the Wald statistic."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from covtest.numerics._statistic import Statistic, block_size, snap
 from covtest.numerics._wald import SingularCovariance
 
 
-class MeanStatistic(Statistic, ABC):
+class MeanStatistic(Statistic):
     """A form in ``mix @ departure``, where `departure` is the adjusted means less a solution of H0."""
 
     offers = frozenset({"limit law", "limit draws", "normal draws", "multipliers"})
@@ -24,22 +24,6 @@ class MeanStatistic(Statistic, ABC):
         self.design, self.sizes = fit.design, tuple(fit.design.sizes.tolist())
 
     @cached_property
-    def observed(self) -> float:
-        return snap(self._evaluate(self.departure[..., None], self.fit.residuals[..., None])[0])
-
-    @abstractmethod
-    def _evaluate(self, means: Array, residuals: Array) -> Array:
-        """Return the form for means (cells, outcomes, draws) and residuals (rows, outcomes, draws)."""
-
-    def _refit(self, outcomes: Array) -> Array:
-        means, _ = self.design.regress(outcomes.reshape(self.n_rows, -1))
-        return self._evaluate(means.reshape(-1, *outcomes.shape[1:]), outcomes)
-
-    def from_multipliers(self, weights: Array) -> Array:
-        inflated = np.divide(weights.T, np.sqrt(1 - self.design.leverage)[:, None], order="C")
-        return self._refit(np.multiply(self.fit.residuals[:, :, None], inflated[:, None], order="C"))
-
-    @cached_property
     def _roots(self) -> list[Array]:
         roots = []
         for span, n, freedom in zip(self.design.spans, self.sizes, self.design.cell_freedom, strict=True):
@@ -47,14 +31,14 @@ class MeanStatistic(Statistic, ABC):
             roots.append(compress([rows], n, self.fit.d))
         return roots
 
-    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
-        outcomes = np.empty((self.n_rows, self.fit.d, size))
-        for span, n, root in zip(self.design.spans, self.sizes, self._roots, strict=True):
+    def _normal_outcomes(self, rng: np.random.Generator, size: int) -> Iterator[tuple[int, slice, Array]]:
+        """Yield a cell, some of its rows, and their drawn outcomes (rows, outcomes, draws)."""
+        for cell, rows in self.design.chunks(self.fit.d * size):
+            root, n = self._roots[cell], rows.stop - rows.start
             if size >= 8:
-                np.matmul(root.T, normals(rng, (n, len(root), size)), out=outcomes[span])
+                yield cell, rows, root.T @ normals(rng, (n, len(root), size))
             else:  # long or wide data, for which one large product beats one per row
-                outcomes[span] = (normals(rng, (n * size, len(root))) @ root).reshape(n, size, -1).mT
-        return self._refit(outcomes)
+                yield cell, rows, (normals(rng, (n * size, len(root))) @ root).reshape(n, size, -1).mT
 
     def _block_size(self, scheme: str | None) -> int:
         if scheme == "limit draws":
@@ -77,7 +61,26 @@ class MeanWald(MeanStatistic):
         if found < self.rank:
             raise SingularCovariance(found, self.rank)
 
+    @cached_property
+    def observed(self) -> float:
+        return snap(self._evaluate(self.departure[..., None], self.fit.residuals[..., None])[0])
+
+    def from_multipliers(self, weights: Array) -> Array:
+        inflated = np.divide(weights.T, np.sqrt(1 - self.design.leverage)[:, None], order="C")
+        return self._refit(np.multiply(self.fit.residuals[:, :, None], inflated[:, None], order="C"))
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        outcomes = np.empty((self.n_rows, self.fit.d, size))
+        for _, rows, drawn in self._normal_outcomes(rng, size):
+            outcomes[rows] = drawn
+        return self._refit(outcomes)
+
+    def _refit(self, outcomes: Array) -> Array:
+        means, _ = self.design.regress(outcomes.reshape(self.n_rows, -1))
+        return self._evaluate(means.reshape(-1, *outcomes.shape[1:]), outcomes)
+
     def _evaluate(self, means: Array, residuals: Array) -> Array:
+        """Return the form for means (cells, outcomes, draws) and residuals (rows, outcomes, draws)."""
         vectors = (self.mix @ means.reshape(len(means), -1)).reshape(-1, means.shape[-1]).T
         by_draw = np.ascontiguousarray(residuals.transpose(2, 0, 1))
         return inverse_form(scatter(self.fit.sandwich_rows(self.mix, by_draw)), vectors, self.rank)

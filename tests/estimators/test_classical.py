@@ -67,6 +67,13 @@ def test_published_matrices_give_what_rows_give(kind):
     assert "The robust test is Co" in test.result_.notes[0]
 
 
+def test_visibly_heavy_tails_are_warned_of():
+    normal = list(np.random.default_rng(0).normal(size=(2, 80, 4)))
+    assert len(ct.BoxMTest().fit(normal).result_.notes) == 1
+    with pytest.warns(ct.CovtestWarning, match="not normal"):
+        ct.BoxMTest().fit([np.exp(X) for X in normal])
+
+
 @pytest.mark.parametrize(
     ("matrices", "sizes", "message"),
     [
