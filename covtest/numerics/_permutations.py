@@ -5,7 +5,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,17 +14,16 @@ from covtest.numerics._arrays import Array
 def random_orders(rng: np.random.Generator, count: int, length: int) -> Array:
     """Draw `count` uniform permutations of ``range(length)``.
 
-    Sorting random keys that carry their position in the low bits is about twice as fast as shuffling.
+    Sorting random keys that carry their position in the low bits is twice as fast as shuffling, as long as
+    32 bits leave the keys room enough.
     """
-    bits = max(1, (length - 1).bit_length())
-    if bits > 14:
-        return rng.permuted(np.broadcast_to(np.arange(length), (count, length)), axis=1)
-    kind: Any = np.uint32 if bits <= 9 else np.uint64
-    words = rng.integers(0, 2**64, -(-count * length * kind().itemsize // 8), dtype=np.uint64)
-    keys = words.view(kind)[: count * length].reshape(count, length)
-    positions = kind(2**bits - 1)
+    if length > 512:
+        return rng.permuted(np.tile(np.arange(length), (count, 1)), axis=1)
+    words = rng.integers(0, 2**64, (count * length + 1) // 2, dtype=np.uint64)
+    keys = words.view(np.uint32)[: count * length].reshape(count, length)
+    positions = np.uint32(2 ** max(1, (length - 1).bit_length()) - 1)
     keys &= ~positions
-    keys |= np.arange(length, dtype=kind)
+    keys |= np.arange(length, dtype=np.uint32)
     keys.sort(axis=1)
     # Equal keys would stay in their first order; drawing those rows again keeps the law exactly uniform.
     flat = keys.ravel()

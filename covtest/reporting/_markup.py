@@ -57,7 +57,7 @@ def as_text(blocks: Sequence[Block], notes: Sequence[str]) -> str:
 
 
 def _html_cell(text: str, is_label: bool, right: bool) -> str:
-    tag, side = "th" if is_label else "td", "right" if right else "left"
+    tag, side = "th" if is_label else "td", "right; white-space: nowrap" if right else "left"
     # A notebook would typeset the text between two dollar signs, unless each stands in its own element.
     content = html.escape(text).replace("$", "<span>$</span>")
     return f'<{tag} style="text-align: {side}; vertical-align: top; padding: 0.15em 0.7em">{content}</{tag}>'
@@ -152,12 +152,19 @@ def _latex(text: str) -> str:
 
 def _latex_table(block: Block) -> str:
     natural, widths = [max(map(len, column)) for column in zip(*block.rows, strict=True)], _widths(block)
-    # A column that had to be wrapped as text is a paragraph here too, so that the table fits the page.
+    # A column that had to be wrapped as text is a ragged paragraph here, so that the table fits the page.
+    wrapped = [full > width for full, width in zip(natural, widths, strict=True)]
     columns = "".join(
-        "r" if right else "l" if full <= width else f"p{{{0.95 * width / WIDTH:.2f}\\linewidth}}"
-        for right, full, width in zip(block.right_aligned, natural, widths, strict=True)
+        f"p{{{0.95 * width / WIDTH:.2f}\\linewidth}}" if wraps else "r" if right else "l"
+        for right, wraps, width in zip(block.right_aligned, wrapped, widths, strict=True)
     )
-    rows = [" & ".join(map(_latex, row)) + r" \\" for row in [*filter(None, [block.header]), *block.rows]]
+    rows = [
+        " & ".join(
+            r"\rightskip=0pt plus 1fil\relax " * wraps + _latex(text) for text, wraps in zip(row, wrapped, strict=True)
+        )
+        + r" \\"
+        for row in [*filter(None, [block.header]), *block.rows]
+    ]
     if block.header:
         rows.insert(1, r"\midrule")
     lines = [r"\begin{center}\small\setlength{\tabcolsep}{4pt}", rf"\textbf{{{_latex(block.title)}}}\\*[2pt]"]

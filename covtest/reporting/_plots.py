@@ -76,7 +76,7 @@ def heatmaps(
     """Tile matrices in one axes, three to a row, with a star on each marked entry."""
     d, across = len(names), min(3, len(matrices))
     down, pitch = math.ceil(len(matrices) / across), d * 1.18
-    ax = _axes(ax, 2.8 * across + 2.4, 2.8 * down + 1.3)
+    ax = _axes(ax, 2.8 * across + 2.4, 2.8 * down + 1.7)
     limit = max(float(np.nanmax(np.abs(matrix))) for matrix in matrices.values()) or 1.0
     for i, (title, matrix) in enumerate(matrices.items()):
         x, y = i % across * pitch, i // across * pitch

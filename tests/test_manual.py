@@ -1,0 +1,68 @@
+"""The examples run, and so does all code in the README, the manual and the docstrings."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import covtest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PRINTS = {
+    "quickstart": "1.77692",
+    "mancova_rohwer": "Wilks: Outcomes 'SAT', 'PPVT', 'total' are linearly dependent",
+    "cosine_bfi_rootstock": "Furthest apart",
+    "follow_ups": "Entries that differ",
+    "pipelines": "Using QuadraticDiscriminantAnalysis",
+    "reports": "MANCATS =",
+    "plots": "The pictures are in",
+    "sattler_pauly": "(7.55)",
+    "zimmermann": "(8.4)",
+    "wu": "centred",
+    "small_groups": "Jackknife",
+}
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    "script",
+    sorted(set(ROOT.glob("examples/**/*.py")) - {ROOT / "examples/validation/harness.py"}),
+    ids=lambda path: path.stem,
+)
+def test_examples(script, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [str(script)] + ["--quick"] * (script.parent.name == "validation"))
+    runpy.run_path(str(script), run_name="__main__")
+    assert PRINTS[script.stem] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_pages(page, capsys):
+    """A text block right after a Python block is its real output, and every link leads somewhere."""
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "page"}
+    for code, output in re.findall(r"```python\n(.*?)```(?:\n+```text\n(.*?)```)?", text, re.DOTALL):
+        exec(code, namespace)
+        printed = capsys.readouterr().out
+        assert not output or printed == output
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_docstrings():
+    modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(covtest.__path__, "covtest.")]
+    outcomes = [doctest.testmod(module) for module in modules]
+    assert sum(outcome.attempted for outcome in outcomes) > 20
+    assert not sum(outcome.failed for outcome in outcomes)
