@@ -69,7 +69,7 @@ def suggestion(value: Any, options: Iterable[Any]) -> str:
 
 
 def choose(parameter: str, value: Any, options: Collection[str]) -> str:
-    """Return the option that `value` spells, in any letter case and with ``-`` or ``_``."""
+    """Return the option that `value` spells, in any letter case and with ``-``, ``_`` or neither."""
     if not isinstance(value, str):
         raise TypeError(f"{parameter} must be one of {listing(options, most=20)}; got {value!r}.")
     if value in options:
@@ -83,7 +83,7 @@ def choose(parameter: str, value: Any, options: Collection[str]) -> str:
 
 
 def _spelling(text: str) -> str:
-    return text.strip().lower().replace("_", "-")
+    return text.strip().lower().replace("_", "").replace("-", "")
 
 
 def check_flag(parameter: str, value: Any) -> bool:

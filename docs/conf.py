@@ -17,10 +17,10 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 
-def _skip_routing(app, what, name, member, skip, options):
-    return True if name == "set_fit_request" else None
+def _skip_inherited(app, what, name, member, skip, options):
+    return True if name == "set_fit_request" or str(getattr(member, "__module__", "")).startswith("sklearn") else None
 
 
 def setup(app):
-    """Leave out the method that scikit-learn generates, whose text links to its own manual."""
-    app.connect("autodoc-skip-member", _skip_routing)
+    """Leave out scikit-learn's own methods, whose texts link to its manual."""
+    app.connect("autodoc-skip-member", _skip_inherited)

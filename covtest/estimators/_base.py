@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
+from copy import copy
 from typing import TYPE_CHECKING, Any, Self
 
 from sklearn.base import BaseEstimator
@@ -61,7 +62,7 @@ class BaseTest(BaseEstimator, ABC):
 
     def _fit(self, sample: Groups) -> Self:
         # Follow-ups use a twin, so that they match the result whatever is set on this object later.
-        twin = type(self)(**{name: getattr(self, name) for name in self._parameter_names()})._prepared()
+        twin = copy(self)._prepared()
         result = twin._test(sample)
         self._fitted_twin, self._fitted_sample = twin, sample
         self.result_, self.statistic_, self.pvalue_ = result, result.statistic, result.pvalue
@@ -70,12 +71,6 @@ class BaseTest(BaseEstimator, ABC):
             self.feature_names_in_ = names
         warn_of_doubts(result.notes)
         return self
-
-    @classmethod
-    def _parameter_names(cls) -> list[str]:
-        if "_cached_names" not in vars(cls):  # reading the signature anew would be a tenth of a small fit
-            cls._cached_names = list(cls().get_params(deep=False))
-        return cls._cached_names
 
     def _prepared(self) -> Self:
         """Settle whatever must stay the same between a fit and its follow-ups."""

@@ -52,7 +52,7 @@ class CovarianceTest(QuadraticTest):
     >>> from covtest import CovarianceTest
     >>> X, species = load_iris(return_X_y=True)
     >>> round(CovarianceTest().fit(X[50:], species[50:]).pvalue_, 3)
-    0.157
+    0.158
     """
 
     _matrix = "covariance"

@@ -12,7 +12,7 @@ _ALIASES = {
     "equal_traces": ["equal-trace"],
     "uncorrelated": ["diag", "diagonal"],
     "sphericity": ["spher"],
-    "compound_symmetry": ["cs", "compoundsymmetry", "hcs", "hcompoundsymmetry"],
+    "compound_symmetry": ["cs", "hcs", "hcompoundsymmetry"],
     "toeplitz": ["toep", "htoep", "htoeplitz"],
     "standard_toeplitz": ["std-toep"],
     "constant_offdiagonal": ["const-offdiag"],

@@ -1,8 +1,10 @@
 """The one way in: whatever `fit` was given becomes a `Sample`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from covtest._messages import choose, listing
 from covtest.inputs._covariates import Covariate, read_covariates
@@ -64,7 +66,10 @@ def _table_and_factors(X: Any, groups: Any) -> tuple[Table, list[Factor], list[i
     if not len(table):
         raise ValueError(f"X has 0 sample(s) (shape={table.data.shape}); each group needs several rows.")
     labels, used = _companion(table, groups, "groups")
-    return table, [] if labels is None else read_factors(labels), used
+    if labels is None:
+        return table, [], []
+    # Covariates must then agree with the index of the groups, if X has none.
+    return replace(table, index=labels.index if table.index is None else table.index), read_factors(labels), used
 
 
 def _companion(table: Table, value: Any, role: str) -> tuple[Table | None, list[int]]:
@@ -72,6 +77,7 @@ def _companion(table: Table, value: Any, role: str) -> tuple[Table | None, list[
     if value is None:
         return None, []
     names = [value] if isinstance(value, str | int | np.integer) else value
+    names = names.tolist() if isinstance(names, pd.Index) and len(names) != len(table) else names
     if isinstance(names, list | tuple) and _are_column_names(names, table):
         positions = table.find(names, role)
         return table.take(positions), positions

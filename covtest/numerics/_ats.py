@@ -19,12 +19,13 @@ class ATS(QuadraticForm):
 
     def __init__(self, departure: Departure, permutable: bool, factor: float = 1.0) -> None:
         super().__init__(departure, permutable, factor)
+        self.offers |= {"limit draws"}
         if departure.groups[0].is_correlation:
             self.offers |= {"taylor", "jackknife"}
 
     @cached_property
     def trace(self) -> float:
-        trace = float(self.departure.grams.row_norms.sum())
+        trace = float(self.departure.row_norms.sum())
         if trace < 1e-20 and trace <= 1e-24 * np.sum(self.departure.column_scales**2):
             raise ValueError(
                 "The entries that the hypothesis concerns do not vary from row to row (their columns are "
@@ -81,7 +82,7 @@ class ATS(QuadraticForm):
             vectors = departure.mixed(sums * shrink[:, None], departure.weights)
             distances = row_dots(vectors, vectors)
             sums_squared = (sums**2 * departure.loadings(departure.weights)).sum(axis=2)
-        return _ratio(distances, weights**2 @ departure.grams.row_norms - sums_squared @ (1 / n))
+        return _ratio(distances, weights**2 @ departure.row_norms - sums_squared @ (1 / n))
 
     @cached_property
     def _taylor(self) -> list[TaylorErrors]:
@@ -106,6 +107,8 @@ class ATS(QuadraticForm):
 
     def _block_size(self, scheme: str | None) -> int:
         departure, side = self.departure, min(self.n_rows, self.departure.width)
+        if scheme == "limit draws":
+            return block_size(side)
         if scheme == "taylor":
             width = departure.operator.n_entries + departure.groups[0].moments.d
             shared = check_taylor(self.sizes, width, "Use resampler='jackknife' or 'parametric'.")
@@ -135,7 +138,7 @@ class JackknifeATS(ATS):
 
     def limit_law(self) -> Law:
         grams, n, starts = (self.departure.grams, np.array(self.sizes, float), [s.start for s in spans(self.sizes)])
-        norms = grams.row_norms / self.trace
+        norms = self.departure.row_norms / self.trace
         traces, fourths = np.add.reduceat(norms, starts), np.add.reduceat(norms**2, starts)
         squares = np.array([np.sum((part / self.trace) ** 2) for part in grams.parts])
         # An unbiased estimate of the trace of each squared covariance, kept above its lower bound.

@@ -18,11 +18,10 @@ FEWER_ENTRIES = "Test fewer variables or entries at a time, or use CosineTest."
 
 @dataclass(frozen=True)
 class Grams:
-    """The smaller of F F' and F' F: for all groups, and for each. `row_norms` is the diagonal of F F'."""
+    """The smaller of F F' and F' F: for all groups, and for each."""
 
     total: Array
     parts: list[Array]
-    row_norms: Array
 
 
 class Departure:
@@ -145,11 +144,16 @@ class Departure:
         check_side(min(self.n_rows, self.width), FEWER_ENTRIES)
         if self.is_wide:
             total = self._row_gram()
-            return Grams(total, [total[part, part] for part in spans(self.sizes)], np.diag(total))
-        scatters, row_norms = self.scatters
+            return Grams(total, [total[part, part] for part in spans(self.sizes)])
+        scatters = self.scatters[0]
         scales = np.sqrt(self.loadings(self.weights))
         parts = [part * scale * scale[:, None] for part, scale in zip(scatters, scales, strict=True)]
-        return Grams(self.mixed_scatter(scatters, self.weights), parts, row_norms)
+        return Grams(self.mixed_scatter(scatters, self.weights), parts)
+
+    @property
+    def row_norms(self) -> Array:
+        """The diagonal of F F'."""
+        return np.diag(self.grams.total) if self.is_wide else self.scatters[1]
 
     @cached_property
     def scatters(self) -> tuple[Array, Array]:

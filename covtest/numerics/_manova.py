@@ -10,7 +10,7 @@ import numpy as np
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import FisherF, Law
 from covtest.numerics._linear_model import Fit
-from covtest.numerics._statistic import Statistic, block_size, snap
+from covtest.numerics._statistic import Statistic, snap
 
 CLASSICAL = {
     "wilks": "Wilks' lambda",
@@ -23,7 +23,7 @@ CLASSICAL = {
 class ClassicalStatistic(Statistic):
     """`value` is the named statistic, and `observed` its F ratio."""
 
-    offers = frozenset({"limit law", "limit draws"})
+    offers = frozenset({"limit law"})
 
     def __init__(self, kind: str, fit: Fit, mix: Array, departure: Array) -> None:
         design, self.name, self.sizes = fit.design, CLASSICAL[kind], tuple(fit.design.sizes.tolist())
@@ -41,9 +41,6 @@ class ClassicalStatistic(Statistic):
 
     def limit_law(self) -> Law:
         return self._law
-
-    def _block_size(self, scheme: str | None) -> int:
-        return block_size(1)
 
 
 def _approximation(kind: str, roots: Array, p: int, q: int, freedom: int) -> tuple[float, float, float, float]:

@@ -52,7 +52,7 @@ def bartlett(covariance: Array, n: int) -> tuple[float, Law]:
 def contrast_covariance(covariance: Array) -> Array:
     """Return the covariance of orthonormal contrasts of the variables, scaled to a mean variance of 1."""
     contrasts = linalg.helmert(len(covariance))
-    reduced = contrasts @ (covariance / np.trace(covariance)) @ contrasts.T
+    reduced = contrasts @ (covariance / (np.trace(covariance) or 1.0)) @ contrasts.T
     return reduced * (len(reduced) / np.trace(reduced)) if np.trace(reduced) > 1e-14 else 0 * reduced
 
 

@@ -21,7 +21,7 @@ class QuadraticForm(Statistic, ABC):
     def __init__(self, departure: Departure, permutable: bool, factor: float = 1.0) -> None:
         self.departure, self.factor, self.sizes = departure, factor, departure.sizes
         self.arrangements = Regroupings(self.sizes)
-        self.offers = frozenset({"limit law", "limit draws", "normal draws", "multipliers"})
+        self.offers = frozenset({"limit law", "normal draws", "multipliers"})
         if permutable:
             self.offers |= {"permutations"}
 
@@ -71,8 +71,6 @@ class QuadraticForm(Statistic, ABC):
 
     def _block_size(self, scheme: str | None) -> int:
         entries = self.departure.operator.n_entries
-        if scheme == "limit draws":
-            return block_size(min(self.n_rows, self.departure.width))
         if scheme == "normal draws":
             self.departure.check_roots("Use resampler='asymptotic'.")
             return block_size(sum(root.size for root in self._bootstrap_space[2]) / 2)

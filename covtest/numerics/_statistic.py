@@ -94,7 +94,7 @@ class Statistic:
 
     def _block_size(self, scheme: str | None) -> int:
         """Refuse work past the limits, and return how many draws to make at once."""
-        raise NotImplementedError
+        return block_size(self.n_rows)
 
     def _null_draws(self, simulate: Simulate, n_resamples: int) -> Iterator[Array]:
         """Return blocks of draws on the scale of `observed`."""

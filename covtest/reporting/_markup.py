@@ -150,6 +150,11 @@ def _latex(text: str) -> str:
     return escaped.replace("-", "$-$") if isinstance(text, Number) else escaped.replace("--", "-{}-")
 
 
+def _latex_row(row: Sequence[str], wrapped: list[bool]) -> str:
+    ragged = r"\rightskip=0pt plus 1fil\relax "
+    return " & ".join(ragged * wraps + _latex(text) for text, wraps in zip(row, wrapped, strict=True)) + r" \\"
+
+
 def _latex_table(block: Block) -> str:
     natural, widths = [max(map(len, column)) for column in zip(*block.rows, strict=True)], _widths(block)
     # A column that had to be wrapped as text is a ragged paragraph here, so that the table fits the page.
@@ -158,13 +163,7 @@ def _latex_table(block: Block) -> str:
         f"p{{{0.95 * width / WIDTH:.2f}\\linewidth}}" if wraps else "r" if right else "l"
         for right, wraps, width in zip(block.right_aligned, wrapped, widths, strict=True)
     )
-    rows = [
-        " & ".join(
-            r"\rightskip=0pt plus 1fil\relax " * wraps + _latex(text) for text, wraps in zip(row, wrapped, strict=True)
-        )
-        + r" \\"
-        for row in [*filter(None, [block.header]), *block.rows]
-    ]
+    rows = [_latex_row(row, wrapped) for row in [*filter(None, [block.header]), *block.rows]]
     if block.header:
         rows.insert(1, r"\midrule")
     lines = [r"\begin{center}\small\setlength{\tabcolsep}{4pt}", rf"\textbf{{{_latex(block.title)}}}\\*[2pt]"]

@@ -19,10 +19,10 @@ from covtest.resampling._verdict import Verdict
 
 _NAMES: dict[type[Resampler], tuple[str, ...]] = {
     Asymptotic: ("asymptotic",),
-    MonteCarlo: ("monte-carlo", "MC", "MonteCarlo"),
-    TaylorMonteCarlo: ("taylor", "TAY", "taylor-monte-carlo", "TaylorMonteCarlo"),
-    ParametricBootstrap: ("parametric", "BT", "bootstrap", "parametric-bootstrap", "ParametricBootstrap"),
-    WildBootstrap: ("wild", "wild-bootstrap", "WildBootstrap"),
+    MonteCarlo: ("monte-carlo", "MC"),
+    TaylorMonteCarlo: ("taylor", "TAY", "taylor-monte-carlo"),
+    ParametricBootstrap: ("parametric", "BT", "bootstrap", "parametric-bootstrap"),
+    WildBootstrap: ("wild", "wild-bootstrap"),
     Permutation: ("permutation",),
     Jackknife: ("jackknife",),
 }

@@ -56,7 +56,7 @@ NAMED: dict[str, Errors] = {
     "double-exponential": _laplace,
     "gumbel": _gumbel,
 }
-_SYNONYMS = {"t": "t9", "skewnormal": "skew-normal", "chi-square": "chi2", "laplace": "double-exponential"}
+_SYNONYMS = {"t": "t9", "chi-square": "chi2", "laplace": "double-exponential"}
 
 
 def _standardised(distribution: Any, mean: float, sd: float, rng: np.random.Generator, shape: Shape) -> Array:

@@ -2,7 +2,7 @@
 
 The published rates are in published/zimmermann.csv: WI is Wilks, WT the asymptotic Wald test, and MW and MP
 are MANCATS with the wild and the parametric bootstrap, here with 499 draws. The slopes are zero, since no
-statistic depends on them.
+statistic depends on them. Tables 2 and 3 are run on a subset: each row with one distribution, in rotation.
 """
 
 import numpy as np

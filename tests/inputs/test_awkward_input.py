@@ -228,7 +228,7 @@ def test_identical_groups(name):
         (ct.CovarianceTest("cs", resampler=ct.WildBootstrap(weights="mamen")), X, "Did you mean 'mammen'"),
         (ct.CosineTest("cs", matrix="kendal"), X, "Did you mean 'kendall'"),
         (ct.CosineTest("cs", mapping="frobenious"), X, "Did you mean 'frobenius'"),
-        (ct.MANCOVA(cov_type="HC-4"), [X, X], "Did you mean 'HC4'"),
+        (ct.MANCOVA(cov_type="HC44"), [X, X], "Did you mean 'HC4'"),
         (ct.BartlettTest(nan_policy="ommit"), X, "Did you mean 'omit'"),
         (ct.CorrelationTest("cs", fisher_z="False"), X, "True or False"),
     ],
@@ -269,14 +269,14 @@ def test_covariates_by_name_in_every_form():
     by_group = {label: rows.drop(columns="diagnosis") for label, rows in data.groupby("diagnosis")}
     for test in [
         ct.MANCOVA().fit(data, "diagnosis", covariates="age"),
-        ct.MANCOVA().fit(by_group, covariates=["age"]),
+        ct.MANCOVA().fit(by_group, covariates=data.columns[-1:]),
         ct.MANCOVA.from_long(long, **ROLES, covariates="age"),
     ]:
         assert test.statistic_ == pytest.approx(expected)
     with pytest.raises(ValueError, match="decimal="):
         ct.MANCOVA().fit(X, LABELS, covariates=data["age"].round(1).astype(str).str.replace(".", ","))
-    with pytest.raises(ValueError, match="indexes of X and covariates differ"):
-        ct.MANCOVA().fit(X, LABELS, covariates=data["age"][::-1])
+    with pytest.raises(ValueError, match="indexes of .* and covariates differ"):
+        ct.MANCOVA().fit(X.to_numpy(), LABELS, covariates=data["age"][::-1])
 
 
 def noise(n, d):
