@@ -25,7 +25,7 @@ class Doubt(str):
 
 def warn_of_doubts(notes: Iterable[str]) -> None:
     """Issue each `Doubt` among the notes as a warning that points at the caller's own line."""
-    if _quiet.get():
+    if is_quiet():
         return
     for note in notes:
         if isinstance(note, Doubt):
@@ -84,6 +84,11 @@ def choose(parameter: str, value: Any, options: Collection[str]) -> str:
 
 def _spelling(text: str) -> str:
     return text.strip().lower().replace("_", "").replace("-", "")
+
+
+def is_quiet() -> bool:
+    """Tell whether a simulation is running, in which nobody reads the notes."""
+    return _quiet.get()
 
 
 def check_flag(parameter: str, value: Any) -> bool:

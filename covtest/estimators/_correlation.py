@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covtest._messages import Doubt, check_flag
+from covtest._messages import Doubt, check_flag, is_quiet
 from covtest.estimators._contrasts import naming_columns
 from covtest.estimators._quadratic import Problem, QuadraticTest
 from covtest.estimators._resampled import group_matrices
@@ -101,7 +101,7 @@ class CorrelationTest(QuadraticTest):
 
     def _notes(self, problem: Problem, statistic: QuadraticForm, verdict: Verdict) -> list[str]:
         smallest = min(problem.sample.sizes)
-        if smallest >= _SMALL_GROUP or verdict.scheme == Jackknife.needs:
+        if smallest >= _SMALL_GROUP or verdict.scheme == Jackknife.needs or is_quiet():
             return []
         opinion = self._second_opinion(problem, statistic)
         return [

@@ -11,7 +11,7 @@ import numpy as np
 from covtest._messages import choose
 from covtest.estimators._contrasts import Family, MatrixContrasting, coverage_notes, naming_columns
 from covtest.estimators._follow_ups import Factorial
-from covtest.estimators._quadratic_notes import autoregressive_notes, singular_error, wald_notes
+from covtest.estimators._quadratic_notes import autoregressive_notes, singular_error, wald_notes, wide_notes
 from covtest.estimators._resampled import verdict_fields
 from covtest.hypotheses._design import Comparisons, comparisons, rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -94,7 +94,7 @@ class QuadraticTest(Factorial, MatrixContrasting):
             estimates=self._estimates(problem),
             effect_size=effect_size,
             effect_size_name=effect_size_name,
-            **verdict_fields(verdict, sample, [*problem.notes, *notes]),
+            **verdict_fields(verdict, sample, [*problem.notes, *notes, *wide_notes(sample, verdict)]),
         )
 
     def _effect_size(self, problem: Problem) -> tuple[float, str]:

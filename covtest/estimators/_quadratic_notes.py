@@ -31,6 +31,17 @@ def wald_notes(departure: Departure, verdict: Verdict) -> list[str]:
     ]
 
 
+def wide_notes(sample: Sample, verdict: Verdict) -> list[str]:
+    if sample.d <= min(sample.sizes) or verdict.scheme == "permutations":
+        return []
+    return [
+        Doubt(
+            f"There are more variables ({sample.d}) than rows in a group ({min(sample.sizes)}). The error rate can "
+            "then be far from the nominal one, and the power low. CosineTest is made for such data."
+        )
+    ]
+
+
 def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
     """Warn if a band mean near zero lets the variance of one ratio swamp the statistic."""
     operator = departure.operator

@@ -20,7 +20,7 @@ def check_layout(frame: pd.DataFrame) -> None:
         return
     if len(names) == 1:
         _check_single_column(frame, names[0])
-    elif all(map(_UNNAMED.fullmatch, names[1:])) and frame.iloc[:5, 1:].map(_is_text).all(axis=1).any():
+    elif any(map(_UNNAMED.fullmatch, names[1:])) and frame.iloc[:5, 1:].map(_is_text).all(axis=1).any():
         raise _title_row(names[0])
 
 

@@ -137,7 +137,8 @@ class JackknifeATS(ATS):
         super().__init__(Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor)
 
     def limit_law(self) -> Law:
-        grams, n, starts = (self.departure.grams, np.array(self.sizes, float), [s.start for s in spans(self.sizes)])
+        grams, n = self.departure.grams, np.array(self.sizes, float)
+        starts = [span.start for span in spans(self.sizes)]
         norms = self.departure.row_norms / self.trace
         traces, fourths = np.add.reduceat(norms, starts), np.add.reduceat(norms**2, starts)
         squares = np.array([np.sum((part / self.trace) ** 2) for part in grams.parts])

@@ -75,6 +75,19 @@ def covariance_level():
         )
 
 
+def wide_level():
+    tests = {
+        "Covariance": ct.CovarianceTest(),
+        "Correlation": ct.CorrelationTest(resampler="parametric"),
+        "Jackknife": ct.CorrelationTest(resampler="jackknife"),
+        "Cosine": ct.CosineTest(resampler=ct.Permutation(199)),
+    }
+    for other in [0.6, 0.2]:
+        for errors in SHAPES[:2]:
+            covariances = [autoregressive(50, 0.6), autoregressive(50, other)]
+            yield f"20/20, d=50, AR 0.6 and {other}", errors, tests, Scenario((20, 20), covariances, errors=errors)
+
+
 def combined_level():
     tests = {
         "Taylor": ct.CombinedTest(resampler=ct.TaylorMonteCarlo(1999)),
@@ -129,6 +142,7 @@ PARTS = {
     "jackknife-level": jackknife_level,
     "jackknife-power": jackknife_power,
     "covariance": covariance_level,
+    "wide": wide_level,
     "combined": combined_level,
     "contrasts": contrast_misses,
     "cosine": cosine_level,

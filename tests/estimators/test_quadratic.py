@@ -252,6 +252,20 @@ def test_small_groups_get_the_jackknife_as_a_second_opinion():
     assert not ct.CorrelationTest().fit(make_groups((100, 120))).result_.notes
 
 
+@pytest.mark.parametrize(
+    ("test", "groups", "message"),
+    [
+        (ct.CorrelationTest(resampler="jackknife"), make_groups((20, 25), 30), "more variables.*CosineTest"),
+        (ct.CovarianceTest(), make_groups((12, 36)), "under 20"),
+        (ct.CovarianceTest(resampler="wild"), GROUPS, "under 100"),
+        (ct.CovarianceTest(statistic="wald", resampler="asymptotic"), GROUPS, "4.1 rows per constraint"),
+    ],
+)
+def test_settings_with_a_poor_level_are_warned_of(test, groups, message):
+    with pytest.warns(ct.CovtestWarning, match=message):
+        test.fit(groups)
+
+
 def test_a_column_that_varies_in_one_row_has_no_jackknife():
     groups = [np.column_stack([X, np.arange(len(X)) == 3]) for X in GROUPS]
     assert "not available" in ct.CorrelationTest().fit(groups).result_.notes[0]

@@ -28,6 +28,12 @@ EXPECTED_FAILURES = {
         TWO_COLUMNS,
     )
 }
+if sklearn.__version__.startswith("1.6."):
+    TOO_FEW_ROWS = "It fits a group with no more rows than variables, whose matrix has no inverse."
+    for kind in (ct.BoxMTest, ct.JennrichTest):
+        EXPECTED_FAILURES[kind] = dict.fromkeys(
+            ["check_n_features_in_after_fitting", "check_dtype_object"], TOO_FEW_ROWS
+        )
 ALL = [ESTIMATORS[name]() for name in ESTIMATORS if name not in {"wald", "mean-wald", "pearson", "wilks"}]
 
 

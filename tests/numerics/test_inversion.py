@@ -20,7 +20,9 @@ def test_chi_square_tails(df):
 def test_f_tails(df1, df2):
     for x in [1e-12, 0.01, 0.7, 1, 1.1, 1.8, 3, 40, 1e4, 1e12]:
         found = mixture_tail(np.array([1 / df1, -x / df2]), np.array([df1, df2], dtype=float), 0.0)
-        assert found == pytest.approx(stats.f.sf(x, df1, df2), rel=1e-10, abs=1e-300)
+        # Near 1, the survival function of SciPy 1.13 loses digits that its distribution function keeps.
+        expected = stats.f.sf(x, df1, df2) if x >= 1 else 1 - stats.f.cdf(x, df1, df2)
+        assert found == pytest.approx(expected, rel=1e-10, abs=1e-300)
 
 
 @given(st.floats(1e-8, 0.9), st.floats(1e-3, 200))
