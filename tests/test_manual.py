@@ -25,7 +25,7 @@ PRINTS = {
     "plots": "The pictures are in",
     "sattler_pauly": "(7.55)",
     "zimmermann": "(8.4)",
-    "wu": "centred",
+    "wu": "centred rows",
     "small_groups": "Jackknife",
 }
 

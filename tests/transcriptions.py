@@ -131,7 +131,19 @@ class Mancova:
         return self.statistic(np.concatenate(draws), kind)
 
 
+def contrast_rows(X, kind):
+    """Reflect the vector of ones onto the row of median length, and keep the other rows."""
+    X = stats.rankdata(X, axis=0) if kind in {"spearman", "kendall"} else X
+    X = X - X.mean(axis=0) if kind == "covariance" else stats.zscore(X, ddof=1)
+    row = np.argsort(np.linalg.norm(X, axis=1))[len(X) // 2]
+    v = np.eye(len(X))[row] + len(X) ** -0.5
+    return np.delete(X - 2 * np.outer(v, v @ X) / (v @ v), row, axis=0)
+
+
 def matrix(X, kind):
+    if kind in {"scatter", "cosines"}:
+        unit = X / (np.linalg.norm(X, axis=0) if kind == "cosines" else 1)
+        return unit.T @ unit
     if kind == "kendall":
         signs = np.sign(X[:, None] - X).reshape(-1, X.shape[1])
         return signs.T @ signs / np.sqrt(np.outer(*[np.sum(signs**2, axis=0)] * 2))

@@ -15,7 +15,7 @@ from covtest.hypotheses._design import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.numerics._deviations import Estimates, LargestDeviation
-from covtest.numerics._diagnostics import HEAVY_TAILS, mean_kurtosis
+from covtest.numerics._diagnostics import has_heavy_tails
 from covtest.numerics._influence import NoJackknife
 from covtest.reporting import _plots
 from covtest.reporting._ellipse import Ellipse
@@ -177,7 +177,7 @@ def _find_row(key: Any, keys: list[tuple[str, ...]]) -> int:
 def coverage_notes(sample: Sample, least: int, about_variances: bool = False) -> list[str]:
     """Warn where the intervals were measured to cover too seldom."""
     causes = [f"a group under {least} rows"] * (min(sample.sizes) < least)
-    if about_variances and mean_kurtosis(sample.moments) > HEAVY_TAILS:
+    if about_variances and has_heavy_tails(sample.moments):
         causes.append("tails as heavy as these")
     doubt = Doubt(f"With {' and '.join(causes)}, the intervals can cover less often than stated.")
     return [doubt] * bool(causes)

@@ -17,6 +17,7 @@ from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._schemes import check_mapping, permutation_scheme
 from covtest.inputs._sample import Sample
 from covtest.numerics._associations import association, association_matrix
+from covtest.numerics._centring import needs_contrasts, on_contrasts
 from covtest.numerics._cosine_statistics import CosineStatistic, GroupCosine, TargetCosine
 from covtest.numerics._cosines import MAPPINGS, to_vectors, vector_cosine
 from covtest.reporting._result import CosineResult
@@ -49,7 +50,8 @@ class CosineTest(Pairwise, ResampledTest):
     center : bool, default=True
         For ``"equal"``, centre each group before permuting, and standardise it for correlations. False
         permutes the raw rows, as published: exact if the groups share one distribution, but it rejects when
-        only their means differ.
+        only their means differ. With more variables than rows in a group, and more than 10, centred rows
+        are not exchangeable, and orthonormal contrasts of them are permuted instead.
     resampler : Resampler or str, default="auto"
         `Permutation`.
     {parameters}
@@ -100,11 +102,13 @@ class CosineTest(Pairwise, ResampledTest):
             statistic = _against_target(sample, hypothesis, kind, mapping)
             notes += target_notes(sample, hypothesis, kind)
         _check_defined(statistic, sample)
-        verdict = self._assess(statistic, "permutation")
+        tested = _exchangeable(statistic, kind) if center and hypothesis.name == "equal" else statistic
+        verdict = self._assess(tested, "permutation")
 
         cosine = 1 - statistic.observed
         angle = math.degrees(math.acos(cosine))
-        notes.insert(0, f"Permuted: {statistic.arrangements.description}. Mapping: {mapping}.")
+        of_what = " of each group's n - 1 contrasts of rows, as wide data need" * (tested is not statistic)
+        notes.insert(0, f"Permuted: {statistic.arrangements.description}{of_what}. Mapping: {mapping}.")
         return CosineResult(
             test="Cosine test",
             hypothesis=hypothesis.describe(_MATRICES[kind]),
@@ -114,7 +118,7 @@ class CosineTest(Pairwise, ResampledTest):
             cosine=cosine,
             angle=angle,
             furthest_pair=_furthest_pair(statistic, sample),
-            **verdict_fields(verdict, sample, notes),
+            **verdict_fields(verdict, sample, notes) | {"statistic": statistic.observed},
         )
 
 
@@ -124,6 +128,13 @@ def _between_groups(sample: Sample, kind: str, mapping: str, center: bool) -> Gr
     else:
         rows = sample.values / (sample.unit() if kind == "covariance" else 1.0)
     return GroupCosine(association(kind, np.ascontiguousarray(rows)), mapping, sample.sizes)
+
+
+def _exchangeable(statistic: CosineStatistic, kind: str) -> CosineStatistic:
+    if not needs_contrasts(statistic.d, statistic.sizes):
+        return statistic
+    contrasts = on_contrasts(statistic.association, statistic.sizes, kind != "covariance")
+    return GroupCosine(contrasts, statistic.mapping, [n - 1 for n in statistic.sizes])
 
 
 def _against_target(sample: Sample, hypothesis: Hypothesis, kind: str, mapping: str) -> TargetCosine:

@@ -5,7 +5,7 @@ import numpy as np
 from covtest._messages import Doubt
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
-from covtest.numerics._diagnostics import HEAVY_TAILS, column_means_differ, group_means_differ, mean_kurtosis
+from covtest.numerics._diagnostics import column_means_differ, group_means_differ, has_heavy_tails
 
 _SIZE = "This test cannot see the size of the variances, only whether the variables are related"
 _BLIND_SPOTS = {
@@ -29,11 +29,11 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
                 "for that alone. Use center=True, or CovarianceTest."
             )
         )
-    if center and min(sample.sizes) < 100 and mean_kurtosis(sample.moments) > HEAVY_TAILS:
+    if center and kind == "covariance" and min(sample.sizes) < max(100, sample.d) and has_heavy_tails(sample.moments):
         notes.append(
             Doubt(
                 "The data have heavy tails. In small groups, centred rows are then not exchangeable and the test "
-                "rejects too often. Transform the data, or use center=False if the means are known to be equal."
+                "rejects too often. Transform the data, use matrix='spearman', or center=False if the means are equal."
             )
         )
     return notes

@@ -15,7 +15,7 @@ from covtest.numerics._moments import Moments, standardise
 
 
 class Association:
-    """The matrix whose scores are the data themselves, which are centred and scaled already."""
+    """The matrix whose scores are the data themselves, which need no centring or scaling."""
 
     def __init__(self, data: Array) -> None:
         self.data = data
@@ -28,6 +28,13 @@ class Association:
 
     def matrices(self, batch: Array) -> Array:
         return scatter([self.scores(batch)])
+
+
+class UnitColumns(Association):
+    """The correlation matrix of rows that must not be centred."""
+
+    def scores(self, batch: Array) -> Array:
+        return batch * reciprocal(np.sqrt(np.einsum("skd,skd->sd", batch, batch)))[:, None]
 
 
 class Covariance(Association):

@@ -1,5 +1,6 @@
 """Rough checks of what a test assumes. They only ever add a note."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,6 @@ from covtest.numerics._arrays import Array, reciprocal, scatter
 from covtest.numerics._moments import Moments
 
 _CLEARLY = 0.001
-HEAVY_TAILS = 3.0  # an excess kurtosis that samples of gamma(2) seldom reach, and lognormal ones mostly do
 
 
 def _means_differ(between: float, freedom: int, residuals: Array, residual_freedom: int) -> bool:
@@ -42,3 +42,10 @@ def mean_kurtosis(groups: Sequence[Moments]) -> float:
     fourths = sum(np.sum(np.square(scores**2)) for g in groups for scores in g.scores(g.scale(None)))
     expected = sum(np.count_nonzero(g.sd) * (g.n - 1) ** 2 / (g.n + 1) for g in groups)
     return float(fourths / max(expected, 1.0)) - 3
+
+
+def has_heavy_tails(groups: Sequence[Moments]) -> bool:
+    """Tell tails like the lognormal's from those of a gamma(2). Small groups cannot show much kurtosis."""
+    rows = sum(group.n for group in groups)
+    typical = min(3.0, (rows / len(groups) - 3) / 14)
+    return mean_kurtosis(groups) > max(typical, 3 * math.sqrt(24 / (rows * groups[0].d)))

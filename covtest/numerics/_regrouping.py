@@ -18,7 +18,7 @@ class Shortcut(ABC):
     floats_per_draw: int
 
     def __init__(self, data: Array, mapping: str, sizes: tuple[int, ...]) -> None:
-        self.data, self.mapping, self.sizes = data - data.mean(axis=0), mapping, np.array(sizes)
+        self.data, self.mapping, self.sizes = data, mapping, np.array(sizes)
         self._group_of = np.repeat(np.arange(len(sizes)), sizes)
 
     def memberships(self, orders: Array, n_groups: int) -> Array:
@@ -47,7 +47,7 @@ class CrossProducts(Shortcut):
     """For few variables: sum each group's rows and their cross-products in one product."""
 
     def __init__(self, data: Array, mapping: str, sizes: tuple[int, ...], correlation: bool) -> None:
-        super().__init__(data, mapping, sizes)
+        super().__init__(data - data.mean(axis=0), mapping, sizes)
         self.correlation, (n, d) = correlation, data.shape
         self.pairs = j, k = triangle(d, diagonal=True)
         self.terms = np.hstack([self.data, self.data[:, j] * self.data[:, k]]).T
@@ -77,21 +77,37 @@ class CrossProducts(Shortcut):
 
 
 class RowProducts(Shortcut):
-    """For wide covariances: tr(S_i S_j) follows from the N by N products of the rows.
-
-    With s_j the sum of group j's rows, the inner product of two scatters is that of their uncentred rows,
-    less each group's rows against s_j s_j' / n_j, plus those two corrections against one another.
-    """
+    """For wide scatters of rows as they are: their inner products are sums over an N by N kernel."""
 
     def __init__(self, data: Array, mapping: str, sizes: tuple[int, ...]) -> None:
         super().__init__(data, mapping, sizes)
-        self.gram, self.squares = self.data @ self.data.T, self.data**2
+        self.gram, self.squares = data @ data.T, data**2
         self.a, self.b = LINEAR[mapping]
         self.kernel = self.a * self.gram**2 + self.b * (self.squares @ self.squares.T)
         self.floats_per_draw = len(sizes) * len(data)
 
     def inner_products(self, orders: Array) -> Array:
-        members, n = self.memberships(orders, len(self.sizes)), self.sizes
+        members, own = self.memberships(orders, len(self.sizes)), np.arange(len(self.sizes))
+        inner = _pairwise(members, _times(members, self.kernel)) + self._centring_terms(members)
+        inner[:, own, own] = keep_reliable(inner[:, own, own], (members @ np.diag(self.gram)).T ** 2 / self.sizes)
+        return inner
+
+    def _centring_terms(self, members: Array) -> Array | float:
+        return 0.0
+
+
+class CentredRowProducts(RowProducts):
+    """For wide covariances.
+
+    With s_j the sum of group j's rows, centring takes off each group's rows against s_j s_j' / n_j, and adds
+    those two corrections against one another.
+    """
+
+    def __init__(self, data: Array, mapping: str, sizes: tuple[int, ...]) -> None:
+        super().__init__(data - data.mean(axis=0), mapping, sizes)
+
+    def _centring_terms(self, members: Array) -> Array:
+        n = self.sizes
         with_sums = _times(members, self.gram)
         against_rows, against_sums = self.a * with_sums**2, self.a * _pairwise(members, with_sums) ** 2
         if self.b:
@@ -99,11 +115,8 @@ class RowProducts(Shortcut):
             on_diagonal = self._diagonal_terms(members[:1] if len(n) == 2 else members)
             against_rows += self.b * on_diagonal[0]
             against_sums += self.b * on_diagonal[1]
-        one_sided, own = _pairwise(members, against_rows) / n, np.arange(len(n))
-        inner = _pairwise(members, _times(members, self.kernel)) - one_sided - one_sided.mT
-        inner += against_sums / np.outer(n, n)
-        inner[:, own, own] = keep_reliable(inner[:, own, own], (members @ np.diag(self.gram)).T ** 2 / n)
-        return inner
+        one_sided = _pairwise(members, against_rows) / n
+        return against_sums / np.outer(n, n) - one_sided - one_sided.mT
 
     def _diagonal_terms(self, members: Array) -> tuple[Array, Array]:
         n_groups, size, n_rows = members.shape
@@ -118,12 +131,15 @@ class RowProducts(Shortcut):
 
 def shortcut(association: Association, mapping: str, sizes: tuple[int, ...]) -> Shortcut | None:
     """Return the cheapest shortcut, if one beats gathering the rows."""
-    if mapping not in LINEAR or not isinstance(association, Covariance | Pearson):
+    if mapping not in LINEAR or type(association) not in {Association, Covariance, Pearson}:
         return None
     n, d = association.data.shape
     q, correlation = triangle_size(d, diagonal=True), isinstance(association, Pearson)
-    if not correlation and n + 2 * d < q and n * n <= _MAX_SHARED and len(sizes) <= 12:
-        return RowProducts(association.data, mapping, sizes)
+    has_kernel = n * n <= _MAX_SHARED and len(sizes) <= 12
+    if type(association) is Association:
+        return RowProducts(association.data, mapping, sizes) if has_kernel and n < q else None
+    if has_kernel and not correlation and n + 2 * d < q:
+        return CentredRowProducts(association.data, mapping, sizes)
     if n * q <= _MAX_SHARED and len(sizes) <= 6 and d <= n:
         return CrossProducts(association.data, mapping, sizes, correlation)
     return None

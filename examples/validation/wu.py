@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 from harness import numbers, parse_options, reproduce
+from sklearn.base import BaseEstimator
 
 from covtest import CosineTest, Permutation
 from covtest.simulation import Scenario, compound_symmetry
@@ -37,6 +38,19 @@ class MovingAverages(Scenario):
         return np.vstack(tables), np.repeat([0, 1], 20)
 
 
+class CentredRows(BaseEstimator):
+    """Permutes centred rows however wide they are, to show why the default does not."""
+
+    def __init__(self, random_state=None):
+        self.random_state = random_state
+
+    def fit(self, X, groups):
+        tables = [X[groups == group] - X[groups == group].mean(axis=0) for group in (0, 1)]
+        test = CosineTest(center=False, resampler=Permutation(100), random_state=self.random_state)
+        self.result_ = test.fit(tables).result_
+        return self
+
+
 def four_blocks(names, root, rng, shape):
     return np.hstack([ERRORS[name](rng, (shape[0], len(root))) @ root.T for name in names])
 
@@ -46,7 +60,7 @@ def design(table, setting, errors):
     if table == "6":
         weights = [(1, 2), (1, 2, 1) if setting.startswith("H1") else (1, 2)]
         scenario = MovingAverages(*numbers(setting), [GAMMAS[name] for name in errors.split("/")], weights)
-        return {"raw": test(center=False), "centred": test()}, scenario
+        return {"raw": test(center=False), "centred rows": CentredRows(), "default": test()}, scenario
     n, p, *rho = numbers(setting)
     if table == "4":
         names = list(ERRORS)[:4] if errors == "hybrid" else [errors] * 4

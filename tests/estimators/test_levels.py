@@ -77,3 +77,10 @@ def test_only_centred_cosines_ignore_a_shift_of_the_means():
     scenario = Scenario((20, 20), np.eye(50), means=[[0], [1]])
     assert 0.02 <= level(ct.CosineTest(resampler=ct.Permutation(99)), scenario) <= 0.09
     assert level(ct.CosineTest(resampler=ct.Permutation(99), center=False), scenario, 100) > 0.95
+
+
+@pytest.mark.parametrize(("matrix", "d"), [("covariance", 400), ("pearson", 150), ("spearman", 150), ("kendall", 60)])
+def test_the_cosine_test_keeps_its_level_on_wide_data(matrix, d):
+    """Permuting centred rows would reject from half of these true nulls to all of them."""
+    scenario = Scenario((7, 8), np.eye(d), means=[[0], [1]])
+    assert 0.02 <= level(ct.CosineTest(matrix=matrix, resampler=ct.Permutation(19)), scenario) <= 0.09
