@@ -40,12 +40,12 @@ def group_means_differ(groups: Sequence[Moments]) -> bool:
 def mean_kurtosis(groups: Sequence[Moments]) -> float:
     """Return the excess kurtosis within groups, averaged over the columns that vary."""
     fourths = sum(np.sum(np.square(scores**2)) for g in groups for scores in g.scores(g.scale(None)))
-    expected = sum(np.count_nonzero(g.sd) * (g.n - 1) ** 2 / (g.n + 1) for g in groups)
-    return float(fourths / max(expected, 1.0)) - 3
+    expected = sum(np.count_nonzero(g.sd) * (g.n - 1) ** 3 / (g.n * (g.n + 1)) for g in groups)
+    return float(fourths / expected) - 3 if expected else 0.0
 
 
 def has_heavy_tails(groups: Sequence[Moments]) -> bool:
     """Tell tails like the lognormal's from those of a gamma(2). Small groups cannot show much kurtosis."""
     rows = sum(group.n for group in groups)
-    typical = min(3.0, (rows / len(groups) - 3) / 14)
+    typical = min(3.0, (rows / len(groups) - 3) / 11)
     return mean_kurtosis(groups) > max(typical, 3 * math.sqrt(24 / (rows * groups[0].d)))

@@ -77,7 +77,7 @@ def power(options):
     }
     for hypothesis, (largest, scenario) in curves.items():
         tests = {name: methods(hypothesis)[name] for name in ["ATS-Par", "ATS-Tay", "Jackknife", "SteigerFz"]}
-        shifts = np.linspace(0, largest, 2 if options.quick else 8).round(3)
+        shifts = np.linspace(0, largest, 2 if options.quick else 6).round(3)
         curve = power_curve(
             tests, scenario, shifts, parameter="delta", n_simulations=options.runs, n_jobs=options.jobs, random_state=0
         )

@@ -34,13 +34,12 @@ def design(table, setting, errors):
 
 
 def power(options):
-    for errors in ["normal"] if options.quick else ["normal", "lognormal"]:
-        shifts = [0, 3] if options.quick else np.arange(7) / 2
-        scenarios = {shift: scenario("III", (10, 10), 2, errors, [[0, 0], [shift, shift]]) for shift in shifts}
-        curve = power_curve(
-            TESTS, scenarios, parameter="delta", n_simulations=options.runs, n_jobs=options.jobs, random_state=0
-        )
-        report_curve(curve, f"zimmermann_power_{errors}", options)
+    shifts = [0, 3] if options.quick else np.arange(7) / 2
+    scenarios = {shift: scenario("III", (10, 10), 2, "normal", [[0, 0], [shift, shift]]) for shift in shifts}
+    curve = power_curve(
+        TESTS, scenarios, parameter="delta", n_simulations=options.runs, n_jobs=options.jobs, random_state=0
+    )
+    report_curve(curve, "zimmermann_power", options)
 
 
 if __name__ == "__main__":
