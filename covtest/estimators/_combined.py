@@ -5,6 +5,7 @@ from operator import methodcaller
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from covtest._messages import Doubt, listing, suggestion
 from covtest.estimators._contrasts import Family, MatrixContrasting, coverage_notes, entry_keys
@@ -20,7 +21,6 @@ from covtest.reporting._result import CombinedResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
 
-_SMALL_GROUP = 100
 _CONCLUSIONS = {
     (True, True): "Both the variances and the correlations differ",
     (True, False): "The variances differ; there is no evidence that the correlations do",
@@ -32,7 +32,8 @@ _CONCLUSIONS = {
 class CombinedTest(Pairwise, MatrixContrasting):
     """Test whether groups differ in their variances, their correlations or both, and in which entries.
 
-    The test is two-sided and free of units. It rejects too often in groups under 100 rows.
+    The test is two-sided and free of units. It rejects too often in groups under 100 rows, or more with
+    many variables.
 
     Parameters
     ----------
@@ -84,7 +85,7 @@ class CombinedTest(Pairwise, MatrixContrasting):
         variances, correlations = float(pvalues[:, : sample.d].min()), float(pvalues[:, sample.d :].min())
         differences, (_, names, units) = statistic.studentised.difference, _entries(sample)
         columns = entry_keys(compared, names) | {"estimate": (differences * units).ravel(), "pvalue": verdict.pvalues}
-        fields = verdict_fields(verdict, sample, _small_group_notes(sample))
+        fields = verdict_fields(verdict, sample, _small_group_notes(sample, pvalues.size))
         fields |= {"statistic": statistic.studentised.observed, "statistic_name": statistic.studentised.name}
         return CombinedResult(
             test="Combined test of variances and correlations",
@@ -124,12 +125,13 @@ def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
     return (j, k), entry_names((j, k), sample.variables, "cor"), np.where(j == k, sample.unit() ** 2, 1.0)
 
 
-def _small_group_notes(sample: Sample) -> list[str]:
-    if min(sample.sizes) >= _SMALL_GROUP:
-        return []
-    return [
-        Doubt(
-            f"The smallest group has {min(sample.sizes)} rows, and under {_SMALL_GROUP} the combined test is "
-            "liberal: it rejects too often. contrasts() asks the same question with a better error rate."
-        )
-    ]
+def _small_group_notes(sample: Sample, n_components: int) -> list[str]:
+    # The error of a normal tail grows with the fourth power of the critical value. With 15 components,
+    # 100 rows were measured to be enough, and with 210, 250 rows.
+    growth = (special.ndtri(0.025 / n_components) / special.ndtri(0.025 / 15)) ** 4
+    smallest, enough = min(sample.sizes), 50 * max(2, round(2 * growth))
+    doubt = Doubt(
+        f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
+        "combined test is liberal: it rejects too often. contrasts() asks the same with a better error rate."
+    )
+    return [doubt] * (smallest < enough)

@@ -110,7 +110,9 @@ def mean_statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: A
 
 
 def limit_notes(kind: str, sample: Sample, verdict: Verdict) -> list[str]:
-    """Warn of a large-sample distribution in small groups."""
+    """Say where the groups are too small for the resampler."""
+    if kind == "mancats" and sample.d > min(sample.sizes) and verdict.scheme != "multipliers":
+        return ["With more outcomes than rows in a group, this p-value is conservative. Try resampler='wild'."]
     enough = 50 if kind == "mancats" else max(50, 10 * sample.d)
     if kind in CLASSICAL or verdict.scheme not in {"limit law", "limit draws"} or min(sample.sizes) >= enough:
         return []

@@ -99,6 +99,19 @@ def combined_level():
             yield label(sizes), errors, tests, Scenario(sizes, AR, errors=errors)
 
 
+def many_components():
+    tests = {"Equicoordinate": ct.CombinedTest(resampler=ct.MonteCarlo(199))}
+    for n in [100, 250]:
+        yield f"{n}/{n}, d=20", "normal", tests, Scenario((n, n), autoregressive(20, 0.6))
+
+
+def many_outcomes():
+    resamplers = {"parametric": ct.ParametricBootstrap(99), "wild": ct.WildBootstrap(99)}
+    tests = {name: ct.MANCOVA(resampler=resampler) for name, resampler in resamplers.items()}
+    scenario = Scenario((20, 30), [np.eye(100), 3 * np.eye(100)], covariates=np.sin(np.arange(50)))
+    yield "20/30, d=100", "normal", tests, scenario
+
+
 def contrast_misses():
     other, upper, whole = autoregressive(5, 0.2), np.triu_indices(5, 1), np.triu_indices(5)
     two_groups = {
@@ -150,6 +163,8 @@ PARTS = {
     "covariance": covariance_level,
     "wide": wide_level,
     "combined": combined_level,
+    "components": many_components,
+    "outcomes": many_outcomes,
     "contrasts": contrast_misses,
     "cosine": cosine_level,
 }
