@@ -87,13 +87,9 @@ class CosineTest(Pairwise, ResampledTest):
     def _test(self, sample: Sample) -> CosineResult:
         kind, center = choose("matrix", self.matrix, _MATRICES), check_flag("center", self.center)
         hypothesis, notes = resolve_hypothesis(self.hypothesis, len(sample.sizes), kind != "covariance")
-        sample.require_variables(2, "A cosine")
-        sample.require_rows(3)
+        _check_sample(sample, kind)
         mapping = choose("mapping", self.mapping, ["auto", *MAPPINGS])
         mapping = check_mapping(mapping, hypothesis, kind, sample.d, len(sample.sizes))
-        if kind != "covariance":
-            sample.require_variation("so its correlations are undefined")
-        sample.require_any_variation("so its matrix is a zero vector, which has no angle")
 
         if hypothesis.name == "equal":
             statistic: CosineStatistic = _between_groups(sample, kind, mapping, center)
@@ -107,7 +103,7 @@ class CosineTest(Pairwise, ResampledTest):
 
         cosine = 1 - statistic.observed
         angle = math.degrees(math.acos(cosine))
-        of_what = " of each group's n - 1 contrasts of rows, as wide data need" * (tested is not statistic)
+        of_what = " of n - 1 contrasts of each group's rows, since the data are wide" * (tested is not statistic)
         notes.insert(0, f"Permuted: {statistic.arrangements.description}{of_what}. Mapping: {mapping}.")
         return CosineResult(
             test="Cosine test",
@@ -120,6 +116,14 @@ class CosineTest(Pairwise, ResampledTest):
             furthest_pair=_furthest_pair(statistic, sample),
             **verdict_fields(verdict, sample, notes) | {"statistic": statistic.observed},
         )
+
+
+def _check_sample(sample: Sample, kind: str) -> None:
+    sample.require_variables(2, "A cosine")
+    sample.require_rows(3)
+    if kind != "covariance":
+        sample.require_variation("so its correlations are undefined")
+    sample.require_any_variation("so its matrix is a zero vector, which has no angle")
 
 
 def _between_groups(sample: Sample, kind: str, mapping: str, center: bool) -> GroupCosine:

@@ -17,7 +17,7 @@ from covtest.resampling._parallel import Runner, resolve_seed
 from covtest.resampling._verdict import Verdict
 
 # Every such test documents these in the same words.
-SHARED_PARAMETERS = """random_state : int, numpy.random.Generator or None, default=None
+_PARAMETERS = """random_state : int, numpy.random.Generator or None, default=None
         Seeds the draws. With None, the result records the seed that it used.
     n_jobs : int or None, default=None
         Number of joblib workers. It never changes the answer.
@@ -26,7 +26,7 @@ SHARED_PARAMETERS = """random_state : int, numpy.random.Generator or None, defau
     nan_policy : {"raise", "omit"}, default="raise"
         Whether rows with missing values are an error or are dropped."""
 
-SHARED_ATTRIBUTES = """statistic_, pvalue_ : float
+_ATTRIBUTES = """statistic_, pvalue_ : float
         As in `result_`.
     n_features_in_ : int
         Number of columns of X.
@@ -45,7 +45,7 @@ class ResampledTest(BaseTest):
         if cls.__doc__:
             # Python 3.13 strips the indentation from docstrings.
             indent = "\n    " if "\n    Parameters" in cls.__doc__ else "\n"
-            for marker, text in [("{parameters}", SHARED_PARAMETERS), ("{attributes}", SHARED_ATTRIBUTES)]:
+            for marker, text in [("{parameters}", _PARAMETERS), ("{attributes}", _ATTRIBUTES)]:
                 cls.__doc__ = cls.__doc__.replace(marker, text.replace("\n    ", indent))
 
     def _set_resampling(

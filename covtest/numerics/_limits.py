@@ -7,7 +7,6 @@ MAX_DRAWS = 10**8
 GIB = 2**27  # in floats
 MAX_FLOATS = 3 * GIB // 8  # for one working array: a few may be alive at once
 CHUNK_FLOATS = 2**18
-CACHE_FLOATS = 2**16
 
 
 def check_side(side: int, alternative: str) -> None:

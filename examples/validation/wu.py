@@ -65,7 +65,9 @@ def design(table, setting, errors):
     if table == "4":
         names = list(ERRORS)[:4] if errors == "hybrid" else [errors] * 4
         blocks = partial(four_blocks, names, np.linalg.cholesky(compound_symmetry(p // 4, *rho)))
-        return {"cosine": test("identity")}, Scenario([n], np.eye(p), errors=blocks)
+        # The paper does not say which matrix it used. Its power is that of Pearson's.
+        tests = {"cosine": test("identity", matrix="pearson"), "covariance": test("identity")}
+        return tests, Scenario([n], np.eye(p), errors=blocks)
     variances = np.where(np.arange(p) < p // 8, int(table), 1)
     return {"cosine": test("sphericity")}, Scenario([n], np.diag(variances), errors=ERRORS[errors])
 

@@ -43,6 +43,8 @@ def test_h0_in_words():
     [
         ("diag Diagonal UNCORRELATED", H.uncorrelated()),
         ("spher", H.sphericity()),
+        ("Identity", H.identity()),
+        ("equal-variances", H.equal_variances()),
         ("cs compoundsymmetry Compound-Symmetry Hcs hcompoundsymmetry equal-correlated", H.compound_symmetry()),
         ("toep htoep Htoeplitz", H.toeplitz()),
         ("std-toep std_toep", H.standard_toeplitz()),
@@ -60,6 +62,8 @@ def test_names_whose_meaning_depends_on_the_test():
     assert statistic("ar", ct.CorrelationTest) == statistic("ar1", ct.CorrelationTest)
     assert statistic("equal-correlated", ct.CorrelationTest, groups) == statistic("equal", ct.CorrelationTest, groups)
     assert statistic("equal-trace", data=groups) == statistic(H.equal_traces(), data=groups)
+    assert statistic("equal-diagonals", data=groups) == statistic(H.equal_diagonals(), data=groups)
+    assert statistic("proportional", data=groups) == statistic(H.proportional(), data=groups)
     with pytest.warns(ct.CovtestWarning, match="about correlations"):
         statistic("hcs")
 
