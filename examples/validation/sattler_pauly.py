@@ -18,7 +18,7 @@ VARIANCES = np.linspace(1, 1.8, 5)
 COLUMNS = {
     "1": ["SteigerFz", "SteigerFz-h"],
     "2": ["Steiger", "SteigerFz", "Bartlett"],
-    "6": ["ATS-Wild", "Steiger", "SteigerFz", "SteigerFz-h", "Jennrich"],
+    "6": ["ATS-Wild", "Steiger", "Steiger-h", "SteigerFz", "SteigerFz-h", "Jennrich"],
     "11": ["ATS-Wild"],
 }
 
@@ -26,9 +26,12 @@ COLUMNS = {
 class HarmonicSteiger(BaseEstimator):
     """Steiger's two-group test weighted by n1 n2 / N - 3, to show why the paper's rates are lower."""
 
+    def __init__(self, fisher_z=True):
+        self.fisher_z = fisher_z
+
     def fit(self, X, groups):
         n1, n2 = np.bincount(groups)
-        result = SteigerTest().fit(X, groups).result_
+        result = SteigerTest(fisher_z=self.fisher_z).fit(X, groups).result_
         factor = (n1 * n2 / (n1 + n2) - 3) * (1 / (n1 - 3) + 1 / (n2 - 3))
         self.result_ = SimpleNamespace(pvalue=stats.chi2.sf(result.statistic * factor, result.df))
         return self
@@ -49,6 +52,7 @@ def methods(hypothesis):
         "ATS-Wild": ats(WildBootstrap(999)),
         "Steiger": SteigerTest(fisher_z=False),
         "SteigerFz": SteigerTest(),
+        "Steiger-h": HarmonicSteiger(fisher_z=False),
         "SteigerFz-h": HarmonicSteiger(),
         "Bartlett": BartlettTest(),
         "Jennrich": JennrichTest(),
