@@ -1,4 +1,5 @@
 import _thread
+import signal
 
 import joblib
 import numpy as np
@@ -53,6 +54,15 @@ def test_a_progress_bar_only_on_request(capsys):
     assert "100%" in capsys.readouterr().err
 
 
+@pytest.fixture
+def interruptible():
+    """A process that was started in the background ignores Ctrl-C."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_the_draws(n_jobs):
     blocks = []
@@ -64,5 +74,5 @@ def test_ctrl_c_stops_the_draws(n_jobs):
         return rng.standard_normal(shape)
 
     with pytest.raises(KeyboardInterrupt):
-        ct.MANCOVA(resampler=ct.WildBootstrap(10**8, weights), n_jobs=n_jobs, progress=True).fit(GROUPS)
+        ct.MANCOVA(resampler=ct.WildBootstrap(10**7, weights), n_jobs=n_jobs, progress=True).fit(GROUPS)
     assert sum(size for size, _ in blocks) < 10**6
