@@ -85,8 +85,7 @@ class CombinedTest(Pairwise, MatrixContrasting):
         variances, correlations = float(pvalues[:, : sample.d].min()), float(pvalues[:, sample.d :].min())
         differences, (_, names, units) = statistic.studentised.difference, _entries(sample)
         columns = entry_keys(compared, names) | {"estimate": (differences * units).ravel(), "pvalue": verdict.pvalues}
-        fields = verdict_fields(verdict, sample, _small_group_notes(sample, pvalues.size))
-        fields |= {"statistic": statistic.studentised.observed, "statistic_name": statistic.studentised.name}
+        notes, largest = _small_group_notes(sample, pvalues.size), statistic.studentised
         return CombinedResult(
             test="Combined test of variances and correlations",
             hypothesis="all groups have the same variances and the same correlations",
@@ -97,7 +96,7 @@ class CombinedTest(Pairwise, MatrixContrasting):
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
             entries=ResultTable("Differences with adjusted p-values", columns),
-            **fields,
+            **verdict_fields(verdict, sample, notes, statistic=largest.observed, statistic_name=largest.name),
         )
 
     def _comparisons(self, sample: Groups) -> Comparisons:

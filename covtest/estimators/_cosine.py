@@ -114,7 +114,7 @@ class CosineTest(Pairwise, ResampledTest):
             cosine=cosine,
             angle=angle,
             furthest_pair=_furthest_pair(statistic, sample),
-            **verdict_fields(verdict, sample, notes) | {"statistic": statistic.observed},
+            **verdict_fields(verdict, sample, notes, statistic=statistic.observed),
         )
 
 

@@ -120,7 +120,7 @@ class MANCOVA(Factorial, Contrasting):
         statistic, statistic_notes = mean_statistic(kind, sample, fit, mix, departure)
         verdict = self._assess(statistic, "asymptotic" if kind in CLASSICAL else "parametric")
 
-        fields = verdict_fields(verdict, sample, notes + statistic_notes + limit_notes(kind, sample, verdict))
+        notes += statistic_notes + limit_notes(kind, sample, verdict)
         factor, effect = rms_factor(hypothesis, mix)
         residual_variances = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / fit.design.freedom
         by_group = sample.labels, sample.variables, list(sample.factors)
@@ -133,7 +133,7 @@ class MANCOVA(Factorial, Contrasting):
             adjusted_means=labelled(fit.grand_mean + fit.means * fit.scale, *by_group),
             standard_errors=labelled(fit.standard_errors(), *by_group),
             slopes=labelled(fit.slopes(), sample.covariate_names, sample.variables),
-            **fields | {"statistic": getattr(statistic, "value", statistic.observed)},
+            **verdict_fields(verdict, sample, notes, statistic=getattr(statistic, "value", statistic.observed)),
         )
 
     def _pair(self, sample: Sample, first: int, second: int) -> Sample:

@@ -66,8 +66,8 @@ class ResampledTest(BaseTest):
         return assess(statistic, resolve_resampler(self.resampler, auto), self._runner)
 
 
-def verdict_fields(verdict: Verdict, sample: Sample, notes: Sequence[str]) -> dict[str, Any]:
-    """Return the fields of a `Result` that come from the resampler and from the data."""
+def verdict_fields(verdict: Verdict, sample: Sample, notes: Sequence[str], **reported: Any) -> dict[str, Any]:
+    """Return the fields of a `Result` that come from the resampler and the data, unless `reported` otherwise."""
     if math.isnan(verdict.statistic.observed) or math.isnan(verdict.pvalue):
         raise ValueError(f"The {verdict.statistic.name} is undefined (NaN) on these data.")
     return sample_fields(sample, [*verdict.notes, *notes]) | {
@@ -82,6 +82,7 @@ def verdict_fields(verdict: Verdict, sample: Sample, notes: Sequence[str]) -> di
         "null_distribution": verdict.draws,
         "_law": verdict.law,
         "_score": verdict.statistic.observed,
+        **reported,
     }
 
 
