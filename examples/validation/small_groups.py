@@ -146,12 +146,8 @@ def cosine_level():
         for shift in [0, 1]:
             scenario = Scenario((20, 20), autoregressive(50, 0.6), [[0], [shift]], errors)
             yield f"20/20, d=50, means {shift} apart", errors, tests("covariance"), scenario
-        yield (
-            "12/12, d=100, means 0 apart",
-            errors,
-            tests("covariance", "spearman"),
-            Scenario((12, 12), autoregressive(100, 0.6), errors=errors),
-        )
+    wide = Scenario((12, 12), autoregressive(100, 0.6), errors="lognormal")
+    yield "12/12, d=100", "lognormal", tests("covariance", "spearman"), wide
     yield "30/30, d=5", "normal", tests("spearman"), Scenario((30, 30), AR)
     for n in [30, 100]:
         yield (f"{n}/{n}, d=5", "five-point scale", tests("spearman"), Scenario((n, n), np.eye(5), errors=five_points))
