@@ -125,8 +125,8 @@ def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
 
 
 def _small_group_notes(sample: Sample, n_components: int) -> list[str]:
-    # The error of a normal tail grows with the fourth power of the critical value. With 15 components,
-    # 100 rows were measured to be enough, and with 210, 250 rows.
+    # The error of a normal tail grows with the fourth power of the critical value. The level was measured
+    # to be under 8% from 100 rows with 15 components, and from 250 rows with 210.
     growth = (special.ndtri(0.025 / n_components) / special.ndtri(0.025 / 15)) ** 4
     smallest, enough = min(sample.sizes), 50 * max(2, round(2 * growth))
     doubt = Doubt(
