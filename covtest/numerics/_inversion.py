@@ -6,12 +6,13 @@ small the probability is.
 """
 
 import math
+from itertools import product
 
 import numpy as np
 
 from covtest.numerics._arrays import Array
 
-_STEPS = (1 / 16, 1 / 64, 1 / 256)
+_STEPS = (1 / 16, 1 / 64, 1 / 256, 1 / 2048)
 _BEND = 0.3  # leans the contour towards where exp(-s x) vanishes
 _BATCH = 64
 _FARTHEST = 120.0
@@ -36,13 +37,21 @@ def _small_tail(weights: Array, df: Array, x: float) -> float:
     if log_height < -750:  # Chernoff's bound is below the smallest float
         return 0.0
     tilted = 2 * weights / (1 - 2 * centre * weights)
-    for step in _STEPS:
-        terms = _contour_terms(tilted, df, x, centre, width, step)
-        fine, coarse = terms.sum() * step, terms[::2].sum() * 2 * step
-        # Halving the step squares the error of the trapezoid rule.
-        if abs(fine - coarse) <= 1e-7 * fine:
+    for step, bend in product(_STEPS, _bends(weights, df, x)):
+        with np.errstate(all="ignore"):  # a contour that leans the wrong way overflows, and fails the check
+            terms = _contour_terms(tilted, df, x, (centre, width, bend), step)
+            fine, coarse, bulk = terms.sum() * step, terms[::2].sum() * 2 * step, np.abs(terms).sum() * step
+        # The gap to twice the step bounds the error, down to the round-off in the exponent.
+        if math.isfinite(bulk) and abs(fine - coarse) <= (1e-10 + 1e-15 * df.sum()) * fine and bulk < 1e4 * fine:
             return min(1.0, math.exp(log_height + math.log(fine / math.pi)))
     raise ValueError("The tail probability did not converge. Give n_resamples, so that it is simulated.")
+
+
+def _bends(weights: Array, df: Array, x: float) -> list[float]:
+    """Return the leanings to try. At x = 0, terms with many degrees of freedom act like a shift of x."""
+    if x:
+        return [math.copysign(_BEND, x)]
+    return [0.0, -math.copysign(_BEND, np.sign(weights) @ df)]
 
 
 def _saddle(weights: Array, df: Array, x: float, largest: float) -> tuple[float, float]:
@@ -62,9 +71,9 @@ def _saddle(weights: Array, df: Array, x: float, largest: float) -> tuple[float,
     return s, s / math.sqrt(curvature)
 
 
-def _contour_terms(tilted: Array, df: Array, x: float, centre: float, width: float, step: float) -> Array:
+def _contour_terms(tilted: Array, df: Array, x: float, contour: tuple[float, float, float], step: float) -> Array:
     """Return the trapezoid terms on the upper half of the contour, until they vanish."""
-    bend, batches = _BEND * np.sign(x), []
+    (centre, width, bend), batches = contour, []
     for start in range(0, int(_FARTHEST / step), _BATCH):
         t = np.arange(start, start + _BATCH) * step
         sinh, cosh = width * np.sinh(t), width * np.cosh(t)
@@ -74,7 +83,7 @@ def _contour_terms(tilted: Array, df: Array, x: float, centre: float, width: flo
         exponent = -0.25 * (np.log(real**2 + imaginary**2) @ df) + 0.5j * (np.arctan2(imaginary, real) @ df)
         values = np.exp(exponent - shift * x) * (bend * sinh + 1j * cosh) / (centre + shift)
         batches.append(values.imag)
-        if abs(values[-1]) < 1e-16 * width / centre:
+        if not 1e-16 * width / centre < abs(values[-1]) < math.inf:
             break
     terms = np.concatenate(batches)
     terms[0] /= 2
