@@ -110,7 +110,7 @@ def cosine_equal(n, d):
     def rival(draws):
         stats.permutation_test(np.split(np.arange(2 * n), 2), statistic, n_resamples=draws, vectorized=False)
 
-    least = floor(shuffled=DRAWS * 2 * n, flops=DRAWS * 4 * n * min(d * (d + 3) // 2, 2 * d + 8 * n))
+    least = floor(shuffled=DRAWS * 2 * n, flops=DRAWS * 4 * n * min(d * (d + 3) // 2, 4 * n))
     return ct.CosineTest(), groups, {}, least, "SciPy permutation_test", rival, 20_000 // d
 
 
