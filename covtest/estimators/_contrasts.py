@@ -94,13 +94,16 @@ class Contrasting(ResampledTest):
         title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
         return ContrastTable(title, columns | {"pvalue": verdict.pvalues}, [how, *family.notes])
 
-    def _simultaneous(self, alpha: float, n_resamples: int | None = None) -> tuple[Family, Verdict, list[Array]]:
+    def _deviations(self) -> tuple[Family, LargestDeviation]:
         test, sample = self._fitted()
-        check_probability("alpha", alpha)
         with naming_columns(sample):
             family = test._family(sample)
-        statistic = LargestDeviation(family.estimates, family.comparisons.weights, family.target, sample.sizes)
-        verdict = assess(statistic, MonteCarlo(n_resamples), test._runner)
+        return family, LargestDeviation(family.estimates, family.comparisons.weights, family.target, sample.sizes)
+
+    def _simultaneous(self, alpha: float, n_resamples: int | None = None) -> tuple[Family, Verdict, list[Array]]:
+        check_probability("alpha", alpha)
+        family, statistic = self._deviations()
+        verdict = assess(statistic, MonteCarlo(n_resamples), self._fitted_twin._runner)
         assert verdict.draws is not None
         bounds = statistic.intervals(verdict.draws, alpha)
         return family, verdict, [(values * family.to_user_units).ravel() for values in bounds]
@@ -119,18 +122,18 @@ class Contrasting(ResampledTest):
         -------
         Ellipse
         """
-        family, verdict, (estimates, _, _) = self._simultaneous(0.5, n_resamples=1)
-        assert isinstance(verdict.statistic, LargestDeviation)
+        family, statistic = self._deviations()
         keys = list(zip(*family.keys().values(), strict=True))
         rows = [_find_row(key, keys) for key in (first, second)]
-        covariance, radius = verdict.statistic.ellipse(rows, check_probability("alpha", alpha))
+        covariance, radius = statistic.ellipse(rows, check_probability("alpha", alpha))
         correlation = float(to_correlation(covariance)[0, 1])
         if abs(correlation) > 1 - 1e-10 or not np.diag(covariance).all():
             raise ValueError("These two contrasts are one and the same, or do not vary, so they have no ellipse.")
-        units = np.broadcast_to(family.to_user_units, verdict.statistic.se.shape).ravel()[rows]
+        units = np.broadcast_to(family.to_user_units, statistic.se.shape).ravel()[rows]
         names = ": ".join(keys[rows[0]]), ": ".join(keys[rows[1]])
         warn_of_doubts(family.notes)
-        return Ellipse(names, estimates[rows], np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha)
+        center = statistic.estimate.ravel()[rows] * units
+        return Ellipse(names, center, np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha)
 
 
 class MatrixContrasting(Contrasting):

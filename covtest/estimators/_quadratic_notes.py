@@ -47,7 +47,7 @@ def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
     operator = departure.operator
     if not isinstance(operator, BandRatios):
         return []
-    first_band, notes = int(departure.groups[0].is_correlation), []
+    first_band, notes = int(departure.groups[0].is_correlation), list[str]()
     departure.check_roots("Use 'toeplitz', which is linear.")
     for group, (estimate, root) in enumerate(zip(departure.estimates, departure.roots, strict=True)):
         means, errors = (operator.features(estimate)[1][:-1], np.linalg.norm(operator.features(root)[1], axis=0)[:-1])
@@ -68,4 +68,4 @@ def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
             )
     if not first_band:
         return [*notes, "AR(1) on covariances adds entries to unit-free ratios, so the statistic depends on units."]
-    return list(notes)
+    return notes

@@ -109,6 +109,12 @@ class LargestDeviation(Statistic):
     def _block_size(self, scheme: str | None) -> int:
         return block_size(self.se.size + self.estimates.values.size, self.estimates.root.size)
 
+    @property
+    def estimate(self) -> Array:
+        """The contrasts, with correlations back on their own scale."""
+        on_r = self.weights @ np.tanh(self.estimates.values) - np.tanh(self.target)
+        return np.where(self.estimates.on_fisher_scale, on_r, self.difference)
+
     def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
         """Return estimates and simultaneous bounds, which exclude 0 just when a p-value is at most alpha."""
         allowed = math.floor(alpha * (len(null_draws) + 1) + 1e-9)
@@ -119,11 +125,11 @@ class LargestDeviation(Statistic):
         reach = np.array([critical, -critical])
         if self.estimates.skewness is not None:
             reach = _skewed(reach, self.estimates.skewness)
-        results = np.array([self.difference, *(self.difference - reach * self.se)])
+        results = self.difference - reach * self.se
         columns = np.flatnonzero(self.estimates.on_fisher_scale)
         for row, part in product(range(len(self.weights)), slices(len(columns), 64)):
             results[:, row, columns[part]] = self._correlation_bounds(row, columns[part], critical[row])
-        return results[0], results[1], results[2]
+        return self.estimate, results[0], results[1]
 
     def _correlation_bounds(self, row: int, columns: Array, critical: Array) -> Array:
         """Return the range of r1 - r2 over the confidence ellipse of (z1, z2); r2 may be a known target."""
@@ -137,7 +143,7 @@ class LargestDeviation(Statistic):
         up, down = se[first] * np.cos(angles), other_se * np.sin(angles)
         lower = (np.tanh(z[first] - up) - np.tanh(other + down)).min(axis=0)
         upper = (np.tanh(z[first] + up) - np.tanh(other - down)).max(axis=0)
-        return np.array([np.tanh(z[first]) - np.tanh(other), lower, upper])
+        return np.array([lower, upper])
 
     def ellipse(self, rows: Sequence[int], alpha: float) -> tuple[Array, float]:
         """Return the covariance of two contrasts, in their own scale, and the ellipse's radius."""
