@@ -61,6 +61,11 @@ def label_text(label: Any) -> str:
     return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
+def column_text(name: Any) -> str:
+    """Return a column's name as text. pandas pads a plain name among tuples with empty parts."""
+    return label_text(tuple(part for part in name if part != "") if isinstance(name, tuple) else name)
+
+
 def suggestion(value: Any, options: Iterable[Any]) -> str:
     """Return ``" Did you mean ...?"`` with the nearest option, or nothing if none is near."""
     by_spelling = {_spelling(str(option)): option for option in options}

@@ -1,11 +1,14 @@
 """Data, and the list of estimators that the shared suites run through."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import stats
+from threadpoolctl import threadpool_info
 
 import covtest as ct
-from covtest.simulation import rejection_rate
+from covtest.simulation import Scenario, rejection_rate
 
 
 def make_groups(sizes=(14, 19, 16), d=4, seed=0):
@@ -53,6 +56,33 @@ def level(test, scenario, runs=400):
     study = rejection_rate(test, scenario, runs, random_state=1)
     assert study.n_failed == 0
     return study.rate
+
+
+def doubts(call):
+    """Return the text of the call's warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return " ".join(str(warning.message) for warning in caught if warning.category is ct.CovtestWarning)
+
+
+def blas_threads(_=None):
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+
+class Items(Scenario):
+    """Cuts normal rows at these quantiles into tied scores, each of which varies in at least two rows."""
+
+    def __init__(self, sizes, covariances, cuts=(0.7, 0.9, 0.97)):
+        super().__init__(sizes, covariances)
+        self.cuts = stats.norm.ppf(cuts)
+
+    def sample(self, random_state=None):
+        while True:
+            X, groups = super().sample(random_state)
+            parts = np.split(np.digitize(X, self.cuts), np.cumsum(self.sizes)[:-1])
+            if all(np.sort(part, axis=0)[-2].all() and part.std(axis=0).all() for part in parts):
+                return np.concatenate(parts).astype(float), groups
 
 
 def same_law(first, second):

@@ -30,7 +30,7 @@ def imports(folder):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_downwards(layer):
-    used = {parts[1] for parts in imports(layer) if parts[0] == "covtest"} - {layer, "_messages"}
+    used = {parts[1] for parts in imports(layer) if parts[0] == "covtest"} - {layer, "_messages", "_labels"}
     assert all(LAYERS[other] < LAYERS[layer] for other in used)
 
 

@@ -8,6 +8,8 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -23,11 +25,9 @@ PRINTS = {
     "pipelines": "Using QuadraticDiscriminantAnalysis",
     "reports": "MANCATS =",
     "plots": "The pictures are in",
-    "sattler_pauly": "(7.55)",
-    "zimmermann": "(8.4)",
-    "wu": "centred rows",
     "small_groups": "Jackknife",
 }
+PAPERS = {"sattler_pauly": "2", "zimmermann": "1", "wu": "2"}
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +39,7 @@ def scratch_folder(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(
     "script",
-    sorted(set(ROOT.glob("examples/**/*.py")) - {ROOT / "examples/validation/harness.py"}),
+    [path for path in sorted(ROOT.glob("examples/**/*.py")) if path.stem not in {"harness", *PAPERS}],
     ids=lambda path: path.stem,
 )
 def test_examples(script, monkeypatch, capsys):
@@ -47,6 +47,19 @@ def test_examples(script, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script)] + ["--quick"] * (script.parent.name == "validation"))
     runpy.run_path(str(script), run_name="__main__")
     assert PRINTS[script.stem] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("paper", "table"), PAPERS.items())
+def test_the_first_setting_of_a_published_table_is_simulated_again(paper, table, monkeypatch, tmp_path):
+    script = ROOT / f"examples/validation/{paper}.py"
+    monkeypatch.syspath_prepend(script.parent)
+    for options in (["--quick"], [table, "--quick", "--runs=300", f"--out={tmp_path}"]):
+        monkeypatch.setattr(sys, "argv", [str(script), *options])
+        runpy.run_path(str(script), run_name="__main__")
+    cells = pd.read_csv(tmp_path / f"{paper}_{table}.csv").dropna()
+    errors = np.sqrt(cells["published"] * (100 - cells["published"]) / 300)
+    assert cells["ours"].min() > 0
+    assert ((cells["ours"] - cells["published"]).abs() < 3.5 * errors).all()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy import linalg, stats
+from scipy.spatial import distance
 
 
 def centring(k):
@@ -133,14 +134,29 @@ class Mancova:
 
 def contrast_rows(X, kind):
     """Reflect the vector of ones onto the row of median length, and keep the other rows."""
-    X = stats.rankdata(X, axis=0) if kind in {"spearman", "kendall"} else X
+    X = stats.rankdata(X, axis=0) if kind == "spearman" else X
     X = X - X.mean(axis=0) if kind == "covariance" else stats.zscore(X, ddof=1)
     row = np.argsort(np.linalg.norm(X, axis=1))[len(X) // 2]
     v = np.eye(len(X))[row] + len(X) ** -0.5
     return np.delete(X - 2 * np.outer(v, v @ X) / (v @ v), row, axis=0)
 
 
+def pseudo_values(X):
+    """Kendall's jackknife pseudo-values, shrunk by the unbiased over the jackknife variance of the linearised tau."""
+    n, tau, (j, k) = len(X), vech(matrix(X, "kendall"), False), np.triu_indices(X.shape[1], 1)
+    left_out = np.array([vech(matrix(np.delete(X, i, 0), "kendall"), False) for i in range(n)])
+    z = np.sign(X[:, None] - X)
+    z /= np.sqrt(np.sum(z**2, axis=(0, 1)) / (n * (n - 1)))
+    kernel = z[..., j] * z[..., k] - tau * (z[..., j] ** 2 + z[..., k] ** 2) / 2
+    row_sums = np.sum(kernel.sum(axis=1) ** 2)
+    unbiased = (4 * row_sums - 2 * np.sum(kernel**2)) / (n * (n - 1) * (n - 2) * (n - 3))
+    shrinkage = np.sqrt(max(unbiased / (4 * row_sums / (n * (n - 1) * (n - 2) ** 2)), 0.25))
+    return tau - shrinkage * (n - 1) * (left_out - left_out.mean(axis=0))
+
+
 def matrix(X, kind):
+    if kind == "means":
+        return distance.squareform(X.mean(axis=0) - 1) + 1
     if kind in {"scatter", "cosines"}:
         unit = X / (np.linalg.norm(X, axis=0) if kind == "cosines" else 1)
         return unit.T @ unit

@@ -1,9 +1,11 @@
 """A test in the middle of a pipeline."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags, get_tags
+from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from covtest._messages import Doubt, check_probability, choose, warn_of_doubts
@@ -17,7 +19,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     test : covtest test
-        It is cloned, and fitted with the pipeline's ``y`` or ``groups`` as its groups.
+        It is cloned, and fitted with the pipeline's classes ``y`` as its groups; see `fit`.
     alpha : float, default=0.05
         The assumption counts as violated if the p-value is at most this.
     on_reject : {"warn", "raise", "ignore"}, default="warn"
@@ -46,12 +48,27 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     False
     """
 
-    __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
+    # A router hands the same metadata to every step that asks, so the check must know what was not meant for it.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {
+        "groups": False,
+        "covariates": False,
+        "routed_groups": "groups",
+        "routed_covariates": "covariates",
+    }
 
     def __init__(self, test: BaseTest, alpha: float = 0.05, on_reject: str = "warn") -> None:
         self.test, self.alpha, self.on_reject = test, alpha, on_reject
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        routed_groups: Any = None,
+        routed_covariates: Any = None,
+    ) -> Self:
         """Run the test.
 
         Parameters
@@ -62,6 +79,10 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The groups; `groups` wins.
         covariates : array or frame, optional
             For `MANCOVA`.
+        routed_groups, routed_covariates : optional
+            Where metadata routing delivers ``groups`` and ``covariates``, which may be meant for a splitter or a
+            later step. The groups count only if `y` holds no classes, and the covariates only if the test takes
+            any. After ``set_fit_request(groups=True)`` routed groups always count.
 
         Returns
         -------
@@ -71,6 +92,10 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         action = choose("on_reject", self.on_reject, ("warn", "raise", "ignore"))
         if not isinstance(self.test, BaseTest):
             raise TypeError(f"test must be a covtest test, such as CovarianceTest(); got {self.test!r}.")
+        if groups is None and routed_groups is not None and not _holds_classes(y):
+            groups = routed_groups
+        if covariates is None and self.test._takes_covariates:
+            covariates = routed_covariates
         extra = {} if covariates is None else {"covariates": covariates}
         self.test_ = clone(self.test).fit(X, y, groups=groups, **extra)
         validate_data(self, X, skip_check_array=True)
@@ -101,3 +126,9 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = getattr(self.test, "nan_policy", None) == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _holds_classes(y: Any) -> bool:
+    if y is None or type_of_target(y) not in {"binary", "multiclass"}:
+        return False
+    return len(np.unique(np.asarray(y))) <= len(y) / 4  # whole-numbered measurements pass for classes too

@@ -26,6 +26,9 @@ class BartlettTest(ClassicalTest):
 
     _title, _replacement = "Bartlett's test", "CorrelationTest('uncorrelated')"
 
+    def _asks_equality(self, n_groups: int) -> bool:
+        return False
+
     def _check_sizes(self, groups: Groups) -> None:
         groups.require_variables(2, "A correlation")
         self._require_freedom(groups, groups.d, pooled=True)

@@ -1,16 +1,21 @@
 """What all tests share: reading the data, storing the result, and reporting it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from covtest._messages import check_probability, label_text, warn_of_doubts
-from covtest.hypotheses._arguments import position
+from covtest._labels._matching import Position, locate
+from covtest._messages import Doubt, check_probability, label_text, warn_of_doubts
+from covtest.hypotheses._design import ACROSS_GROUPS
+from covtest.hypotheses._names import resolve_hypothesis
+from covtest.inputs._covariates import straight_line_note
 from covtest.inputs._formula import read_formula
 from covtest.inputs._long import read_long
 from covtest.inputs._reading import read_sample
@@ -22,6 +27,8 @@ from covtest.reporting._summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+FIRST, SECOND = Position(0), Position(1)
 
 
 class BaseTest(BaseEstimator, ABC):
@@ -53,7 +60,24 @@ class BaseTest(BaseEstimator, ABC):
         self
         """
         self._forget()
-        return self._fit(read_sample(X, y if groups is None else groups, None, self.nan_policy))
+        return self._fit(self._read(X, y if groups is None else groups, None))
+
+    def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
+        if covariates is not None and not self._takes_covariates:
+            raise ValueError(
+                f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
+                "In a formula, write C(column) if the numbers are group labels. To adjust means, use MANCOVA."
+            )
+        return read_sample(X, groups, covariates, self.nan_policy, ordinal=self._uses_ranks)
+
+    @property
+    def _uses_ranks(self) -> bool:
+        return False
+
+    def _asks_equality(self, n_groups: int) -> bool:
+        """Tell whether H0 is true as soon as all groups have one mean and one matrix."""
+        hypothesis = resolve_hypothesis(self.get_params().get("hypothesis", "equal"), n_groups, True)[0]
+        return n_groups > 1 and hypothesis.name in {*ACROSS_GROUPS, "term"}
 
     def _forget(self) -> None:
         """Drop an earlier fit, so that a failed one cannot leave its p-value behind."""
@@ -63,7 +87,8 @@ class BaseTest(BaseEstimator, ABC):
     def _fit(self, sample: Groups) -> Self:
         # Follow-ups use a twin, so that they match the result whatever is set on this object later.
         twin = copy(self)._prepared()
-        result = twin._test(sample)
+        with _citing_doubts(sample):
+            result = twin._test(sample)
         self._fitted_twin, self._fitted_sample = twin, sample
         self.result_, self.statistic_, self.pvalue_ = result, result.statistic, result.pvalue
         self.n_features_in_ = len(sample.input_names)
@@ -105,15 +130,19 @@ class BaseTest(BaseEstimator, ABC):
         The fitted test.
         """
         frame, factors, covariates = read_formula(formula, data)
-        return cls(**params)._fit_columns(frame, factors or None, covariates or None)
+        test = cls(**params)
+        sample = test._read(frame, factors or None, covariates or None)
+        # Here nobody has said that such a column is a covariate, so the note is a doubt.
+        guesses = [straight_line_note(name) for name in covariates]
+        return test._fit(replace(sample, notes=[Doubt(note) if note in guesses else note for note in sample.notes]))
 
     @classmethod
     def from_long(
         cls,
         data: Any,
-        subject: Hashable,
-        variable: Hashable,
-        value: Hashable,
+        subject: Any,
+        variable: Any,
+        value: Any,
         groups: Any = None,
         covariates: Any = None,
         **params: Any,
@@ -124,8 +153,9 @@ class BaseTest(BaseEstimator, ABC):
         ----------
         data : pandas or polars frame
             In any order of rows.
-        subject, variable, value : column names
-            The variables are sorted, or follow the order of a categorical column.
+        subject, variable, value : column name or list of them
+            The variables follow the order of a categorical column. Otherwise they are sorted, numbers within
+            text as numbers, with a warning if H0 depends on an order that the data do not fix.
         groups, covariates : column name or list of them, optional
             Constant within each subject. Only `MANCOVA` takes covariates.
         **params
@@ -135,16 +165,10 @@ class BaseTest(BaseEstimator, ABC):
         -------
         The fitted test.
         """
-        wide, extras = read_long(data, subject, variable, value, groups=groups, covariates=covariates)
-        return cls(**params)._fit_columns(wide, extras.get("groups"), extras.get("covariates"))
-
-    def _fit_columns(self, X: Any, groups: Any, covariates: Any) -> Self:
-        if covariates is not None and not self._takes_covariates:
-            raise ValueError(
-                f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
-                "In a formula, write C(column) if the numbers are group labels. To adjust means, use MANCOVA."
-            )
-        return self._fit(read_sample(X, groups, covariates, self.nan_policy))
+        test = cls(**params)
+        wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks)
+        sample = test._read(wide.values, wide.groups, wide.covariates)
+        return test._fit(replace(sample, notes=[*wide.notes, *sample.notes], order_doubt=wide.order_doubt))
 
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
         """Return the result for printing or for a report.
@@ -176,7 +200,9 @@ class BaseTest(BaseEstimator, ABC):
         self._fitted()
         return self.result_.plot_matrices(ax)
 
-    def plot_ellipses(self, x: Hashable = 0, y: Hashable = 1, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+    def plot_ellipses(
+        self, x: Hashable = FIRST, y: Hashable = SECOND, level: float = 0.95, ax: "Axes | None" = None
+    ) -> "Axes":
         """Draw two variables with each group's covariance ellipse.
 
         Parameters
@@ -195,16 +221,28 @@ class BaseTest(BaseEstimator, ABC):
         _, sample = self._fitted()
         if not isinstance(sample, Sample):
             raise ValueError("Ellipses need rows of data, and this test was fitted to matrices.")
-        columns = [position(variable, sample.variables) for variable in (x, y)]
+        columns = locate([x, y], sample.variables)
         points = {label_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)}
         names = [sample.variables[j] for j in columns]
         return _plots.group_ellipses(points, names, check_probability("level", level), ax)
+
+
+@contextmanager
+def _citing_doubts(sample: Groups) -> Iterator[None]:
+    """Add the doubts about the input to an error, of which they are often the cause."""
+    try:
+        yield
+    except ValueError as error:
+        if doubts := [note for note in sample.notes if isinstance(note, Doubt)]:
+            raise ValueError(" ".join([str(error), *doubts])) from error
+        raise
 
 
 def sample_fields(sample: Groups, notes: Sequence[str]) -> dict[str, Any]:
     """Return the fields of a `Result` that describe the data, and its notes."""
     return {
         "group_sizes": dict(zip(sample.labels, sample.sizes, strict=True)),
+        "variables": tuple(sample.variables),
         "n_dropped": sum(sample.dropped.values()),
         "notes": (*sample.notes, *notes),
     }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covtest._messages import Doubt, choose
-from covtest.estimators._classical import ClassicalTest
+from covtest.estimators._classical import ClassicalTest, holds_correlations
 from covtest.estimators._follow_ups import Pairwise
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._matrices import Summaries
@@ -41,7 +41,7 @@ class BoxMTest(ClassicalTest, Pairwise):
         self._require_each_inverse(data)
         log_sds = np.linalg.slogdet(data.matrices)[1] / (2 * data.d)
         notes = []
-        if np.allclose(np.diagonal(data.matrices, axis1=1, axis2=2), 1):
+        if holds_correlations(data):
             notes.append(Doubt("These are correlation matrices, for which Box's M is not valid. Use JennrichTest."))
         return Result(
             hypothesis=Hypothesis.equal().describe(),

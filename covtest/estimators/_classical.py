@@ -76,26 +76,37 @@ class ClassicalTest(BaseTest):
             "_score": statistic,
         }
 
+    def _or_replacement(self, groups: Groups) -> str:
+        """Name the robust test as a cure, if it takes these data."""
+        about_correlations = self._replacement.startswith("Correlation")
+        is_usable = groups.allows(4 if about_correlations else 3, constant_columns=not about_correlations)
+        return f", or use {self._replacement}" if is_usable else ""
+
     def _require_freedom(self, groups: Groups, dimensions: int, pooled: bool) -> None:
-        why = f" for {groups.d} variables, or a matrix is singular ({self._replacement} allows that)"
-        groups.require_rows(2 if pooled and len(groups.sizes) > 1 else dimensions + 1, why)
-        if sum(groups.sizes) - len(groups.sizes) < dimensions:
-            needed = dimensions + len(groups.sizes)
-            raise ValueError(f"The groups need {needed} rows in all{why}; {groups.size_listing()}.")
+        each = 2 if pooled and len(groups.sizes) > 1 else dimensions + 1
+        if min(groups.sizes) < each:
+            small = [group for group, n in enumerate(groups.sizes) if n < each]
+            needed, found = f"Each group needs at least {each} rows", groups.sizes_found(small)
+        elif sum(groups.sizes) - len(groups.sizes) < dimensions:
+            needed, found = f"The groups need {dimensions + len(groups.sizes)} rows in all", groups.size_listing()
+        else:
+            return
+        raise ValueError(
+            f"{needed} for {groups.d} variables, or a matrix is singular; {found}. Drop variables or small "
+            f"groups{self._or_replacement(groups)}."
+        )
 
     def _require_variances(self, data: Summaries) -> None:
         for group, matrix in enumerate(data.matrices):
             if len(constant := np.flatnonzero(np.diag(matrix) == 0)):
-                raise ValueError(
-                    f"Column {data.column_names(constant)} is constant in {data.group_name(group)}, and "
-                    f"{self._title} divides by its variance. Drop the column, or use CovarianceTest."
-                )
+                alternative = "CovarianceTest" if data.allows(3, constant_columns=True) and len(data.sizes) > 1 else ""
+                raise data.constant_error(group, constant, f"and {self._title} divides by its variance", alternative)
 
     def _require_inverse(self, data: Summaries, matrix: Array, noise: Array, where: str) -> None:
         if dependent := dependent_columns(matrix, noise):
             raise ValueError(
                 f"Columns {data.column_names(dependent)} are constant or linearly dependent in {where}, so the "
-                f"matrix is singular. Drop one, or use {self._replacement}."
+                f"matrix is singular. Drop one{self._or_replacement(data) if data.d > 2 else ''}."
             )
 
     def _require_each_inverse(self, data: Summaries) -> None:
@@ -116,6 +127,10 @@ def correlation_effect(correlations: Array) -> dict[str, Any]:
         return {"effect_size": math.sqrt(np.mean(entries**2)), "effect_size_name": "RMS correlation"}
     size = math.sqrt(2 * entries.var(axis=0, ddof=1).mean())
     return {"effect_size": size, "effect_size_name": "RMS difference between two groups, per correlation"}
+
+
+def holds_correlations(data: Summaries) -> bool:
+    return bool(np.allclose(np.diagonal(data.matrices, axis1=1, axis2=2), 1))
 
 
 def pooling_notes(data: Groups) -> list[str]:

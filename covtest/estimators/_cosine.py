@@ -6,20 +6,25 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
-from covtest._messages import check_flag, choose
+from covtest._labels._labelled import read_symmetric
+from covtest._messages import Doubt, check_flag, choose
 from covtest.estimators._cosine_notes import group_notes, target_notes
 from covtest.estimators._follow_ups import Pairwise
 from covtest.estimators._resampled import ResampledTest, group_matrices, verdict_fields
-from covtest.hypotheses._arguments import freeze_symmetric
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._schemes import check_mapping, permutation_scheme
+from covtest.hypotheses._statement import resolution_notes, state
 from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import spans
 from covtest.numerics._associations import association, association_matrix
 from covtest.numerics._centring import needs_contrasts, on_contrasts
 from covtest.numerics._cosine_statistics import CosineStatistic, GroupCosine, TargetCosine
 from covtest.numerics._cosines import MAPPINGS, to_vectors, vector_cosine
+from covtest.numerics._moments import Moments
+from covtest.numerics._pseudo_values import PseudoValues
 from covtest.reporting._result import CosineResult
 from covtest.resampling._base import Resampler
 
@@ -43,7 +48,7 @@ class CosineTest(Pairwise, ResampledTest):
         ``"equal"`` for several groups. For one: ``"sphericity"``, ``"identity"``, ``"uncorrelated"``,
         ``"compound-symmetry"``, `Hypothesis.given_matrix` or `Hypothesis.block_diagonal`.
     matrix : {"covariance", "pearson", "spearman", "kendall"}, default="covariance"
-        The matrix to compare. Kendall's is tau-b.
+        The matrix to compare. Kendall's is tau-b. The rank correlations also take ordered categoricals.
     mapping : {"auto", "vech", "off-diagonal", "frobenius", "cholesky", "eigen"}, default="auto"
         How a matrix becomes a vector. By default the off-diagonal part for compound symmetry and for equal
         correlations, and otherwise vech, the triangle with its diagonal.
@@ -51,7 +56,8 @@ class CosineTest(Pairwise, ResampledTest):
         For ``"equal"``, centre each group before permuting, and standardise it for correlations. False
         permutes the raw rows, as published: exact if the groups share one distribution, but it rejects when
         only their means differ. With more variables than rows in a group, and more than 10, centred rows
-        are not exchangeable, and orthonormal contrasts of them are permuted instead.
+        are not exchangeable, and orthonormal contrasts of them are permuted instead. Spearman's ranks are taken
+        once, within groups; for Kendall's tau, each row's jackknife pseudo-values are permuted.
     resampler : Resampler or str, default="auto"
         `Permutation`.
     {parameters}
@@ -84,6 +90,10 @@ class CosineTest(Pairwise, ResampledTest):
         self.hypothesis, self.matrix, self.mapping, self.center = hypothesis, matrix, mapping, center
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
+    @property
+    def _uses_ranks(self) -> bool:
+        return choose("matrix", self.matrix, _MATRICES) in {"spearman", "kendall"}
+
     def _test(self, sample: Sample) -> CosineResult:
         kind, center = choose("matrix", self.matrix, _MATRICES), check_flag("center", self.center)
         hypothesis, notes = resolve_hypothesis(self.hypothesis, len(sample.sizes), kind != "covariance")
@@ -98,16 +108,18 @@ class CosineTest(Pairwise, ResampledTest):
             statistic = _against_target(sample, hypothesis, kind, mapping)
             notes += target_notes(sample, hypothesis, kind)
         _check_defined(statistic, sample)
-        tested = _exchangeable(statistic, kind) if center and hypothesis.name == "equal" else statistic
+        notes += resolution_notes(hypothesis, sample.variables, sample.order_doubt)
+        if mapping == "cholesky" and sample.order_doubt:
+            notes.append(Doubt(f"A Cholesky factor depends on the order of the variables. {sample.order_doubt}"))
+        tested, of_what = _exchangeable(statistic, kind) if center and hypothesis.name == "equal" else (statistic, "")
         verdict = self._assess(tested, "permutation")
 
         cosine = 1 - statistic.observed
         angle = math.degrees(math.acos(cosine))
-        of_what = " of n - 1 contrasts of each group's rows, since the data are wide" * (tested is not statistic)
         notes.insert(0, f"Permuted: {statistic.arrangements.description}{of_what}. Mapping: {mapping}.")
         return CosineResult(
             test="Cosine test",
-            hypothesis=hypothesis.describe(_MATRICES[kind]),
+            hypothesis=state(hypothesis, _MATRICES[kind], sample.variables),
             estimates=group_matrices(sample, partial(association_matrix, kind), sample.moments),
             effect_size=angle,
             effect_size_name="angle in degrees",
@@ -127,18 +139,28 @@ def _check_sample(sample: Sample, kind: str) -> None:
 
 
 def _between_groups(sample: Sample, kind: str, mapping: str, center: bool) -> GroupCosine:
-    if center:
-        rows = np.concatenate([m.centred(sample.unit() if kind == "covariance" else None) for m in sample.moments])
+    unit = sample.unit() if kind == "covariance" else None
+    if not center or kind == "kendall":
+        rows = sample.values / (unit or 1.0)
+    elif kind == "spearman":
+        # Ranking the centred rows again would part values that are tied across groups.
+        ranks = [Moments(stats.rankdata(group.rows, axis=0)) for group in sample.moments]
+        kind, rows = "pearson", np.concatenate([group.centred(None) for group in ranks])
     else:
-        rows = sample.values / (sample.unit() if kind == "covariance" else 1.0)
+        rows = np.concatenate([group.centred(unit) for group in sample.moments])
     return GroupCosine(association(kind, np.ascontiguousarray(rows)), mapping, sample.sizes)
 
 
-def _exchangeable(statistic: CosineStatistic, kind: str) -> CosineStatistic:
+def _exchangeable(statistic: CosineStatistic, kind: str) -> tuple[CosineStatistic, str]:
+    """Return the same statistic on rows that can change groups under H0, and what those rows are."""
+    if kind == "kendall":
+        rows = PseudoValues([statistic.association.data[span] for span in spans(statistic.sizes)])
+        return GroupCosine(rows, statistic.mapping, statistic.sizes), " of each row's jackknife pseudo-values"
     if not needs_contrasts(statistic.d, statistic.sizes):
-        return statistic
+        return statistic, ""
     contrasts = on_contrasts(statistic.association, statistic.sizes, kind != "covariance")
-    return GroupCosine(contrasts, statistic.mapping, [n - 1 for n in statistic.sizes])
+    tested = GroupCosine(contrasts, statistic.mapping, [n - 1 for n in statistic.sizes])
+    return tested, " of n - 1 contrasts of each group's rows, since the data are wide"
 
 
 def _against_target(sample: Sample, hypothesis: Hypothesis, kind: str, mapping: str) -> TargetCosine:
@@ -200,8 +222,8 @@ def generalized_cosine(A: ArrayLike, B: ArrayLike, mapping: str = "vech") -> flo
     >>> round(generalized_cosine([[1, 0.5], [0.5, 1]], [[1, 0], [0, 1]]), 4)
     0.9428
     """
-    mapping, first = choose("mapping", mapping, MAPPINGS), freeze_symmetric(A, "A")
-    second = freeze_symmetric(B, "B").ordered_like(first.names or range(first.shape[0]), "B")
+    mapping, first = choose("mapping", mapping, MAPPINGS), read_symmetric(A, "A")
+    second = read_symmetric(B, "B").by_variables(first.columns.labels if first.columns else range(first.shape[0]), "B")
     if mapping == "off-diagonal" and len(second) < 3:
         raise ValueError(f"An off-diagonal cosine needs at least 3 variables; got {len(second)}.")
     vectors = [to_vectors(matrix / (np.abs(matrix).max() or 1.0), mapping) for matrix in (first.array, second)]

@@ -19,7 +19,7 @@ _INDEPENDENCE = "The permutations assume independence under H0, which is more th
 def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
     if kind == "covariance":
         notes = ["A cosine cannot see that one matrix is a multiple of another; CovarianceTest can."]
-        notes += sample.unit_notes(", or use matrix='pearson'")
+        notes += sample.unit_notes(", or use matrix='pearson'" if sample.d > 2 else "")
     else:
         notes = ["A cosine cannot see that one group's correlations are a multiple of another's; CorrelationTest can."]
     if not center and group_means_differ(sample.moments):

@@ -78,7 +78,7 @@ class CovarianceTest(QuadraticTest):
 
     def _problem(self, sample: Sample, fisher_z: bool = False) -> Problem:
         problem = super()._problem(sample)
-        if problem.hypothesis.name == "proportional":
+        if problem.hypothesis._compared == "proportional":
             sample.require_any_variation("so its matrix has no shape to compare")
         return problem
 
@@ -86,7 +86,8 @@ class CovarianceTest(QuadraticTest):
         return group_matrices(problem.sample, methodcaller("matrix", 1.0), problem.sample.moments)
 
     def _notes(self, problem: Problem, statistic: QuadraticForm, verdict: Verdict) -> list[str]:
-        notes = problem.sample.unit_notes(", or use statistic='wald' or CorrelationTest")
+        suits_wald = statistic.n_rows >= 30 * problem.departure.rank
+        notes = problem.sample.unit_notes(", or use statistic='wald'" if suits_wald else "")
         smallest, enough = min(problem.sample.sizes), _ENOUGH_ROWS.get(verdict.scheme, 20)
         if smallest < enough:
             notes.append(

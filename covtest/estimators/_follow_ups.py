@@ -5,7 +5,7 @@ from copy import copy
 from itertools import combinations
 from typing import Any, Self
 
-from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from covtest._messages import Doubt, choose, label_text, warn_of_doubts
 from covtest.estimators._base import BaseTest
@@ -18,10 +18,7 @@ from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
 
-_ADJUSTMENTS = (
-    *("holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg", "hommel"),
-    *("fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "none"),
-)
+_ADJUSTMENTS = ("none", *sorted(multitest_alias, key=len, reverse=True))
 
 
 def _row(result: Result) -> dict[str, Any]:
@@ -75,7 +72,7 @@ class Pairwise(BaseTest):
         hypothesis = _resolved(self, sample)
         if hypothesis.name not in ACROSS_GROUPS | {"term"}:
             raise ValueError(f"{hypothesis!r} does not say how to compare two groups. Fit 'equal' for pairwise().")
-        return _asking(self, Hypothesis.equal() if hypothesis.name == "term" else hypothesis)
+        return _asking(self, Hypothesis(hypothesis._compared))
 
 
 class Factorial(Pairwise):
@@ -83,6 +80,8 @@ class Factorial(Pairwise):
 
     def terms(self) -> ResultTable:
         """Test each main effect and interaction of the factors, with all cells weighing equally.
+
+        The terms compare what the fitted hypothesis compares: after ``"equal-traces"``, the traces.
 
         Returns
         -------
@@ -99,7 +98,8 @@ class Factorial(Pairwise):
         if not (terms := all_terms(sample.factors)):
             raise ValueError("terms() needs factors, and this test was fitted to one group.")
         if not hasattr(test, "_term_table"):
-            results = {term: _asking(test, Hypothesis.term(term))._test(sample) for term in terms}
+            hypothesis = test._for_terms(sample)
+            results = {term: _asking(test, hypothesis._of_term(term))._test(sample) for term in terms}
             found: dict[str, list[str]] = {}
             for term, result in results.items():
                 _collect_doubts(found, result, term, known=self.result_.notes)
@@ -107,6 +107,12 @@ class Factorial(Pairwise):
             doubts = _doubt_notes(found)
             test._term_table = ResultTable("Terms", rows, [f"Method: {result.method}.", *doubts]), doubts
         return test._term_table
+
+    def _for_terms(self, sample: Groups) -> Hypothesis:
+        hypothesis = _resolved(self, sample)
+        if hypothesis.name not in ACROSS_GROUPS | {"term"}:
+            raise ValueError(f"{hypothesis!r} does not say what to compare between groups. Fit 'equal' for terms().")
+        return hypothesis
 
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
         """Return the result for printing or for a report, with `terms` if there are several factors.
@@ -122,7 +128,7 @@ class Factorial(Pairwise):
         """
         test, sample = self._fitted()
         blocks, notes = self.result_._blocks(max_rows), list(self.result_.notes)
-        if len(sample.factors) > 1 and _resolved(test, sample).name in {"equal", "term"}:
+        if len(sample.factors) > 1 and _resolved(test, sample).name in ACROSS_GROUPS | {"term"}:
             try:
                 table, doubts = self._terms()
             except ValueError as error:

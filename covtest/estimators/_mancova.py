@@ -6,17 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from covtest._messages import choose
+from covtest._messages import choose, column_text
 from covtest.estimators._contrasts import Contrasting, Family, coverage_notes
 from covtest.estimators._follow_ups import Factorial
 from covtest.estimators._mancova_checks import checked_fit, limit_notes, mean_statistic, usable_covariates
 from covtest.estimators._resampled import group_matrices, verdict_fields
 from covtest.hypotheses._design import Comparisons, comparisons, rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.hypotheses._means import mean_constraint
+from covtest.hypotheses._means import mean_constraint, mean_equations, state_of_means
 from covtest.hypotheses._names import resolve_hypothesis
-from covtest.inputs._reading import read_sample
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array
 from covtest.numerics._deviations import Estimates, check_joint_root
 from covtest.numerics._linear_model import HC_WEIGHTS, Fit
@@ -106,7 +105,7 @@ class MANCOVA(Factorial, Contrasting):
         self
         """
         self._forget()
-        return self._fit(read_sample(X, y if groups is None else groups, covariates, self.nan_policy))
+        return self._fit(self._read(X, y if groups is None else groups, covariates))
 
     def _model(self, sample: Sample) -> tuple[Hypothesis, Fit, list[str]]:
         hypothesis, _ = resolve_hypothesis(self.hypothesis, len(sample.sizes), correlation=True)
@@ -115,18 +114,24 @@ class MANCOVA(Factorial, Contrasting):
     def _test(self, sample: Sample) -> MANCOVAResult:
         kind = choose("statistic", self.statistic, ["mancats", "wald", *CLASSICAL])
         hypothesis, fit, notes = self._model(sample)
-        mix, solution = mean_constraint(hypothesis, len(sample.sizes), sample.factors, sample.d)
+        mix, solution = mean_constraint(hypothesis, sample.labels, sample.factors, sample.variables)
         departure = fit.means if solution is None else fit.means + (fit.grand_mean - solution) / fit.scale
         statistic, statistic_notes = mean_statistic(kind, sample, fit, mix, departure)
         verdict = self._assess(statistic, "asymptotic" if kind in CLASSICAL else "parametric")
 
         notes += statistic_notes + limit_notes(kind, sample, verdict)
-        factor, effect = rms_factor(hypothesis, mix)
+        factor, effect = rms_factor(hypothesis, mix, sample.factors)
         residual_variances = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / fit.design.freedom
         by_group = sample.labels, sample.variables, list(sample.factors)
         return MANCOVAResult(
             test="MANCOVA" if sample.covariate_names else "MANOVA",
-            hypothesis=hypothesis.describe("adjusted means" if sample.covariate_names else "means"),
+            hypothesis=state_of_means(
+                hypothesis,
+                "adjusted means" if sample.covariate_names else "means",
+                sample.labels,
+                sample.factors,
+                sample.variables,
+            ),
             estimates=group_matrices(sample, fit.residual_covariance, range(len(sample.sizes))),
             effect_size=factor * math.sqrt(np.sum((mix @ departure) ** 2 / residual_variances) / sample.d),
             effect_size_name=f"{effect}, in residual standard deviations",
@@ -135,6 +140,9 @@ class MANCOVA(Factorial, Contrasting):
             slopes=labelled(fit.slopes(), sample.covariate_names, sample.variables),
             **verdict_fields(verdict, sample, notes, statistic=getattr(statistic, "value", statistic.observed)),
         )
+
+    def _for_terms(self, sample: Groups) -> Hypothesis:
+        return Hypothesis.equal()
 
     def _pair(self, sample: Sample, first: int, second: int) -> Sample:
         pair = sample.pair(first, second)
@@ -146,14 +154,14 @@ class MANCOVA(Factorial, Contrasting):
     def _family(self, sample: Sample) -> Family:
         hypothesis, fit, _ = self._model(sample)
         check_joint_root(sample.sizes, sample.d)
-        _, solution = mean_constraint(hypothesis, len(sample.sizes), sample.factors, sample.d)
+        _, solution = mean_constraint(hypothesis, sample.labels, sample.factors, sample.variables)
         target: Array | float = 0.0
         if solution is None:
             compared = comparisons(hypothesis, sample.labels, sample.factors)
         else:
-            C = hypothesis._arguments[0].array
+            C, _ = mean_equations(hypothesis, sample.labels, sample.factors, sample.variables)
             compared = Comparisons([f"row {row}" for row in range(len(C))], C)
             target = C @ (solution - fit.grand_mean) / fit.scale
         estimates = Estimates(fit.means, fit.root(), fit.design.cell_freedom)
-        outcomes = list(map(str, sample.variables))
+        outcomes = list(map(column_text, sample.variables))
         return Family(estimates, compared, target, outcomes, fit.scale, notes=coverage_notes(sample, 20))

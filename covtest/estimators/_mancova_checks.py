@@ -14,7 +14,9 @@ from covtest.numerics._statistic import Statistic
 from covtest.numerics._wald import SingularCovariance
 from covtest.resampling._verdict import Verdict
 
-_USE_MANCATS = "Use statistic='mancats', which inverts no covariance matrix."
+
+class _NoStatistic(ValueError):
+    """One statistic does not exist for these data. Another may."""
 
 
 def checked_fit(sample: Sample, cov_type: str) -> tuple[Fit, list[str]]:
@@ -78,35 +80,57 @@ def _leverage_notes(sample: Sample, leverage: Array) -> list[str]:
 
 
 def mean_statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array) -> tuple[Statistic, list[str]]:
-    """Build the named statistic, if it exists for these data."""
+    """Build the named statistic. If it does not exist for these data, name one that was found to."""
+    try:
+        return _statistic(kind, sample, fit, mix, departure)
+    except _NoStatistic as error:
+        for other in ("mancats", "wald", "pillai"):
+            try:
+                _statistic(other, sample, fit, mix, departure)
+            except ValueError:
+                continue
+            how = " with resampler='auto'" if other in CLASSICAL else ""
+            raise ValueError(f"{error} Drop outcomes, or use statistic={other!r}{how}.") from None
+        raise ValueError(f"{error} No other statistic exists for these data either: drop outcomes.") from None
+
+
+def _statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array) -> tuple[Statistic, list[str]]:
     if kind == "mancats":
-        sample.require_variation("and MANCATS divides by each group's variance", "use statistic='wald'")
+        for group, moments in enumerate(sample.moments):
+            if len(constant := np.flatnonzero(moments.constant)):
+                raise _NoStatistic(
+                    f"Column {sample.column_names(constant)} is constant in {sample.group_name(group)}, and MANCATS "
+                    "divides by each group's variance."
+                )
         return MANCATS(fit, mix, departure), []
     if sample.d > fit.design.freedom:
-        raise ValueError(
+        raise _NoStatistic(
             f"statistic={kind!r} needs at least as many residual degrees of freedom as the {sample.d} outcomes, "
-            f"and there are {fit.design.freedom} ({sample.size_listing()} rows). {_USE_MANCATS}"
+            f"and there are {fit.design.freedom} ({sample.size_listing()} rows)."
         )
     covariance = fit.residuals.T @ fit.residuals
     dependent = dependent_columns(covariance, _noise(sample.moments))
     singular = f"Outcomes {sample.column_names(dependent)} are linearly dependent"
     if kind in CLASSICAL:
         if dependent:
-            raise ValueError(f"{singular}, so statistic={kind!r} is undefined. {_USE_MANCATS}")
-        note = "This statistic assumes normal errors with one covariance matrix for all groups; MANCATS does not."
-        statistic = ClassicalStatistic(kind, fit, mix, departure)
-        is_bound = kind == "roy" and min(len(mix), sample.d) > 1
-        return statistic, [note, *[Doubt("Roy's p-value is a lower bound: the true one is larger.")] * is_bound]
+            raise _NoStatistic(f"{singular}, so statistic={kind!r} is undefined.")
+        notes = ["This statistic assumes normal errors with one covariance matrix for all groups; MANCATS does not."]
+        if kind == "roy" and min(len(mix), sample.d) > 1:
+            notes.append(Doubt("Roy's p-value is a lower bound: the true one is larger."))
+        return ClassicalStatistic(kind, fit, mix, departure), notes
     rank = numerical_rank(to_correlation(covariance), _noise(sample.moments))
     try:
         wald = MeanWald(fit, mix, departure, rank)
     except SingularCovariance as error:
-        raise ValueError(
+        raise _NoStatistic(
             f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most "
-            f"{error.found}: the groups are too small or too uniform ({sample.size_listing()} rows). {_USE_MANCATS}"
+            f"{error.found}: the groups are too small or too uniform ({sample.size_listing()} rows)."
         ) from None
-    doubt = Doubt(f"{singular}, so the Wald statistic does not have its chi-square distribution. {_USE_MANCATS}")
-    return wald, [doubt] * bool(dependent)
+    if not dependent:
+        return wald, []
+    return wald, [
+        Doubt(f"{singular}, so the Wald statistic does not have its chi-square distribution. Drop one, or use MANCATS.")
+    ]
 
 
 def limit_notes(kind: str, sample: Sample, verdict: Verdict) -> list[str]:

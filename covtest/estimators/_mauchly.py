@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from covtest.estimators._classical import ClassicalTest, pooling_notes
+from covtest._messages import Doubt
+from covtest.estimators._classical import ClassicalTest, holds_correlations, pooling_notes
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Groups, dominance_notes
 from covtest.numerics._arrays import dependent_columns, numerical_rank
@@ -25,12 +26,21 @@ class MauchlyTest(ClassicalTest):
     Notes
     -----
     With :math:`S` the covariance of :math:`p = d - 1` orthonormal contrasts, the statistic is
-    :math:`W = |S| / (\operatorname{tr} S / p)^p`, and :math:`-\log W` is rescaled to a chi-square.
+    :math:`W = |S| / (\operatorname{tr} S / p)^p`, and :math:`-\log W` is rescaled to a chi-square, whose
+    p-value gets Box's second-order term, as in R.
     """
 
     _title, _replacement = "Mauchly's test", "CovarianceTest('sphericity') on orthonormal contrasts"
 
+    def _asks_equality(self, n_groups: int) -> bool:
+        return False
+
     def _check_sizes(self, groups: Groups) -> None:
+        if groups.d == 2:
+            raise ValueError(
+                "With two levels there is one difference, so sphericity always holds: there is nothing to test, and "
+                "no correction is needed. Mauchly's test needs at least 3 variables."
+            )
         groups.require_variables(3, self._title)
         self._require_freedom(groups, groups.d - 1, pooled=True)
 
@@ -42,10 +52,17 @@ class MauchlyTest(ClassicalTest):
             cause = f"columns {data.column_names(dependent_columns(covariance, noise))} are linearly dependent."
             raise ValueError(
                 f"The contrasts' covariance matrix is singular: {notes[0] if notes else cause} "
-                f"Otherwise use {self._replacement}."
+                f"Drop a column{self._or_replacement(data)}."
+            )
+        if holds_correlations(data):
+            notes.append(
+                Doubt(
+                    "All variances are 1, as in a correlation matrix or standardised data. Mauchly's test and the "
+                    "epsilons are valid only for the covariances of the measures on their common scale."
+                )
             )
         greenhouse_geisser, huynh_feldt = epsilons(contrasts, n)
-        fields = self._fields(data, mauchly(contrasts, n), data.matrices, pooling_notes(data) + notes)
+        fields = self._fields(data, mauchly(contrasts, n, data.d), data.matrices, pooling_notes(data) + notes)
         return MauchlyResult(
             hypothesis="all differences between two variables have the same variance (sphericity)",
             effect_size=1 - greenhouse_geisser,

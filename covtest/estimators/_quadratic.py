@@ -16,7 +16,8 @@ from covtest.estimators._resampled import verdict_fields
 from covtest.hypotheses._design import Comparisons, comparisons, rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
-from covtest.hypotheses._translation import Constraint, Layout, translate
+from covtest.hypotheses._statement import resolution_notes
+from covtest.hypotheses._translation import Constraint, Layout, state_of_matrices, translate
 from covtest.inputs._sample import Sample
 from covtest.numerics._ats import ATS
 from covtest.numerics._departure import Departure
@@ -41,6 +42,7 @@ class Problem:
     hypothesis: Hypothesis
     constraint: Constraint
     departure: Departure
+    statement: str
     notes: Sequence[str]
 
 
@@ -67,19 +69,27 @@ class QuadraticTest(Factorial, MatrixContrasting):
         hypothesis, notes = resolve_hypothesis(self.hypothesis, len(sample.sizes), self._matrix == "correlation")
         groups = self._groups(sample)
         layout = Layout(
-            sample.variables, len(groups), sample.factors, groups[0].unit, lambda: np.array([g.matrix for g in groups])
+            sample.variables,
+            sample.labels,
+            sample.factors,
+            groups[0].unit,
+            lambda: np.array([g.matrix for g in groups]),
         )
         constraint = translate(hypothesis, layout)
         # Fisher's z is not linear, so it needs the centring form of C, not just any rows with its span.
         mix = constraint.mix.T @ constraint.mix if fisher_z and not constraint.is_users else constraint.mix
         departure = Departure(groups, constraint.operator, mix, fisher_z)
-        return Problem(sample, hypothesis, constraint, departure, notes + autoregressive_notes(departure, sample))
+        notes += resolution_notes(hypothesis, sample.variables, sample.order_doubt)
+        notes += autoregressive_notes(departure, sample)
+        return Problem(sample, hypothesis, constraint, departure, state_of_matrices(hypothesis, layout), notes)
 
     def _test(self, sample: Sample) -> Result:
         is_wald = choose("statistic", self.statistic, ("ats", "wald")) == "wald"
         fisher_z, factor, auto = self._options(sample)
         problem = self._problem(sample, fisher_z)
-        statistic = (Wald if is_wald else ATS)(problem.departure, problem.hypothesis.name in _PERMUTABLE, factor)
+        compares_all = problem.hypothesis.name != "term" or len(sample.factors) == 1
+        permutable = problem.hypothesis._compared in _PERMUTABLE and compares_all
+        statistic = (Wald if is_wald else ATS)(problem.departure, permutable, factor)
         try:
             with naming_columns(sample):
                 verdict = self._assess(statistic, "parametric" if is_wald else auto)
@@ -87,14 +97,16 @@ class QuadraticTest(Factorial, MatrixContrasting):
             raise singular_error(sample, error) from None
         notes = wald_notes(problem.departure, verdict) if is_wald else self._notes(problem, statistic, verdict)
         effect_size, effect_size_name = self._effect_size(problem)
-        in_each = " in each group" * (len(problem.constraint.mix) == len(sample.sizes) > 1)
+        in_each = "in each group, " if len(problem.constraint.mix) == len(sample.sizes) > 1 else ""
         return Result(
             test=f"{self._matrix.capitalize()} test",
-            hypothesis=problem.hypothesis.describe(self._matrix) + in_each,
+            hypothesis=in_each + problem.statement,
             estimates=self._estimates(problem),
             effect_size=effect_size,
             effect_size_name=effect_size_name,
-            **verdict_fields(verdict, sample, [*problem.notes, *notes, *wide_notes(sample, verdict)]),
+            **verdict_fields(
+                verdict, sample, [*problem.notes, *notes, *wide_notes(problem.hypothesis, sample, verdict)]
+            ),
         )
 
     def _effect_size(self, problem: Problem) -> tuple[float, str]:
@@ -105,7 +117,7 @@ class QuadraticTest(Factorial, MatrixContrasting):
         if constraint.is_users:
             size = math.sqrt(departure.distance / operator.width) * float(constraint.to_user_units)
             return size, "RMS departure from H0, in the hypothesis' own units"
-        factor, name = rms_factor(problem.hypothesis, constraint.mix)
+        factor, name = rms_factor(problem.hypothesis, constraint.mix, problem.sample.factors)
         if isinstance(operator, BandRatios):  # the ratios are on another scale, so they are left out
             departure = Departure(groups, operator.ties, constraint.mix, fisher_z=False)
             name = name.replace("H0", "Toeplitz form")

@@ -3,8 +3,11 @@
 import numpy as np
 
 from covtest._messages import Doubt
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._schemes import has_scheme
 from covtest.inputs._sample import Sample
 from covtest.numerics._departure import Departure
+from covtest.numerics._diagnostics import has_few_values
 from covtest.numerics._nonlinear import BandRatios
 from covtest.numerics._wald import SingularCovariance
 from covtest.resampling._verdict import Verdict
@@ -21,23 +24,25 @@ def singular_error(sample: Sample, error: SingularCovariance) -> ValueError:
 
 def wald_notes(departure: Departure, verdict: Verdict) -> list[str]:
     per_constraint = departure.n_rows / departure.rank
-    if verdict.scheme == "permutations" or (per_constraint >= 30 and min(departure.sizes) >= 50):
+    enough = 80 if has_few_values(departure.groups[0].moments) else 30
+    if verdict.scheme == "permutations" or (per_constraint >= enough and min(departure.sizes) >= 50):
         return []
     return [
         Doubt(
             f"The Wald statistic rejects too often in small samples, and there are {per_constraint:.3g} rows per "
-            "constraint here. With fewer than 30, or a group under 50 rows, prefer statistic='ats'."
+            f"constraint here. With fewer than {enough}, or a group under 50 rows, prefer statistic='ats'."
         )
     ]
 
 
-def wide_notes(sample: Sample, verdict: Verdict) -> list[str]:
+def wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> list[str]:
     if sample.d <= min(sample.sizes) or verdict.scheme == "permutations":
         return []
+    cure = " CosineTest is made for such data." if has_scheme(hypothesis, len(sample.sizes)) else ""
     return [
         Doubt(
             f"There are more variables ({sample.d}) than rows in a group ({min(sample.sizes)}). The error rate can "
-            "then be far from the nominal one, and the power low. CosineTest is made for such data."
+            f"then be far from the nominal one, and the power low.{cure}"
         )
     ]
 

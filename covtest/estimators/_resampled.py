@@ -12,7 +12,7 @@ from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
 from covtest.numerics._statistic import Statistic
 from covtest.reporting._frames import GroupMatrices
-from covtest.resampling._choice import assess, resolve_resampler
+from covtest.resampling._choice import adjustable_resampler, assess, resolve_resampler
 from covtest.resampling._parallel import Runner, resolve_seed
 from covtest.resampling._verdict import Verdict
 
@@ -53,6 +53,23 @@ class ResampledTest(BaseTest):
     ) -> None:
         self.resampler, self.random_state, self.n_jobs = resampler, random_state, n_jobs
         self.progress, self.nan_policy = progress, nan_policy
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, nested ones such as ``resampler__n_resamples`` too, also of a resampler given by name.
+
+        Parameters
+        ----------
+        **params
+            The new values.
+
+        Returns
+        -------
+        self
+        """
+        resampler = params.get("resampler", self.resampler)
+        if isinstance(resampler, str) and any(name.startswith("resampler__") for name in params):
+            params["resampler"] = adjustable_resampler(resampler)
+        return super().set_params(**params)
 
     def _prepared(self) -> Self:
         self.resampler, self.random_state = copy(self.resampler), resolve_seed(self.random_state)

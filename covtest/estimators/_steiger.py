@@ -46,11 +46,14 @@ class SteigerTest(ClassicalTest, Pairwise):
         correlations = to_correlation(data.matrices)
         if fisher_z and len(perfect := np.argwhere(np.triu(np.abs(correlations) > 1 - 1e-12, 1))):
             group, *columns = perfect[0]
+            other = self._or_replacement(data) if data.d > 2 else ""
             raise ValueError(
                 f"Columns {data.column_names(columns)} are perfectly correlated in {data.group_name(group)}, so "
-                "Fisher's z is infinite. Drop one, or use CorrelationTest."
+                f"Fisher's z is infinite. Drop one, or set fisher_z=False{other}."
             )
         compares = len(data.sizes) > 1
+        is_fishers_test = data.d == 2 and fisher_z  # one correlation has no other to depend on
+        notes = _validity_notes(correlations) if compares and not is_fishers_test else []
         return Result(
             hypothesis=Hypothesis("equal" if compares else "uncorrelated").describe("correlation"),
             **correlation_effect(correlations),
@@ -58,7 +61,7 @@ class SteigerTest(ClassicalTest, Pairwise):
                 data,
                 steiger(correlations, data.sizes, fisher_z),
                 correlations,
-                _validity_notes(correlations) * compares,
+                notes,
             ),
         )
 

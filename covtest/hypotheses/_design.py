@@ -36,7 +36,8 @@ def group_mix(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
     if n_groups < 2:
         raise ValueError(
             f"The hypothesis {hypothesis.name!r} compares groups, and there is only 1 group. Pass groups, as in "
-            "fit(X, groups), or ask for a hypothesis about one matrix, such as 'equal-variances'."
+            "fit(X, groups), or ask for a hypothesis about one matrix, such as 'uncorrelated' or, in CovarianceTest, "
+            "'equal-variances'."
         )
     return _helmert(n_groups)
 
@@ -94,11 +95,17 @@ def comparisons(hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Fac
     return Comparisons([" x ".join(map(wrap.format, parts)) for parts in names], reduce(np.kron, blocks))
 
 
-def rms_factor(hypothesis: Hypothesis, mix: Array) -> tuple[float, str]:
-    """Return the factor from the length of ``mix @ values`` to a root mean square, and of what."""
+def rms_factor(hypothesis: Hypothesis, mix: Array, factors: Factors) -> tuple[float, str]:
+    """Return the factor from the length of ``mix @ values`` to the root mean square of `comparisons`, and its name."""
     if hypothesis.name in ACROSS_GROUPS:
         return math.sqrt(2 / (mix.shape[1] - 1)), "RMS difference between two groups"
-    return mix.shape[1] ** -0.5, "RMS departure from H0"
+    if hypothesis.name != "term":
+        return mix.shape[1] ** -0.5, "RMS departure from H0"
+    chosen = _term_factors(hypothesis._arguments[0], factors)
+    square = math.prod(2 / (len(levels) - 1) if name in chosen else 1 / len(levels) for name, levels in factors.items())
+    return math.sqrt(square), "RMS difference between two levels" if len(
+        chosen
+    ) == 1 else "RMS difference of differences"
 
 
 def solve_constraints(C: Array, zeta: Array) -> tuple[Array, Array]:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covtest._labels._labelled import read_labelled, read_symmetric
 from covtest._messages import check_count, choose
-from covtest.hypotheses._arguments import freeze, freeze_blocks, freeze_symmetric
+from covtest.hypotheses._blocks import freeze_blocks
 from covtest.hypotheses._words import WORDS, in_words
 
 
@@ -45,6 +46,17 @@ class Hypothesis:
         given = [argument for argument in self._arguments if argument is not None]
         shown = [getattr(a, "__name__", None) or repr(a) for a in given]
         return f"Hypothesis.{self.name}({', '.join(shown)})"
+
+    def _of_term(self, term: str) -> "Hypothesis":
+        """Ask of one term what this hypothesis asks of all groups, as for equal traces."""
+        return Hypothesis("term", (term,) if self.name in {"equal", "term"} else (term, self.name))
+
+    @property
+    def _compared(self) -> str:
+        """The name that says what is compared within each group."""
+        if self.name != "term":
+            return self.name
+        return self._arguments[1] if len(self._arguments) > 1 else "equal"
 
     def __str__(self) -> str:
         return self.describe()
@@ -190,6 +202,8 @@ class Hypothesis:
         first, second, *others : list
             The variables of each block, in matching order.
         """
+        if any(isinstance(block, set | frozenset) for block in (first, second, *others)):
+            raise TypeError("The blocks are paired in order, and a set has none. Give lists.")
         blocks = freeze_blocks([first, second, *others])
         if len({len(block) for block in blocks}) > 1:
             raise ValueError(f"The blocks must have one size; got {[len(block) for block in blocks]}.")
@@ -202,9 +216,9 @@ class Hypothesis:
         Parameters
         ----------
         matrix : array-like of shape (d, d)
-            A symmetric matrix. A frame is matched to the variables by its column names.
+            A symmetric matrix. A frame is matched to the variables by its labels.
         """
-        return cls("given_matrix", (freeze_symmetric(matrix, "The given matrix"),))
+        return cls("given_matrix", (read_symmetric(matrix, "The given matrix"),))
 
     @classmethod
     def given_trace(cls, trace: float) -> "Hypothesis":
@@ -215,7 +229,7 @@ class Hypothesis:
         trace : float
             A positive number.
         """
-        value = freeze(trace, "The trace").array
+        value = read_labelled(trace, "The trace").array
         if value.size != 1 or value.item() <= 0:
             raise ValueError(f"The trace must be one positive number; got {trace!r}.")
         return cls("given_trace", (value.item(),))
@@ -229,15 +243,24 @@ class Hypothesis:
         C : array-like of shape (m, groups × entries)
             θ lists each group's upper triangle row by row, group after group: with the diagonal for
             covariances, without it for correlations. In `MANCOVA`, C has one column per group.
+            Labelled columns are matched by label, and those left out are zero: groups in `MANCOVA`, as in
+            ``{"drug": 1, "placebo": -1}``; otherwise entries such as ``"cov(x, y)"``, or for several
+            groups pairs such as ``("drug", "var(x)")``.
         zeta : array-like of shape (m,), optional
-            Zero by default. In `MANCOVA` it may also have one column per outcome.
+            Zero by default. In `MANCOVA` it may also have one column per outcome. Its labels are matched
+            to those of the rows of C, and to the outcomes.
         """
-        matrix = freeze(C, "C", ndmin=2)
+        matrix = read_labelled(C, "C", ndmin=2)
         if len(matrix.shape) != 2:
             raise ValueError(f"C must be a matrix; got shape {matrix.shape}.")
-        target = None if zeta is None else freeze(zeta, "zeta")
-        if target is not None and target.shape and target.shape[0] != matrix.shape[0]:
-            raise ValueError(f"zeta needs a value per row of C, {matrix.shape[0]}; got shape {target.shape}.")
+        target = None if zeta is None else read_labelled(zeta, "zeta")
+        if target is not None and target.shape:
+            if target.shape[0] != matrix.shape[0]:
+                raise ValueError(f"zeta needs a value per row of C, {matrix.shape[0]}; got shape {target.shape}.")
+            if matrix.rows is not None or len(target.array) > 1:
+                target = target.by_rows(
+                    matrix.rows.labels if matrix.rows else range(len(target.array)), "zeta", "the rows of C"
+                )
         return cls("linear", (matrix, target))
 
     @classmethod
@@ -251,10 +274,10 @@ class Hypothesis:
         offset : array-like of shape (d, d), optional
             A symmetric matrix, zero by default.
         """
-        matrices = tuple(freeze_symmetric(matrix, "A basis matrix") for matrix in basis)
+        matrices = tuple(read_symmetric(matrix, "A basis matrix") for matrix in basis)
         if not matrices:
             raise ValueError("Give at least one basis matrix, or use Hypothesis.given_matrix.")
-        shift = None if offset is None else freeze_symmetric(offset, "The offset")
+        shift = None if offset is None else read_symmetric(offset, "The offset")
         return cls("linear_structure", (matrices, shift))
 
     @classmethod

@@ -1,28 +1,53 @@
 """From a hypothesis about adjusted means to the contrasts of cells that test it."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 
+from covtest._messages import label_text
 from covtest.hypotheses._design import Factors, group_mix, solve_constraints
 from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._statement import equations
 from covtest.numerics._arrays import Array
 
 
-def mean_constraint(hypothesis: Hypothesis, n_groups: int, factors: Factors, d: int) -> tuple[Array, Array | None]:
+def mean_constraint(
+    hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Factors, outcomes: Sequence[Hashable]
+) -> tuple[Array, Array | None]:
     """Return orthonormal contrasts of the cells and, unless any common mean will do, means that satisfy H0."""
-    if hypothesis.name == "equal" and n_groups < 2:
+    if hypothesis.name == "equal" and len(labels) < 2:
         raise ValueError("MANCOVA compares groups, and there is only 1 group. Pass groups, as in fit(Y, groups).")
     if hypothesis.name in {"equal", "term"}:
-        return group_mix(hypothesis, n_groups, factors), None
+        return group_mix(hypothesis, len(labels), factors), None
     if hypothesis.name != "linear":
         raise ValueError(
             f"{hypothesis!r} is about a matrix, and has no meaning for means. MANCOVA takes 'equal', "
             "Hypothesis.term and Hypothesis.linear; for matrices use CovarianceTest or CorrelationTest."
         )
-    C, zeta = hypothesis._arguments
-    if C.shape[1] != n_groups:
-        raise ValueError(f"In MANCOVA, C must have {n_groups} columns, one per group; got shape {C.shape}.")
-    target = np.zeros(()) if zeta is None else zeta.array
-    if target.ndim > 1 and target.shape != (C.shape[0], d):
-        raise ValueError(f"zeta must have shape ({C.shape[0]},) or {(C.shape[0], d)}; got {target.shape}.")
-    columns = target[:, None] if target.ndim == 1 else target
-    return solve_constraints(C.array, np.broadcast_to(columns, (C.shape[0], d)))
+    return solve_constraints(*mean_equations(hypothesis, labels, factors, outcomes))
+
+
+def mean_equations(
+    hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Factors, outcomes: Sequence[Hashable]
+) -> tuple[Array, Array]:
+    """Return the user's C with a column per cell, and zeta with a column per outcome."""
+    given, zeta = hypothesis._arguments
+    C = given.by_columns(labels, "C", "the groups", list(factors), partial=True).array
+    if C.shape[1] != len(labels):
+        raise ValueError(f"In MANCOVA, C must have {len(labels)} columns, one per group; got shape {C.shape}.")
+    shape = len(C), len(outcomes)
+    if zeta is None or len(zeta.shape) < 2:
+        return C, np.broadcast_to(0.0 if zeta is None else zeta.array.reshape(-1, 1), shape)
+    if zeta.shape != shape:
+        raise ValueError(f"zeta must have shape ({len(C)},) or {shape}; got {zeta.shape}.")
+    return C, zeta.by_columns(outcomes, "zeta", "the outcomes").array
+
+
+def state_of_means(
+    hypothesis: Hypothesis, means: str, labels: Sequence[Hashable], factors: Factors, outcomes: Sequence[Hashable]
+) -> str:
+    """Return H0 in words, with the user's C written out in the groups' labels."""
+    if hypothesis.name != "linear":
+        return hypothesis.describe(means)
+    C, zeta = mean_equations(hypothesis, labels, factors, outcomes)
+    return hypothesis.describe(means) + equations(C, zeta, lambda: [f"mu({label_text(label)})" for label in labels])

@@ -5,15 +5,20 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from covtest._messages import listing
-from covtest.hypotheses._arguments import block_numbers
+from covtest.hypotheses._blocks import block_numbers
 from covtest.hypotheses._design import group_mix
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._translation import given_matrix
-from covtest.numerics._arrays import Array, dependent_columns, matrix_power
+from covtest.numerics._arrays import Array, dependent_columns, symmetric_root, to_correlation
 from covtest.numerics._permutations import TableShuffles
 
 _AGAINST_IDENTITY = ("sphericity", "identity", "uncorrelated", "given_matrix")
 _WITH_SCHEME = ("equal", *_AGAINST_IDENTITY, "compound_symmetry", "block_diagonal")
+
+
+def has_scheme(hypothesis: Hypothesis, n_groups: int) -> bool:
+    """Tell whether `CosineTest` can ask the hypothesis of this many groups."""
+    return hypothesis.name in _WITH_SCHEME and (hypothesis.name == "equal") == (n_groups > 1)
 
 
 def check_mapping(mapping: str, hypothesis: Hypothesis, kind: str, d: int, n_groups: int) -> str:
@@ -37,7 +42,7 @@ def check_mapping(mapping: str, hypothesis: Hypothesis, kind: str, d: int, n_gro
     if mapping == "off-diagonal" and d < 3:
         raise ValueError(
             f"An off-diagonal cosine needs at least 3 variables; with {d} it is always 1 or -1. "
-            "Use CorrelationTest or CovarianceTest."
+            "A single correlation is a case for CorrelationTest. To keep the cosine, use mapping='vech'."
         )
     if mapping == "off-diagonal" and name in _AGAINST_IDENTITY:
         raise ValueError("The identity's off-diagonal part is a zero vector, which has no angle. Use mapping='vech'.")
@@ -67,11 +72,10 @@ def _whitening(hypothesis: Hypothesis, kind: str, variables: Sequence[Hashable])
     if kind not in {"covariance", "pearson"}:
         raise ValueError("A given matrix cannot be divided out of rank correlations. Use matrix='pearson'.")
     matrix = given_matrix(hypothesis, variables, kind == "pearson")
-    values = np.linalg.eigvalsh(matrix)
-    if values[0] <= 1e-13 * values[-1]:
+    if np.linalg.eigvalsh(to_correlation(matrix))[0] <= 1e-13:
         involved = listing(variables[j] for j in dependent_columns(matrix))
         raise ValueError(
-            f"The given matrix must be positive definite, since the data are multiplied by its inverse root; it is "
-            f"singular{f' in {involved}' * bool(involved)}. Use CovarianceTest."
+            "The given matrix must be positive definite, since the data are multiplied by its inverse root; it is "
+            f"singular in {involved}. Use CovarianceTest."
         )
-    return matrix_power(matrix / values[-1], -0.5)
+    return np.linalg.inv(symmetric_root(matrix / matrix.max()))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covtest.hypotheses._arguments import block_numbers, block_positions
+from covtest.hypotheses._blocks import block_numbers, block_positions
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array, Pairs, triangle
 from covtest.numerics._operators import Ties

@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
+from covtest._labels._labelled import Labelled, read_labelled
+from covtest._messages import label_text
 from covtest.hypotheses._design import Factors, group_mix, solve_constraints
 from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._statement import equations, state
 from covtest.hypotheses._structures import structure
 from covtest.numerics._arrays import Array, Pairs, to_correlation, triangle, triangle_size
+from covtest.numerics._departure import FEWER_ENTRIES
 from covtest.numerics._limits import check_floats
 from covtest.numerics._nonlinear import BandRatios, Shape, UserFunction
 from covtest.numerics._operators import Dense, OffSpan, Operator, Ties, WholeTriangle
@@ -23,7 +29,7 @@ class Layout:
     """What a translation needs to know. Covariances are in squares of `unit`, which correlations lack."""
 
     variables: Sequence[Hashable]
-    n_groups: int
+    labels: Sequence[Hashable]
     factors: Factors
     unit: float | None
     matrices: Callable[[], Array]
@@ -31,6 +37,10 @@ class Layout:
     @property
     def d(self) -> int:
         return len(self.variables)
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.labels)
 
     @property
     def square(self) -> float:
@@ -67,7 +77,7 @@ _Within = tuple[Operator, float, Callable[[], list[str]]]
 
 def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
     """Return the constraint that a hypothesis puts on these groups and variables."""
-    name = hypothesis.name
+    name = hypothesis._compared
     if name in _ABOUT_VARIANCES and not layout.diagonal:
         raise ValueError(
             f"{hypothesis!r} has no meaning for correlations: it is about the variances, and a correlation "
@@ -75,8 +85,8 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
         )
     adds_groups = name in _OVER_ALL_GROUPS
     mix = np.ones((1, layout.n_groups)) if adds_groups else group_mix(hypothesis, layout.n_groups, layout.factors)
-    if name not in {"equal", "term", "equal_diagonals", "equal_traces", "given_trace"}:
-        check_floats(3 * triangle_size(layout.d, True), "The list of entries", "Use CosineTest, or fewer variables.")
+    if name not in {"equal", "equal_diagonals", "equal_traces", "given_trace"}:
+        check_floats(3 * triangle_size(layout.d, True), "The list of entries", FEWER_ENTRIES)
     operator, to_user_units, entry_names = _BUILDERS.get(name, _structure)(hypothesis, layout)
     if operator.rank < 1:
         raise ValueError(
@@ -88,8 +98,9 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
 
 def entry_names(pairs: Pairs, variables: Sequence[Hashable], kind: str) -> list[str]:
     """Name entries as ``var(x)``, ``cov(x, y)`` or ``cor(x, y)``."""
+    names = list(map(label_text, variables))
     return [
-        f"var({variables[j]})" if j == k else f"{kind}({variables[j]}, {variables[k]})"
+        f"var({names[j]})" if j == k else f"{kind}({names[j]}, {names[k]})"
         for j, k in zip(pairs[0].tolist(), pairs[1].tolist(), strict=True)
     ]
 
@@ -122,7 +133,8 @@ def _diagonal(hypothesis: Hypothesis, layout: Layout) -> _Within:
 
 def _trace(hypothesis: Hypothesis, layout: Layout) -> _Within:
     # As the mean variance, which is on the scale of the other hypotheses' entries.
-    target = sum(hypothesis._arguments) / (layout.square * layout.d)
+    trace = hypothesis._arguments[0] if hypothesis.name == "given_trace" else 0.0
+    target = trace / (layout.square * layout.d)
     blocks = np.full((layout.n_groups, 1, layout.d), 1 / layout.d)
     return Dense((np.arange(layout.d),) * 2, blocks, 1, target), layout.square * layout.d, lambda: ["trace"]
 
@@ -136,7 +148,7 @@ def _identity(hypothesis: Hypothesis, layout: Layout) -> _Within:
 
 def given_matrix(hypothesis: Hypothesis, variables: Sequence[Hashable], correlation: bool) -> Array:
     """Return the matrix of `Hypothesis.given_matrix`, if it can be one of the kind that is tested."""
-    matrix = hypothesis._arguments[0].ordered_like(variables, "The given matrix")
+    matrix = hypothesis._arguments[0].by_variables(variables, "The given matrix")
     if correlation and not np.allclose(np.diag(matrix), 1):
         raise ValueError("A given correlation matrix has ones on its diagonal. For covariances use CovarianceTest.")
     if np.diag(matrix).min() < 0 or np.abs(to_correlation(matrix)).max() > 1 + 1e-8:
@@ -169,21 +181,50 @@ def _autoregressive(hypothesis: Hypothesis, layout: Layout) -> _Within:
     return operator, largest, lambda: _names(ties, layout) + ratios
 
 
-def _linear(hypothesis: Hypothesis, layout: Layout) -> _Within:
-    C, zeta = hypothesis._arguments
-    q, m = triangle_size(layout.d, layout.diagonal), C.shape[0]
+def _theta_labels(layout: Layout) -> list[Hashable]:
+    """Label the columns of C: by entry, and for several groups by group and entry."""
+    names = entry_names(triangle(layout.d, layout.diagonal), layout.variables, "cov" if layout.diagonal else "cor")
+    return list(product(layout.labels, names)) if layout.n_groups > 1 else list(names)
+
+
+def _by_entries(matrix: Labelled, layout: Layout, what: str) -> Array:
+    if matrix.names is None:
+        return matrix.array
+    return matrix.by_columns(_theta_labels(layout), what, "the entries of the matrices", partial=True).array
+
+
+def _equations(hypothesis: Hypothesis, layout: Layout) -> tuple[Array, Array]:
+    given, zeta = hypothesis._arguments
+    C, q = _by_entries(given, layout, "C"), triangle_size(layout.d, layout.diagonal)
     if C.shape[1] != layout.n_groups * q:
         raise ValueError(
             f"C must have {layout.n_groups * q} columns: {q} entries of the upper triangle "
             f"({'with' if layout.diagonal else 'without'} the diagonal) for each of {layout.n_groups} "
             f"group(s). Got shape {C.shape}."
         )
-    if zeta is not None and zeta.array.size not in {1, m}:
-        raise ValueError(f"zeta must have shape ({m},); got {zeta.shape}.")
-    target = np.broadcast_to(0.0 if zeta is None else zeta.array.ravel(), m)
-    basis, _ = solve_constraints(C.array, target[:, None])
-    size = np.abs(C.array).max()
-    blocks = (C.array / size).reshape(m, layout.n_groups, q).swapaxes(0, 1)
+    if zeta is not None and zeta.array.size not in {1, len(C)}:
+        raise ValueError(f"zeta must have shape ({len(C)},); got {zeta.shape}.")
+    return C, np.broadcast_to(0.0 if zeta is None else zeta.array.ravel(), len(C))
+
+
+def state_of_matrices(hypothesis: Hypothesis, layout: Layout) -> str:
+    """Return H0 in words, with the user's C written out in the entries' names."""
+    words = state(hypothesis, "covariance" if layout.diagonal else "correlation", layout.variables)
+    if hypothesis.name != "linear":
+        return words
+
+    def names() -> list[str]:
+        return [f"{n[1]} in {label_text(n[0])}" if isinstance(n, tuple) else str(n) for n in _theta_labels(layout)]
+
+    return words + equations(*_equations(hypothesis, layout), names)
+
+
+def _linear(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    C, target = _equations(hypothesis, layout)
+    basis, _ = solve_constraints(C, target[:, None])
+    # Fisher's z must see C r itself, so only covariances, whose squares could overflow, are rescaled.
+    size = np.abs(C).max() if layout.diagonal else 1.0
+    blocks = (C / size).reshape(len(C), layout.n_groups, -1).swapaxes(0, 1)
     operator = Dense(triangle(layout.d, layout.diagonal), blocks, len(basis), target / (size * layout.square))
     return _numbered(operator, size * layout.square)
 
@@ -191,13 +232,24 @@ def _linear(hypothesis: Hypothesis, layout: Layout) -> _Within:
 def _linear_structure(hypothesis: Hypothesis, layout: Layout) -> _Within:
     matrices, offset = hypothesis._arguments
     pairs = triangle(layout.d, layout.diagonal)
-    basis = np.array([matrix.ordered_like(layout.variables, "A basis matrix")[pairs] for matrix in matrices])
-    shift = offset.ordered_like(layout.variables, "The offset")[pairs] if offset else np.zeros(len(pairs[0]))
+    basis = np.array([matrix.by_variables(layout.variables, "A basis matrix")[pairs] for matrix in matrices])
+    shift = offset.by_variables(layout.variables, "The offset")[pairs] if offset else np.zeros(len(pairs[0]))
     return _of_entries(OffSpan(pairs, basis, shift / layout.square), layout)
+
+
+def _jacobian_by_entries(jacobian: Callable[[Array], object], layout: Layout, matrices: Array) -> Array:
+    found = jacobian(matrices)
+    return (
+        found
+        if isinstance(found, np.ndarray)
+        else _by_entries(read_labelled(found, "The Jacobian"), layout, "The Jacobian")
+    )
 
 
 def _nonlinear(hypothesis: Hypothesis, layout: Layout) -> _Within:
     function, jacobian = hypothesis._arguments
+    if jacobian is not None:
+        jacobian = partial(_jacobian_by_entries, jacobian, replace(layout, matrices=partial(np.zeros, 0)))
     operator = UserFunction(function, jacobian, layout.matrices(), layout.unit)
     if operator.rank == 0 or not math.isfinite(operator.gain):
         raise ValueError("The Jacobian of f is zero at the sample matrices, so the delta method does not apply.")
@@ -206,7 +258,6 @@ def _nonlinear(hypothesis: Hypothesis, layout: Layout) -> _Within:
 
 _BUILDERS: dict[str, Callable[[Hypothesis, Layout], _Within]] = {
     "equal": _everything,
-    "term": _everything,
     "equal_diagonals": _diagonal,
     "equal_traces": _trace,
     "given_trace": _trace,

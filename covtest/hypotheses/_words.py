@@ -36,6 +36,11 @@ _ABOUT_MEANS = {
 }
 
 
+_OF_TERMS = {"equal_diagonals": "variances", "equal_traces": "sum of the variances", "proportional": "matrices' shapes"}
+
+
 def in_words(name: str, arguments: tuple[Any, ...], matrix: str) -> str:
+    if name == "term" and len(arguments) > 1:
+        return f"the term {arguments[0]} has no effect on the {_OF_TERMS[arguments[1]]}"
     sentences = WORDS | _ABOUT_MEANS if matrix.endswith("means") else WORDS
     return sentences[name].format(*arguments, matrix=matrix)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from covtest.inputs._labels import Factor, read_factor
+from covtest._labels._matching import has_names
+from covtest.inputs._factors import Factor, read_factor
 from covtest.inputs._numbers import column_numbers
 from covtest.inputs._spreadsheets import looks_numeric
 from covtest.inputs._table import Table
@@ -24,6 +25,12 @@ class Covariate:
     def missing(self) -> Array:
         return self.content.codes < 0 if isinstance(self.content, Factor) else np.isnan(self.content)
 
+    @property
+    def notes(self) -> list[str]:
+        if isinstance(self.content, Factor):
+            return self.content.notes
+        return [straight_line_note(self.name)] if _looks_like_codes(self.content) else []
+
     def columns(self, rows: Array) -> list[tuple[Hashable, Array]]:
         """Return the named columns for the rows that are kept; the first level is the reference."""
         if not isinstance(self.content, Factor):
@@ -35,6 +42,21 @@ class Covariate:
                 "it needs at least 2, each with several rows. Drop it, or merge its levels."
             )
         return [(f"{self.name}[{level}]", factor.codes == i) for i, level in enumerate(factor.levels) if i]
+
+
+def _looks_like_codes(column: Array) -> bool:
+    if np.any(column[:50] > np.floor(column[:50])):
+        return False
+    levels = np.unique(column[np.isfinite(column)])
+    return 2 < len(levels) <= min(8, len(column) / 5) and not np.any(levels % 1)
+
+
+def straight_line_note(name: Hashable) -> str:
+    quoted = name if str(name).isidentifier() else f"`{name}`"
+    return (
+        f"{name!r} has a few whole values, and is fitted as a straight line. If they are codes for groups, make "
+        f"it a factor, in a formula with C({quoted})."
+    )
 
 
 def is_categorical(column: pd.Series) -> bool:
@@ -52,7 +74,7 @@ def is_categorical(column: pd.Series) -> bool:
 def read_covariates(table: Table) -> list[Covariate]:
     covariates = []
     for j, given in enumerate(table.names):
-        column, name = table.column(j), f"covariate{j}" if given == j else given
+        column, name = table.column(j), f"covariate{j}" if not has_names(table.names) else given
         if column.dtype.kind in "iuf" and isinstance(column, np.ndarray):
             covariates.append(Covariate(name, column.astype(float)))
         elif is_categorical(pd.Series(column)):

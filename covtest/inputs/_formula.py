@@ -1,6 +1,8 @@
 """Formulas: parsed by formulaic, and never evaluated."""
 
 import re
+from collections import Counter
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -8,69 +10,101 @@ import pandas as pd
 
 from covtest._messages import listing
 from covtest.inputs._covariates import is_categorical
-from covtest.inputs._table import Table, as_table
+from covtest.inputs._table import as_data
 
-_AS_FACTOR = re.compile(r"C\(\s*(?:`([^`]*)`|([^\W\d][\w.]*))\s*\)")
+_QUOTED = re.compile(r"\bC\(\s*(?:`(?P<quoted>[^`]*)`|(?P<bare>[^\W\d][\w.]*))\s*\)|`(?P<plain>[^`]*)`")
+_NAME = re.compile(r"[^\W\d][\w.]*")
+_POWER_OF_NAME = re.compile(rf"{_NAME.pattern}\s*(\*\*|\^)\s*\w*")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a formula names; `as_factor` if it stands in ``C()``."""
+
+    name: str
+    as_factor: bool = False
 
 
 def read_formula(formula: str, data: Any) -> tuple[pd.DataFrame, list[str], list[str]]:
     """Return the columns that a formula uses, and the names of its factors and of its covariates."""
-    table = as_table(data, "data", allow_1d=True)
-    left, right = _parse(formula)
-    outcomes = [_outcome(term) for term in left]
-    terms = [[_column(factor, table) for factor in term.factors] for term in right]
-    is_factor = dict(column for term in terms for column in term)
-    factors = [name for name in is_factor if is_factor[name]]
-    covariates = [name for name in is_factor if not is_factor[name]]
-    if len({column for term in terms for column in term}) > len(is_factor):
+    table = as_data(data, "data", allow_1d=True)
+    outcomes, terms = parse_formula(formula)
+    columns = list(dict.fromkeys(column for term in terms for column in term))
+    if len({column.name for column in columns}) < len(columns):
         raise ValueError("A column cannot enter a formula both as a number and through C().")
-    _check_model([[name for name, _ in term] for term in terms], factors, covariates)
-    names = outcomes + factors + covariates
-    return pd.DataFrame(table.take(table.find(names, "the formula")).data), factors, covariates
+    names = [*outcomes, *(column.name for column in columns)]
+    frame = pd.DataFrame(table.take(table.find(names, "The formula")).data).set_axis(names, axis=1)
+    factors = [column.name for column in columns if column.as_factor or is_categorical(frame[column.name])]
+    covariates = [column.name for column in columns if column.name not in factors]
+    _check_model([[column.name for column in term] for term in terms], factors, covariates)
+    return frame[outcomes + factors + covariates], factors, covariates
 
 
-def _parse(formula: str) -> tuple[list[Any], list[Any]]:
+def parse_formula(formula: str) -> tuple[list[str], list[list[Column]]]:
+    """Return the outcomes, and the columns of each term."""
+    if not isinstance(formula, str):
+        raise TypeError(f"The formula must be a string such as 'y1 + y2 ~ group'; got {formula!r}.")
+    # formulaic would read C(class) as Python, so it sees a plain stand-in for whatever is quoted.
+    stand_ins: dict[Column, str] = {}
+
+    def hide(found: re.Match[str]) -> str:
+        column = Column(found["quoted"] or found["bare"] or found["plain"], found["plain"] is None)
+        if not column.as_factor and column.name.isidentifier():
+            return column.name
+        return stand_ins.setdefault(column, f"_quoted{len(stand_ins)}_")
+
+    hidden = _QUOTED.sub(hide, formula)
+    left, right = _sides(hidden, formula)
+    _check_nothing_is_lost(hidden, [name for term in left + right for name in term], formula)
+    columns = {stand_in: column for column, stand_in in stand_ins.items()}
+    outcomes = [columns.get(name, Column(name)) for [name] in left]
+    if any(outcome.as_factor for outcome in outcomes):
+        raise _refusal("C()", formula)
+    return [o.name for o in outcomes], [[columns.get(name, Column(name)) for name in term] for term in right]
+
+
+def _sides(hidden: str, formula: str) -> tuple[list[list[str]], list[list[str]]]:
     from formulaic import Formula  # slow to import, and needed here alone
     from formulaic.errors import FormulaicError
 
-    if not isinstance(formula, str):
-        raise TypeError(f"The formula must be a string such as 'y1 + y2 ~ group'; got {formula!r}.")
     try:
-        parsed: Any = Formula(formula, _ordering="none")
+        parsed: Any = Formula(hidden, _ordering="none")
     except (FormulaicError, SyntaxError) as error:
         reason = str(error).splitlines()[0]
         raise ValueError(f"Cannot read the formula {formula!r}: {reason} Put odd names in backquotes.") from error
     sides = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if any(side is None or isinstance(side, tuple) for side in sides) or not len(parsed.lhs):
         raise ValueError(f"A formula reads 'y1 + y2 ~ group', or 'y1 + y2 ~ 1' for one group; got {formula!r}.")
-    right = [term for term in parsed.rhs if str(term) != "1"]
-    if len(right) == len(parsed.rhs) and not right:
+    if not len(parsed.rhs):
         raise ValueError(f"The right side of {formula!r} is empty. Write '~ 1' for one group.")
-    return list(parsed.lhs), right
-
-
-def _refusal(expression: object) -> ValueError:
-    return ValueError(
-        f"The formula holds {str(expression)!r}, which is not a column name. Formulas are never evaluated as "
-        "Python, and the only function is C(column). Add a column to the data instead, join outcomes with +, "
-        "and put odd names in backquotes."
+    right = [term for term in parsed.rhs if str(term) != "1"]
+    for factor in (factor for term in (*parsed.lhs, *right) for factor in term.factors):
+        if factor.eval_method.value != "lookup":
+            raise _refusal(factor.expr, formula)
+    left_names, right_names = (
+        [[factor.expr for factor in term.factors] for term in side] for side in (parsed.lhs, right)
     )
+    return left_names, right_names
 
 
-def _outcome(term: Any) -> str:
-    if len(term.factors) > 1 or term.factors[0].eval_method.value != "lookup":
-        raise _refusal(term)
-    return term.factors[0].expr
+def _check_nothing_is_lost(hidden: str, used: list[str], formula: str) -> None:
+    """Refuse arithmetic, which the algebra of terms would drop without a word: ``post - pre`` is ``post`` there."""
+    if operator := re.search(r"[-*/^:%]", hidden.partition("~")[0]):
+        raise _refusal(operator[0], formula)
+    if power := _POWER_OF_NAME.search(hidden):
+        raise _refusal(power[1], formula)
+    if any(
+        count == 1 and name not in used for name, count in Counter(_NAME.findall(hidden.replace("%in%", " "))).items()
+    ):
+        raise _refusal("-", formula)
 
 
-def _column(factor: Any, table: Table) -> tuple[str, bool]:
-    """Return the column that a part of a term names, and whether it is a factor."""
-    if factor.eval_method.value == "lookup":
-        [position] = table.find([factor.expr], "The formula")
-        return factor.expr, is_categorical(pd.Series(table.column(position)))
-    if match := _AS_FACTOR.fullmatch(factor.expr):
-        return match[1] or match[2], True
-    raise _refusal(factor.expr)
+def _refusal(expression: str, formula: str) -> ValueError:
+    return ValueError(
+        f"The formula {formula!r} computes with {expression!r}, which is not a column name. Formulas are never "
+        "evaluated as Python, and the only function is C(column). Add the computed column to the data instead, "
+        "join outcomes with +, and put odd names in backquotes."
+    )
 
 
 def _check_model(terms: list[list[str]], factors: list[str], covariates: list[str]) -> None:

@@ -1,38 +1,95 @@
 """Long-format data: one row per subject and variable."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covtest._messages import listing
-from covtest.inputs._labels import Factor, read_factor
-from covtest.inputs._numbers import column_numbers
-from covtest.inputs._table import Table, as_table
+from covtest._messages import column_text, listing
+from covtest.inputs._factors import Factor, read_factor
+from covtest.inputs._numbers import to_numbers, with_ordinal_codes
+from covtest.inputs._table import Table, as_data
 
 
-def read_long(
-    data: Any, subject: Hashable, variable: Hashable, value: Hashable, **per_subject: Any
-) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """Return a row per subject, and a frame for each role (groups, covariates) that names columns."""
-    table = as_table(data, "data", allow_1d=True)
-    columns = [table.column(j) for j in table.find([subject, variable, value], "subject, variable or value")]
-    subjects, variables = _keys(columns[0], subject), _keys(columns[1], variable)
+@dataclass(frozen=True)
+class Wide:
+    """Long data with a row per subject. The columns of `values` run through `within`, for each outcome in turn."""
+
+    values: pd.DataFrame
+    within: list[Factor]
+    groups: pd.DataFrame | None
+    covariates: pd.DataFrame | None
+    notes: list[str]
+
+    @property
+    def order_doubt(self) -> str:
+        """Why the order of the columns is a guess, if it is one."""
+        if not (guessed := [factor for factor in self.within if not factor.is_ordered]):
+            return ""
+        return (
+            f"The data do not fix that of {guessed[0].name!r}, so it was sorted: "
+            f"{listing(guessed[0].levels, most=12)}. Set it with pandas.Categorical(column, order, ordered=True)."
+        )
+
+
+def read_long(data: Any, subject: Any, variable: Any, value: Any, groups: Any, covariates: Any, ordinal: bool) -> Wide:
+    """Spread long data out. Each role is the name of a column, or a list of names; `ordinal` is as in `read_sample`."""
+    table = as_data(data, "data", allow_1d=True)
+    ids, within = (
+        _keys(table, subject, "subject"),
+        [key.in_natural_order() for key in _keys(table, variable, "variable")],
+    )
+    subjects, variables, outcomes = _joined(ids), _joined(within), _columns(table, value, "value")
     _check_no_duplicates(subjects, variables)
-    wide = np.full((len(subjects.levels), len(variables.levels)), np.nan)
-    wide[subjects.codes, variables.codes] = column_numbers(columns[2], value)
-    index = pd.Index(subjects.levels)
-    given = {role: names for role, names in per_subject.items() if names is not None}
-    extras = {role: _per_subject(table, names, role, subjects).set_axis(index) for role, names in given.items()}
-    return pd.DataFrame(wide, index, variables.levels), extras
+    outcomes, notes = with_ordinal_codes(outcomes) if ordinal else (outcomes, [])
+    wide = np.full((len(subjects.levels), len(outcomes.names), len(variables.levels)), np.nan)
+    wide[subjects.codes, :, variables.codes] = to_numbers(outcomes)
+    names = variables.levels
+    if len(outcomes.names) > 1:
+        names = [
+            (outcome, *name) if isinstance(name, tuple) else (outcome, name)
+            for outcome in outcomes.names
+            for name in names
+        ]
+    values = pd.DataFrame(wide.reshape(len(wide), -1), pd.Index(subjects.levels), pd.Index(names, tupleize_cols=False))
+    return Wide(
+        values,
+        within,
+        _per_subject(table, groups, "groups", subjects),
+        _per_subject(table, covariates, "covariates", subjects),
+        notes + [note for key in (*ids, *within) for note in key.notes[:3]],
+    )
 
 
-def _keys(column: Any, name: Hashable) -> Factor:
-    factor = read_factor(column, str(name))
-    if missing := np.sum(factor.codes < 0):
-        raise ValueError(f"Column {name!r} is missing in {missing} row(s), which cannot be placed. Drop them.")
-    return factor
+def _columns(table: Table, names: Any, role: str) -> Table:
+    names = list(names) if isinstance(names, list | tuple | pd.Index) and not _is_name(names, table) else [names]
+    if not names or not all(isinstance(name, Hashable) for name in names):
+        raise TypeError(f"With long data, {role} must be the name of a column, or a list of names.")
+    return table.take(table.find(names, role))
+
+
+def _is_name(value: Any, table: Table) -> bool:
+    return isinstance(value, tuple) and value in [name for name in table.names if isinstance(name, tuple)]
+
+
+def _keys(table: Table, names: Any, role: str) -> list[Factor]:
+    columns = _columns(table, names, role)
+    keys = [read_factor(columns.column(j), column_text(name)) for j, name in enumerate(columns.names)]
+    for key in keys:
+        if missing := np.sum(key.codes < 0):
+            raise ValueError(f"Column {key.name!r} is missing in {missing} row(s), which cannot be placed. Drop them.")
+    return keys
+
+
+def _joined(keys: list[Factor]) -> Factor:
+    """Return the combinations of keys that occur, with the last changing fastest."""
+    if len(keys) == 1:
+        return keys[0]
+    found, codes = np.unique(np.column_stack([key.codes for key in keys]), axis=0, return_inverse=True)
+    levels: list[Hashable] = [tuple(key.levels[code] for key, code in zip(keys, row, strict=True)) for row in found]
+    return Factor(", ".join(key.name for key in keys), codes.ravel(), levels)
 
 
 def _check_no_duplicates(subjects: Factor, variables: Factor) -> None:
@@ -40,20 +97,20 @@ def _check_no_duplicates(subjects: Factor, variables: Factor) -> None:
     if len(repeated):
         cells = ((subjects.levels[subjects.codes[i]], variables.levels[variables.codes[i]]) for i in repeated)
         raise ValueError(
-            f"Duplicate rows for ({subjects.name}, {variables.name}): {listing(cells, most=4)}. Each subject "
-            "has one value per variable and belongs to one group. Average the repeats, or give unique ids."
+            f"Duplicate rows for ({subjects.name}, {variables.name}): {listing(cells, most=4)}. Each subject has one "
+            "value per variable and belongs to one group. If another column tells these rows apart, add it to the "
+            "list in variable=, or in subject= if ids restart in each group. Otherwise average the repeats."
         )
 
 
-def _per_subject(table: Table, names: Any, role: str, subjects: Factor) -> pd.DataFrame:
-    names = list(names) if isinstance(names, list | tuple) else [names]
-    if not all(isinstance(name, Hashable) for name in names):
-        raise TypeError(f"With long data, {role} must be the name of a column, or a list of names.")
-    by_subject = pd.DataFrame(table.take(table.find(names, role)).data).groupby(subjects.codes)
+def _per_subject(table: Table, names: Any, role: str, subjects: Factor) -> pd.DataFrame | None:
+    if names is None:
+        return None
+    by_subject = pd.DataFrame(_columns(table, names, role).data).groupby(subjects.codes)
     for name, counts in by_subject.nunique().items():
         if torn := [subjects.levels[i] for i in np.flatnonzero(counts > 1)]:
             raise ValueError(
                 f"Subject {listing(torn)} has more than one value of {name!r}, but {role} must be constant within "
-                "a subject. If the ids restart in each group, make them unique."
+                "a subject. If ids restart in each group, list that column in subject= too."
             )
-    return by_subject.first()
+    return by_subject.first().set_axis(pd.Index(subjects.levels))

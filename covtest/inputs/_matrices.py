@@ -1,16 +1,20 @@
 """Covariance matrices and group sizes: all that the normal-theory tests need."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from covtest._labels._frames import split_groups
+from covtest._labels._labelled import read_labelled, read_square
+from covtest._labels._matching import has_names
 from covtest._messages import check_count
 from covtest.inputs._numbers import to_numbers
 from covtest.inputs._sample import Groups, Sample
-from covtest.inputs._stacking import column_orders, per_group_tables
-from covtest.inputs._table import as_table
+from covtest.inputs._stacking import in_common_order, per_group_tables
+from covtest.inputs._table import Table, as_data, as_table
 from covtest.numerics._arrays import Array, to_correlation
 from covtest.numerics._limits import check_floats
 
@@ -21,6 +25,10 @@ class Summaries(Groups):
 
     matrices: Array
     noise: Array
+    rows: Sample | None = None  # unless the matrices were published
+
+    def allows(self, rows: int, constant_columns: bool) -> bool:
+        return self.rows is not None and self.rows.allows(rows, constant_columns)
 
     def pair(self, first: int, second: int) -> "Summaries":
         both = [first, second]
@@ -35,42 +43,63 @@ def summarise(sample: Sample) -> Summaries:
         sample.sizes,
         np.array([moments.matrix(1.0) for moments in sample.moments]),
         np.array([moments.noise for moments in sample.moments]),
+        sample,
         factors=sample.factors,
         dropped=sample.dropped,
         notes=sample.notes,
+        order_doubt=sample.order_doubt,
     )
 
 
 def read_matrices(matrices: Any, sizes: Any) -> Summaries:
-    """Validate published matrices: one, a list, or a dict by group."""
+    """Validate published matrices: one, a list, a dict by group, or what ``groupby(...).cov()`` returns."""
     given = list(matrices) if isinstance(matrices, np.ndarray) and matrices.ndim == 3 else matrices
-    tables = per_group_tables(given) or {"all": as_table(given, "matrices")}
-    names, orders = column_orders(tables)
-    arrays = []
-    for (label, table), order in zip(tables.items(), orders, strict=True):
-        matrix = to_numbers(table)
-        _check_matrix(matrix, f"The matrix of group {label!r}")
-        arrays.append(((matrix + matrix.T) / 2)[np.ix_(order, order)])
+    tables = per_group_tables(split_groups(given) or given) or {"all": as_data(given, "matrices")}
+    tables = {label: _named_by_rows(table) for label, table in tables.items()}
+    variables = in_common_order(tables)[0].names
+    arrays = np.array([_matrix(table, variables, f"The matrix of group {label!r}") for label, table in tables.items()])
     labels = list(tables)
-    return Summaries(names, labels, _sizes(sizes, labels), np.array(arrays), np.zeros((len(labels), len(names))))
+    return Summaries(variables, labels, read_sizes(sizes, labels), arrays, np.zeros((len(labels), len(variables))))
 
 
-def _sizes(sizes: Any, labels: list[Any]) -> tuple[int, ...]:
-    if isinstance(sizes, Mapping) or set(getattr(sizes, "keys", tuple)()) == set(labels):
-        if set(sizes.keys()) != set(labels):
-            raise ValueError(f"sizes must have the keys of matrices, {labels}; got {list(sizes)}.")
-        sizes = [sizes[label] for label in labels]
-    sizes = np.atleast_1d(sizes).tolist()
-    if len(sizes) != len(labels):
-        raise ValueError(f"Give one size per matrix: there are {len(labels)} matrices and {len(sizes)} sizes.")
-    return tuple(check_count("Each size", size, least=2) for size in sizes)
+def _named_by_rows(table: Table) -> Table:
+    """Give a square frame whose rows alone have labels the same for its columns."""
+    if (
+        table.index is None
+        or has_names(table.names)
+        or len(table) != len(table.names)
+        or set(table.index) == set(table.names)
+    ):
+        return table
+    return as_table(pd.DataFrame(table.data).set_axis(table.index, axis=1), "matrices")
+
+
+def read_sizes(sizes: Any, labels: list[Hashable]) -> tuple[int, ...]:
+    """Return the size of each group. A single group has nothing to be confused with."""
+    given = read_labelled(sizes, "sizes", ndmin=1)
+    if given.shape != (len(labels),):
+        raise ValueError(f"Give one size per matrix: there are {len(labels)} groups and {given.array.size} sizes.")
+    found = given.by_columns(labels, "sizes", "the groups") if len(labels) > 1 else given
+    return tuple(check_count("Each size", int(n) if n.is_integer() else n) for n in found.array.tolist())
+
+
+def _matrix(table: Table, variables: list[Hashable], what: str) -> Array:
+    values = to_numbers(table)
+    if len(values) != len(values.T):
+        raise ValueError(f"{what} must be square; got shape {values.shape}. For rows of data, use fit.")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{what} must be finite, with both triangles filled in.")
+    labelled = (
+        pd.DataFrame(values, table.data.index, table.data.columns) if isinstance(table.data, pd.DataFrame) else values
+    )
+    matrix = read_square(labelled, what).by_variables(variables, what)
+    _check_matrix(matrix, what)
+    return (matrix + matrix.T) / 2
 
 
 def _check_matrix(matrix: Array, what: str) -> None:
-    if len(matrix) != len(matrix.T):
-        raise ValueError(f"{what} must be square; got shape {matrix.shape}. For rows of data, use fit.")
-    if not np.isfinite(matrix).all() or (np.diag(matrix) <= 0).any():
-        raise ValueError(f"{what} must be finite, with both triangles filled in and a positive diagonal.")
+    if (np.diag(matrix) <= 0).any():
+        raise ValueError(f"{what} must have a positive diagonal.")
     correlation = to_correlation(matrix)
     if not np.allclose(correlation, correlation.T, atol=1e-8):
         raise ValueError(f"{what} must be symmetric, with both triangles filled in.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from covtest._messages import label_text, listing
 from covtest.inputs._covariates import Covariate
-from covtest.inputs._labels import Factor
+from covtest.inputs._factors import Factor
 from covtest.numerics._arrays import Array
 
 

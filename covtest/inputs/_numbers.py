@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,11 @@ from covtest._messages import listing
 from covtest.inputs._spreadsheets import text_error
 from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
+
+FROM_MATRICES = (
+    "Pass the rows. For published matrices, the classical tests have from_matrices, as in "
+    "BoxMTest.from_matrices(matrices, sizes)."
+)
 
 
 def to_numbers(table: Table) -> Array:
@@ -29,16 +35,45 @@ def column_numbers(column: Any, name: Hashable) -> Array:
         return series.to_numpy(dtype=float, na_value=np.nan)
     present = series.notna().to_numpy()
     values = series.to_numpy(dtype=object)[present]
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        raise _categorical_error(series, name)
     if texts := [value for value in values if isinstance(value, str)]:
         raise text_error(name, texts)
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        raise ValueError(
-            f"Column {name!r} is categorical, with values such as {listing(values[:1])}. Name it in groups if it "
-            "holds labels, or convert it with .astype(float)."
-        )
     numbers = np.full(len(series), np.nan)
     numbers[present] = [_real(value, name) for value in values]
     return numbers
+
+
+def _categorical_error(series: pd.Series, name: Hashable) -> ValueError:
+    levels = series.cat.categories
+    if levels.dtype.kind in "biuf":
+        cure = "or convert it with .astype(float)."
+    else:
+        cure = (
+            "or, if they are the value labels of an SPSS or Stata file, read that with convert_categoricals=False. "
+            "Rank methods (matrix='spearman') take an ordered categorical as it is."
+        )
+    return ValueError(
+        f"Column {name!r} is categorical, with values such as {listing(levels[:2])}, where numbers are needed. "
+        f"Name it in groups if it says which group a row is in, {cure}"
+    )
+
+
+def with_ordinal_codes(table: Table) -> tuple[Table, list[str]]:
+    """Replace ordered categoricals by their places in the order, which is all that ranks need."""
+    if not isinstance(table.data, pd.DataFrame):
+        return table, []
+    ordinal = [
+        j for j, dtype in enumerate(table.data.dtypes) if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+    ]
+    if not ordinal:
+        return table, []
+    frame = table.data.copy()
+    for j in ordinal:
+        codes = table.column(j).cat.codes.to_numpy()
+        frame.isetitem(j, np.where(codes < 0, np.nan, codes))
+    scales = dict.fromkeys(" < ".join(map(str, table.column(j).cat.categories)) for j in ordinal)
+    return replace(table, data=frame), [f"Categories are ranked in their order: {listing(scales, most=3)}."]
 
 
 def _real(value: Any, name: Hashable) -> float:
@@ -72,6 +107,5 @@ def check_not_a_matrix(values: Array, what: str) -> None:
     if (np.abs(values - values.T) <= 1e-6 * np.outer(scale, scale)).all():
         raise ValueError(
             f"{what} looks like a covariance or correlation matrix, not like rows of observations: it is "
-            f"{d} x {d} and symmetric. Pass the rows. For published matrices, the classical tests have "
-            "from_matrices, as in BoxMTest.from_matrices(matrices, sizes)."
+            f"{d} x {d} and symmetric. {FROM_MATRICES}"
         )

@@ -1,34 +1,36 @@
 """The one way in: whatever `fit` was given becomes a `Sample`."""
 
+import math
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from covtest._labels._frames import split_groups
+from covtest._labels._order import embedded_numbers
 from covtest._messages import choose, listing
 from covtest.inputs._covariates import Covariate, read_covariates
-from covtest.inputs._labels import Factor, cross, read_factors
+from covtest.inputs._factors import TWO_SAMPLES, Factor, cross, read_factors
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows
-from covtest.inputs._numbers import check_magnitudes, check_not_a_matrix, to_numbers
+from covtest.inputs._numbers import FROM_MATRICES, check_magnitudes, check_not_a_matrix, to_numbers, with_ordinal_codes
 from covtest.inputs._sample import Sample
-from covtest.inputs._spreadsheets import index_column_notes
-from covtest.inputs._stacking import per_group_tables, stack
-from covtest.inputs._table import Table, as_table, check_aligned
+from covtest.inputs._stacking import factor_names, per_group_tables, stack, stacked_factors
+from covtest.inputs._suspects import missing_code_notes, suspect_notes
+from covtest.inputs._table import Table, aligned, as_data, as_table
 from covtest.numerics._arrays import Array, spans
 
 
-def read_sample(X: Any, groups: Any = None, covariates: Any = None, nan_policy: str = "raise") -> Sample:
-    """Validate the data, and sort its complete rows by group."""
+def read_sample(
+    X: Any, groups: Any = None, covariates: Any = None, nan_policy: str = "raise", *, ordinal: bool = False
+) -> Sample:
+    """Validate the data, and sort its complete rows by group. With `ordinal`, only ranks will be used."""
     policy = choose("nan_policy", nan_policy, ("raise", "omit"))
-    whole, factors, used = _table_and_factors(X, groups)
-    covariate_table, named = _companion(whole, covariates, "covariates")
-    if both := [whole.names[j] for j in named if j in used]:
-        raise ValueError(f"Column {listing(both)} cannot be both a factor and a covariate.")
-    table = _without(whole, {*used, *named})
+    whole, table, factors, extras = _roles(X, groups, covariates)
+    table, notes = with_ordinal_codes(table) if ordinal else (table, [])
     values = to_numbers(table)
     check_not_a_matrix(values, "X")
-    extras = [] if covariate_table is None else read_covariates(covariate_table)
 
     incomplete = incomplete_rows(values, table.names, factors, extras, policy)
     dropped, kept = dropped_by_group(factors, incomplete), np.flatnonzero(~incomplete)
@@ -40,29 +42,55 @@ def read_sample(X: Any, groups: Any = None, covariates: Any = None, nan_policy: 
     check_magnitudes(values, table.names)
     for label, span in zip(labels, spans(sizes), strict=True):
         check_not_a_matrix(values[span], f"Group {label!r}")
-    notes = index_column_notes(table.names) + [note for factor in factors for note in factor.notes]
+    covariate_values, covariate_names = _covariate_columns(extras, rows)
+    notes += suspect_notes(values, table.names, rows, sizes) + missing_code_notes(covariate_values, covariate_names)
+    notes += [note for factor in factors for note in factor.notes] + [note for extra in extras for note in extra.notes]
     return Sample(
         table.names,
         labels,
         sizes,
         values,
         whole.row_names()[rows],
-        *_covariate_columns(extras, rows),
+        covariate_values,
+        covariate_names,
         whole.names,
         factors={factor.name: factor.levels for factor in factors},
         dropped=dropped,
         notes=notes + dropped_notes(dropped, labels),
+        order_doubt=_order_doubt(table),
     )
 
 
+def _roles(X: Any, groups: Any, covariates: Any) -> tuple[Table, Table, list[Factor], list[Covariate]]:
+    """Return all of X, its columns that are variables, the factors and the covariates."""
+    if (tables := per_group_tables(X)) is None:
+        whole, factors, used = _table_and_factors(X, groups)
+    elif groups is not None:
+        raise ValueError("X holds one table per group, so groups must not be given as well.")
+    else:
+        whole, factors, used = stack(tables), stacked_factors(tables, factor_names(X)), []
+        covariates = _stacked_like(covariates, tables)
+    # The order of stacked rows is ours, so the user cannot be asked to have covariates in it.
+    extras, named = _companion(whole, covariates, "covariates", may_reorder=tables is not None)
+    if both := [whole.names[j] for j in named if j in used]:
+        raise ValueError(f"Column {listing(both)} cannot be both a factor and a covariate.")
+    return whole, _without(whole, {*used, *named}), factors, [] if extras is None else read_covariates(extras)
+
+
+def _stacked_like(covariates: Any, tables: Mapping[Hashable, Table]) -> Any:
+    """Stack covariates that come in a dict by group, as X does."""
+    if not isinstance(covariates, Mapping) or set(covariates) != set(tables):
+        return covariates
+    parts = {label: as_table(covariates[label], "covariates", allow_1d=True) for label in tables}
+    stacked = stack({label: aligned(tables[label], part, "covariates") for label, part in parts.items()})
+    return Table(stacked.data, stacked.names)
+
+
 def _table_and_factors(X: Any, groups: Any) -> tuple[Table, list[Factor], list[int]]:
-    """Return X as one table, the factors, and the columns of X that they came from."""
-    if (tables := per_group_tables(X)) is not None:
-        if groups is not None:
-            raise ValueError("X holds one table per group, so groups must not be given as well.")
-        table, factor = stack(tables)
-        return table, [factor], []
-    table = as_table(X, "X")
+    """Return X as a table, the factors, and the columns of X that they came from."""
+    if split_groups(X) is not None:
+        raise ValueError(f"X holds a matrix for each group, not rows of observations. {FROM_MATRICES}")
+    table = as_data(X, "X")
     if not len(table):
         raise ValueError(f"X has 0 sample(s) (shape={table.data.shape}); each group needs several rows.")
     labels, used = _companion(table, groups, "groups")
@@ -72,25 +100,49 @@ def _table_and_factors(X: Any, groups: Any) -> tuple[Table, list[Factor], list[i
     return replace(table, index=labels.index if table.index is None else table.index), read_factors(labels), used
 
 
-def _companion(table: Table, value: Any, role: str) -> tuple[Table | None, list[int]]:
+def _companion(table: Table, value: Any, role: str, may_reorder: bool = False) -> tuple[Table | None, list[int]]:
     """Return the groups or covariates as a table, and the columns of X that they name."""
     if value is None:
         return None, []
-    names = [value] if isinstance(value, str | int | np.integer) else value
-    names = names.tolist() if isinstance(names, pd.Index) and len(names) != len(table) else names
-    if isinstance(names, list | tuple) and _are_column_names(names, table):
+    if (names := _column_names(value, table)) is not None:
         positions = table.find(names, role)
         return table.take(positions), positions
-    companion = as_table(value, role, allow_1d=True)
-    check_aligned(table, companion, role)
-    return companion, []
+    companion = value if isinstance(value, Table) else as_table(value, role, allow_1d=True)
+    if role == "groups" and _is_second_sample(table, companion):
+        raise ValueError(f"The second argument has the columns of X, where group labels are expected. {TWO_SAMPLES}")
+    return aligned(table, companion, role, may_reorder), []
 
 
-def _are_column_names(names: list[Any] | tuple[Any, ...], table: Table) -> bool:
-    """Tell a list of column names from a list with a label per row."""
-    if len(names) == len(table) > 1 or not all(isinstance(name, str | int | np.integer) for name in names):
+def _column_names(value: Any, table: Table) -> list[Hashable] | None:
+    """Tell column names from a label per row."""
+    is_name = str | int | np.integer | tuple
+    if isinstance(value, str | int | np.integer) or (
+        isinstance(value, tuple) and any(value == n for n in table.names if isinstance(n, tuple))
+    ):
+        return [value]
+    if not isinstance(value, list | tuple | pd.Index) or len(value) == len(table) > 1:
+        return None
+    names = list(value)
+    return names if all(isinstance(name, is_name) for name in names) and len(set(names)) == len(names) else None
+
+
+def _is_second_sample(table: Table, groups: Table) -> bool:
+    if len(groups.names) < 2 or set(groups.names) != set(table.names):
         return False
-    return len(set(names)) == len(names)
+    n_cells = math.prod(len(pd.unique(groups.column(j))) for j in range(len(groups.names)))
+    return n_cells > len(groups) / 2
+
+
+def _order_doubt(table: Table) -> str:
+    """Say so if the columns seem to be sorted as text, as a pivot leaves them."""
+    names = table.names
+    if not all(isinstance(name, str) for name in names) or names != sorted(names, key=str):
+        return ""
+    was_pivoted = isinstance(table.data, pd.DataFrame) and table.data.columns.name is not None
+    numbers = embedded_numbers(names)
+    if numbers == sorted(numbers) if numbers else not was_pivoted:
+        return ""
+    return f"The columns are in alphabetical order: {listing(names, most=12)}. If that is wrong, reorder them."
 
 
 def _without(table: Table, positions: set[int]) -> Table:

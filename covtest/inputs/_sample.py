@@ -23,6 +23,7 @@ class Groups:
     factors: Mapping[str, Sequence[Hashable]] = field(default_factory=dict, kw_only=True)
     dropped: Mapping[Hashable, int] = field(default_factory=dict, kw_only=True)
     notes: Sequence[str] = field(default=(), kw_only=True)
+    order_doubt: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
 
     @property
     def d(self) -> int:
@@ -48,15 +49,16 @@ class Groups:
         chosen = range(len(self.sizes)) if groups is None else groups
         return listing((f"{label_text(self.labels[i])!r} has {self.sizes[i]}" for i in chosen), quote=False)
 
+    def sizes_found(self, groups: Iterable[int]) -> str:
+        return self.size_listing(groups) if len(self.sizes) > 1 else f"got n_samples={self.sizes[0]}"
+
     def require_rows(self, least: int, reason: str = "") -> None:
         """Refuse groups with fewer than `least` rows."""
         small = [group for group, n in enumerate(self.sizes) if n < least]
         if not small:
             return
-        found = self.size_listing(small) if len(self.sizes) > 1 else f"got n_samples={self.sizes[0]}"
-        cure = "Merge or drop these groups." if len(self.sizes) > 1 else ""
-        message = [f"Each group needs at least {least} rows{reason}; {found}.", cure, *self.notes]
-        raise ValueError(" ".join(filter(None, message)))
+        cure = " Merge or drop these groups." if len(self.sizes) > 1 else ""
+        raise ValueError(f"Each group needs at least {least} rows{reason}; {self.sizes_found(small)}.{cure}")
 
     def require_groups(self, test: str) -> None:
         if len(self.sizes) < 2:
@@ -65,6 +67,14 @@ class Groups:
     def require_variables(self, least: int, reason: str) -> None:
         if self.d < least:
             raise ValueError(f"{reason} needs at least {least} variables; got n_features={self.d}.")
+
+    def allows(self, rows: int, constant_columns: bool) -> bool:
+        """Tell whether a test that needs this many rows of data in each group could run in place of another."""
+        return False
+
+    def constant_error(self, group: int, columns: Iterable[int], why: str, alternative: str) -> ValueError:
+        cure = f"Drop the column, or use {alternative}." if alternative else "Drop the column."
+        return ValueError(f"Column {self.column_names(columns)} is constant in {self.group_name(group)}, {why}. {cure}")
 
     def pair(self, first: int, second: int) -> Any:
         """Return two of the groups as a sample of their own."""
@@ -104,14 +114,16 @@ class Sample(Groups):
         arrays = {name: getattr(self, name)[rows] for name in ("values", "row_names", "covariates")}
         return replace(super().pair(first, second), **arrays)
 
-    def require_variation(self, why: str, cure: str = "use CovarianceTest") -> None:
+    def allows(self, rows: int, constant_columns: bool) -> bool:
+        flat = [moments.constant.all() if constant_columns else moments.constant.any() for moments in self.moments]
+        return min(self.sizes) >= rows and not any(flat)
+
+    def require_variation(self, why: str) -> None:
         """Refuse a column that is constant in some group."""
         for group, moments in enumerate(self.moments):
             if moments.constant.any():
-                raise ValueError(
-                    f"Column {self.column_names(np.flatnonzero(moments.constant))} is constant in "
-                    f"{self.group_name(group)}, {why}. Drop the column, or {cure}."
-                )
+                alternative = "CovarianceTest" if self.allows(3, constant_columns=True) else ""
+                raise self.constant_error(group, np.flatnonzero(moments.constant), why, alternative)
 
     def require_any_variation(self, why: str) -> None:
         """Refuse a group in which every column is constant."""

@@ -5,9 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import pandas as pd
 
-from covtest._messages import Doubt, listing
-
-_UNNAMED = re.compile(r"Unnamed: \d+")
+UNNAMED = re.compile(r"Unnamed: \d+")
 _MISSING = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "#div/0!"}
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.\s]*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}([\s',]\d{3})+(\.\d+)?")
@@ -20,7 +18,7 @@ def check_layout(frame: pd.DataFrame) -> None:
         return
     if len(names) == 1:
         _check_single_column(frame, names[0])
-    elif any(map(_UNNAMED.fullmatch, names[1:])) and frame.iloc[:5, 1:].map(_is_text).all(axis=1).any():
+    elif any(map(UNNAMED.fullmatch, names[1:])) and frame.iloc[:5, 1:].map(_is_text).all(axis=1).any():
         raise _title_row(names[0])
 
 
@@ -31,8 +29,10 @@ def _check_single_column(frame: pd.DataFrame, name: str) -> None:
     text = "".join(str(cell) for row in rows for cell in row)
     if name.lower().startswith("sep="):
         raise ValueError(f"The header is the line {name!r}. Read the file with skiprows=1 and that separator.")
+    is_text = frame.dtypes.iloc[0].kind not in "biuf"
     for separator in ";\t|":
-        if text.count(separator) >= len(rows) and (separator in name or text.count(separator) > 2 * len(rows)):
+        fills_rows = text.count(separator) > 2 * len(rows) and (is_text or separator not in str(frame.index[0]))
+        if text.count(separator) >= len(rows) and (separator in name or fills_rows):
             title = "" if separator in name else " Its first line is a title: add skiprows=1."
             raise ValueError(
                 f"The table has one column, {name!r}: its file is separated by {separator!r}. Read it with "
@@ -82,22 +82,10 @@ def _cure(name: Hashable, value: str) -> str:
     if _is_number(bare):
         return "Convert it with pandas.to_numeric."
     return (
-        "Drop the column, or name it in groups if it holds labels. If the value marks a missing one, read the "
+        "Drop the column, or name it in groups (in a formula, C(column)) if it holds labels. If the value marks a "
+        "missing one, read the "
         "file with na_values=; if it comes from a title or units row, with skiprows=."
     )
-
-
-def index_column_notes(names: Iterable[Hashable]) -> list[str]:
-    """Warn of a saved index that is about to be tested as a variable."""
-    found = [n for n in names if isinstance(n, str) and (_UNNAMED.fullmatch(n) or n in {"", "index", "rownames"})]
-    if not found:
-        return []
-    return [
-        Doubt(
-            f"Column {listing(found)} looks like a leftover index, yet it is tested as a variable. "
-            "Drop it, or read the file with index_col=0."
-        )
-    ]
 
 
 def looks_numeric(texts: list[str]) -> bool:

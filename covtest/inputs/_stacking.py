@@ -1,61 +1,91 @@
 """Data that come as one table per group."""
 
-from collections import Counter
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from scipy import sparse
 
+from covtest._labels._frames import as_pandas
+from covtest._labels._matching import Axis, match
 from covtest._messages import listing
-from covtest.inputs._labels import Factor
-from covtest.inputs._table import Table, as_table
+from covtest.inputs._factors import Factor, read_factors
+from covtest.inputs._table import Table, as_data, as_table
 
 
 def per_group_tables(X: Any) -> dict[Hashable, Table] | None:
     """Return the tables of a dict or a list of them, or None if X is a single table."""
-    if isinstance(X, Mapping) and not sparse.issparse(X):  # one sparse format is a dict
-        if not X or any(np.ndim(table) < 2 for table in X.values()):
+    if isinstance(X, DataFrameGroupBy | SeriesGroupBy):
+        return per_group_tables(_parts(X))
+    if type(X).__name__.endswith("GroupBy"):
+        raise TypeError("Only a groupby of pandas can be read. Pass the frame, and the name of its column of groups.")
+    if isinstance(X, Mapping) and not sparse.issparse(X) and as_pandas(X) is X:  # sparse and xarray have mappings
+        if not X or any(np.ndim(as_pandas(table)) < 2 for table in X.values()):
             raise ValueError("A dict passed as X must hold one 2-D table per group. For columns, use a DataFrame.")
-        return {label: as_table(table, f"Group {label!r}") for label, table in X.items()}
-    if isinstance(X, list | tuple) and X and (len(getattr(X[0], "shape", ())) == 2 or _is_nested(X[0])):
+        return {label: as_data(table, f"Group {label!r}") for label, table in X.items()}
+    if isinstance(X, list | tuple) and X and (len(getattr(as_pandas(X[0]), "shape", ())) == 2 or _is_nested(X[0])):
         return per_group_tables(dict(enumerate(X)))
     return None
+
+
+def _parts(grouped: DataFrameGroupBy | SeriesGroupBy) -> dict[Hashable, pd.DataFrame]:
+    keys, parts = factor_names(grouped), {}
+    for label, rows in grouped:
+        frame = pd.DataFrame(rows)
+        if len(frame):
+            key = label[0] if isinstance(label, tuple) and len(keys) == 1 == len(label) else label
+            parts[key] = frame.loc[:, [name not in keys for name in frame.columns]]
+    return parts
+
+
+def factor_names(X: Any) -> list[Hashable]:
+    """Return the names of the keys of a groupby; other tables per group have one factor without a name."""
+    if not isinstance(X, DataFrameGroupBy | SeriesGroupBy):
+        return [None]
+    sizes = X.size()
+    return list(sizes.index.names if isinstance(sizes, pd.Series) else sizes.columns[:-1])
 
 
 def _is_nested(value: Any) -> bool:
     return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], list | tuple | np.ndarray)
 
 
-def column_orders(tables: Mapping[Hashable, Table]) -> tuple[list[Hashable], list[list[int]]]:
-    """Return the common columns and where each table has them: by name, where a table has names."""
+def in_common_order(tables: Mapping[Hashable, Table]) -> list[Table]:
+    """Return the tables with their columns in one order: by name, where a table has names."""
+    named = {label: table for label, table in tables.items() if isinstance(table.data, pd.DataFrame)}
+    first, names = next(((label, table.names) for label, table in (named or tables).items()))
     widths = {label: len(table.names) for label, table in tables.items()}
-    named = {label: table.names for label, table in tables.items() if not isinstance(table.data, np.ndarray)}
-    names = next(iter(named.values()), next(iter(tables.values())).names)
-    for label, own in named.items():
-        if Counter(own) != Counter(names) or (own != names and len(set(names)) < len(names)):
-            odd = [name for name in [*names, *own] if own.count(name) != 1 or names.count(name) != 1]
-            raise ValueError(f"All groups need the same columns; group {label!r} differs in {listing(odd)}.")
+    arranged = dict(tables)
+    for label, table in named.items():
+        places = match(Axis(tuple(table.names)), names, f"Group {label!r}", f"the columns of group {first!r}")
+        arranged[label] = table.take(np.argsort(places or []).tolist())
     if len(set(widths.values())) > 1:
         same_height = len({len(table) for table in tables.values()}) == 1
         hint = " Their transposes would fit: rows must be observations." if same_height else ""
         raise ValueError(f"All groups need the same number of columns; got {widths}.{hint}")
-    if len(named) < len(tables) and any(own != names for own in named.values()):
+    if len(named) < len(tables) and any(table.names != names for table in named.values()):
         raise ValueError("The groups' columns come in different orders, and some groups have no column names.")
-    as_given, owns = list(range(len(names))), [named.get(label, names) for label in tables]
-    return names, [as_given if own == names else [own.index(name) for name in names] for own in owns]
+    return [replace(table, names=names) for table in arranged.values()]
 
 
-def stack(tables: Mapping[Hashable, Table]) -> tuple[Table, Factor]:
-    """Return one table, and the factor that says where each row came from."""
+def stack(tables: Mapping[Hashable, Table]) -> Table:
+    """Return the groups' rows one after another, with their index if all have one."""
     if empty := [label for label, table in tables.items() if not len(table)]:
         raise ValueError(f"Group {listing(empty)} has 0 rows. Each group needs at least 2, and most tests more.")
-    names, orders = column_orders(tables)
-    parts = [table.take(order).data for table, order in zip(tables.values(), orders, strict=True)]
-    if all(isinstance(part, np.ndarray) and part.dtype.kind in "biuf" for part in parts):
-        data = np.concatenate(parts)
-    else:
-        data = pd.concat([pd.DataFrame(part).set_axis(range(len(names)), axis=1) for part in parts])
+    parts = in_common_order(tables)
+    names = parts[0].names
+    if all(isinstance(part.data, np.ndarray) and part.data.dtype.kind in "biuf" for part in parts):
+        return Table(np.concatenate([part.data for part in parts]), names)
+    frame = pd.concat([pd.DataFrame(part.data).set_axis(range(len(names)), axis=1) for part in parts])
+    return Table(frame, names, frame.index if all(part.index is not None for part in parts) else None)
+
+
+def stacked_factors(tables: Mapping[Hashable, Table], names: list[Hashable]) -> list[Factor]:
+    """Return the factors that say which table each stacked row came from."""
     codes = np.repeat(np.arange(len(tables)), [len(table) for table in tables.values()])
-    return Table(data, names), Factor("group", codes, list(tables))
+    if len(names) == 1:
+        return [Factor("group" if names[0] is None else str(names[0]), codes, list(tables), is_ordered=True)]
+    return read_factors(as_table(pd.MultiIndex.from_tuples(list(tables), names=names)[codes], "groups"))

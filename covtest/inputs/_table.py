@@ -1,4 +1,4 @@
-"""Arrays, pandas and polars frames as one kind of table."""
+"""Arrays and the frames of any library as one kind of table."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from covtest._labels._frames import as_pandas, labels_rows
 from covtest._messages import listing, suggestion
 from covtest.inputs._spreadsheets import check_layout
 from covtest.numerics._arrays import Array
@@ -17,7 +18,7 @@ from covtest.numerics._arrays import Array
 class Table:
     """Named columns. A plain array stays one, since building a frame costs more than a small test.
 
-    `index` is kept only for pandas input, whose rows can be aligned by it.
+    `index` is kept only for input whose rows have labels, and can be aligned by it.
     """
 
     data: Array | pd.DataFrame
@@ -36,6 +37,8 @@ class Table:
 
     def find(self, names: Sequence[Hashable], role: str) -> list[int]:
         """Return the positions of named columns."""
+        padded = {name[0]: name for name in self.names if isinstance(name, tuple) and set(name[1:]) == {""}}
+        names = [padded.get(name, name) for name in names]
         for name in names:
             if name not in self.names:
                 raise ValueError(
@@ -54,23 +57,28 @@ def as_table(value: Any, what: str, allow_1d: bool = False) -> Table:
     """Read anything tabular, without copying or converting its values."""
     if sparse.issparse(value):
         raise TypeError(f"{what} is a sparse matrix, but dense data is required. Convert it with .toarray().")
-    if isinstance(value, pd.Series | pd.DataFrame):
-        frame = value.to_frame() if isinstance(value, pd.Series) else value
-        return _from_frame(frame, frame.index)
+    if isinstance(value, pd.MultiIndex):
+        return _from_frame(value.to_frame(index=False, allow_duplicates=True), None)
     if isinstance(value, pd.api.extensions.ExtensionArray | pd.Index):
-        return _from_frame(pd.DataFrame({0: pd.Series(value)}), None)
-    if type(value).__module__.startswith("polars"):
-        return _from_frame(_from_polars(value), None)
+        return _from_frame(pd.Series(value).to_frame(), None)
+    if isinstance(converted := as_pandas(value), pd.Series | pd.DataFrame):
+        frame = converted.to_frame() if isinstance(converted, pd.Series) else converted
+        return _from_frame(frame, frame.index if labels_rows(value) else None)
+    if allow_1d and isinstance(value, list | tuple) and value and all(isinstance(v, pd.Series) for v in value):
+        value = {j if column.name is None else column.name: column for j, column in enumerate(value)}
     if allow_1d and isinstance(value, Mapping):
         frame = pd.DataFrame(dict(value))
         return _from_frame(frame, frame.index if any(isinstance(v, pd.Series) for v in value.values()) else None)
+    if isinstance(value, list | tuple) and value and all(isinstance(row, pd.Series | Mapping) for row in value):
+        return _from_frame(pd.DataFrame([dict(row) for row in value]), None)
     array = _as_array(value, what)
     if array.ndim == 1 and allow_1d:
         array = array[:, None]
     if array.ndim != 2:
         raise ValueError(
             f"{what} must be a table with a row per observation; got {array.ndim} dimension(s), shape "
-            f"{array.shape}. Reshape your data, with array.reshape(-1, 1) if it is a single variable."
+            f"{array.shape}. Reshape your data, with array.reshape(-1, 1) if it is a single variable. Several samples "
+            "go in one list, as in fit([A, B])."
         )
     return Table(array, list(range(array.shape[1])))
 
@@ -87,33 +95,33 @@ def _as_array(value: Any, what: str) -> Array:
 
 
 def _from_frame(frame: pd.DataFrame, index: pd.Index | None) -> Table:
-    check_layout(frame)
     return Table(frame, frame.columns.tolist(), index)
 
 
-def _from_polars(value: Any) -> pd.DataFrame:
-    # Column by column, since polars' own conversion needs pyarrow.
-    frame = value.collect() if hasattr(value, "collect") else value
-    columns = frame.get_columns() if hasattr(frame, "get_columns") else [frame]
-    return pd.DataFrame({column.name or 0: _from_polars_column(column) for column in columns})
+def as_data(value: Any, what: str, allow_1d: bool = False) -> Table:
+    """Read a whole data set, which may show that its file was split wrongly. Labels and covariates cannot."""
+    table = as_table(value, what, allow_1d)
+    if isinstance(table.data, pd.DataFrame):
+        check_layout(table.data)
+    return table
 
 
-def _from_polars_column(column: Any) -> Any:
-    if type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
-    return column.to_numpy()
-
-
-def check_aligned(table: Table, other: Table, what: str) -> None:
-    """Refuse labels or covariates that do not belong to the table's rows one by one."""
+def aligned(table: Table, other: Table, what: str, may_reorder: bool = False) -> Table:
+    """Return labels or covariates that belong to the table's rows one by one, or refuse them."""
     if len(other) != len(table):
-        transposed = " Its transpose would fit: rows must be observations, so pass X.T."
-        raise ValueError(
-            f"X has {len(table)} rows, but {what} has {len(other)}."
-            + (transposed if len(other) == len(table.names) else "")
-        )
-    if table.index is not None and other.index is not None and not table.index.equals(other.index):
-        raise ValueError(
-            f"The indexes of X and {what} differ, so their rows may not belong together. Align them with "
-            f"{what}.loc[X.index], or pass {what}.to_numpy() to match by position."
-        )
+        message = f"X has {len(table)} rows, but {what} has {len(other)}."
+        if len(other) == len(table.names):
+            message += " Its transpose would fit: rows must be observations, so pass X.T."
+        raise ValueError(message)
+    if table.index is None or other.index is None or table.index.equals(other.index):
+        return other
+    same_labels = table.index.is_unique and other.index.is_unique and set(table.index) == set(other.index)
+    if same_labels and may_reorder:
+        return Table(pd.DataFrame(other.data).iloc[other.index.get_indexer(table.index)], other.names, table.index)
+    message = (
+        f"The indexes of X and {what} differ, so their rows may not belong together. If both list the same subjects "
+        f"in the same order, pass {what}.to_numpy()."
+    )
+    if same_labels:
+        message += f" If instead the indexes identify the subjects, pass {what}.loc[X.index]."
+    raise ValueError(message)

@@ -84,6 +84,17 @@ def matrix_power(matrix: Array, power: float) -> Array:
     return (vectors[:, keep] * values[keep] ** power) @ vectors[:, keep].T
 
 
+def symmetric_root(covariance: Array) -> Array:
+    """Return the symmetric square root, whatever the units.
+
+    Eigenvalues of the matrix itself would lose a variable of small variance to round-off. So a root is taken on
+    the correlation scale, and made symmetric by a rotation, which cannot change its scatter.
+    """
+    root = matrix_power(to_correlation(covariance), 0.5) * np.sqrt(np.diag(covariance))
+    left, _, right = np.linalg.svd(root)
+    return (left @ right).T @ root
+
+
 def row_basis(matrix: Array) -> Array:
     """Return orthonormal rows with the same span, whatever the length of each given row."""
     unit_rows = matrix * reciprocal(np.abs(matrix).max(axis=1, keepdims=True, initial=0.0))

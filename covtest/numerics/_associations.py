@@ -18,7 +18,7 @@ class Association:
     """The matrix whose scores are the data themselves, which need no centring or scaling."""
 
     def __init__(self, data: Array) -> None:
-        self.data = data
+        self.data, self.d = data, data.shape[1]
 
     def n_scores(self, n: int) -> int:
         return n

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from covtest.numerics._arrays import Array, row_dots, spans
-from covtest.numerics._associations import Association, Kendall, Spearman, UnitColumns
+from covtest.numerics._associations import Association, UnitColumns
 
 
 def needs_contrasts(d: int, sizes: Sequence[int]) -> bool:
@@ -30,9 +30,6 @@ def contrast_rows(centred: Array) -> Array:
 
 def on_contrasts(association: Association, sizes: Sequence[int], is_correlation: bool) -> Association:
     """Return the association of the groups' contrast rows, which are not centred again."""
-    if isinstance(association, Kendall):  # tau is no scatter of rows, so it is taken anew, of the ranks' contrasts
-        contrasts = on_contrasts(Spearman(association.data), sizes, is_correlation).data
-        return Kendall(contrasts.round(10))  # round-off must not decide a tie
     groups = [association.scores(association.data[None, span])[0] for span in spans(sizes)]
     if is_correlation:
         groups = [scores / scores.std(axis=0, ddof=1) for scores in groups]

@@ -36,9 +36,9 @@ class CosineStatistic(Statistic, ABC):
 
     def __init__(self, association: Association, mapping: str, sizes: Sequence[int]) -> None:
         self.association, self.mapping, self.sizes = association, mapping, tuple(sizes)
-        self.d = association.data.shape[1]
+        self.d = association.d
         n_scores = sum(map(association.n_scores, sizes))
-        self._paths: list[Path] = [(self._plain, (self.n_rows + len(sizes) * self.d) * self.d)]
+        self._paths: list[Path] = [(self._plain, association.data.size + len(sizes) * self.d**2)]
         if n_scores < self.d and mapping != "cholesky":
             self._paths.insert(0, (self._wide, n_scores * self.d))
 

@@ -13,7 +13,7 @@ from covtest.numerics._kernels import TriangleKernel
 from covtest.numerics._limits import CHUNK_FLOATS, GIB, check_floats, check_side
 from covtest.numerics._operators import Operator, Ties, WholeTriangle
 
-FEWER_ENTRIES = "Test fewer variables or entries at a time, or use CosineTest."
+FEWER_ENTRIES = "Test fewer variables at a time. For equality, sphericity or no correlation, CosineTest takes more."
 
 
 @dataclass(frozen=True)

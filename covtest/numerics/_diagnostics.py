@@ -44,6 +44,12 @@ def mean_kurtosis(groups: Sequence[Moments]) -> float:
     return float(fourths / expected) - 3 if expected else 0.0
 
 
+def has_few_values(group: Moments) -> bool:
+    """Tell whether most columns are scores on a short scale."""
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(group.rows[:200], axis=0), axis=0), axis=0)
+    return bool(np.median(distinct) <= min(7, group.n / 3))
+
+
 def has_heavy_tails(groups: Sequence[Moments]) -> bool:
     """Tell tails like the lognormal's from those of a gamma(2). Small groups cannot show much kurtosis."""
     rows = sum(group.n for group in groups)

@@ -49,6 +49,21 @@ class ChiSquare(Law):
 
 
 @dataclass(frozen=True)
+class BoxSeries(ChiSquare):
+    """A chi-square with the second-order term of Box's expansion, whose weight is `omega`."""
+
+    omega: float
+    name = "chi-square distribution with a second-order term"
+
+    def sf(self, x: float) -> float:
+        first, second = special.chdtrc([self.freedom, self.freedom + 4], x)
+        return float(min(1.0, first + self.omega * (second - first)))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.chisquare(self.freedom + 4 * (rng.random(size) < self.omega))
+
+
+@dataclass(frozen=True)
 class FisherF(Law):
     numerator: float
     denominator: float

@@ -104,7 +104,8 @@ class UserFunction(Operator):
         full = np.hstack([self._block(estimates, group) for group in range(self.n_groups)])
         if not (np.isfinite(full).all() and np.isfinite(self.values(estimates)).all()):
             raise ValueError("The nonlinear hypothesis, or its Jacobian, is not finite at the sample matrices.")
-        self.gain = 1 / (np.abs(full).max(initial=0.0) or 1.0)
+        if unit is not None:  # Fisher's z of correlations must see the function's own values
+            self.gain = 1 / (np.abs(full).max(initial=0.0) or 1.0)
         steps = np.concatenate([self._entry_scales(row) for row in estimates])
         self.rank = len(row_basis(full * steps))
 

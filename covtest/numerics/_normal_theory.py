@@ -8,7 +8,7 @@ from scipy import linalg
 from statsmodels.stats import multivariate
 
 from covtest.numerics._arrays import Array, to_correlation, triangle, triangle_size
-from covtest.numerics._laws import ChiSquare, FisherF, Law
+from covtest.numerics._laws import BoxSeries, ChiSquare, FisherF, Law
 
 
 def pooled(matrices: Array, sizes: Sequence[int]) -> tuple[Array, int]:
@@ -56,9 +56,12 @@ def contrast_covariance(covariance: Array) -> Array:
     return reduced * (len(reduced) / np.trace(reduced)) if np.trace(reduced) > 1e-14 else 0 * reduced
 
 
-def mauchly(contrasts: Array, n: int) -> tuple[float, Law]:
-    found = multivariate.test_cov_spherical(contrasts, n)
-    return _positive(found.statistic, n), ChiSquare(int(found.df))
+def mauchly(contrasts: Array, n: int, n_measures: int) -> tuple[float, Law]:
+    """Mauchly's chi-square, with the weight ω₂ of Box's series as R's mauchly.test has it."""
+    found, p = multivariate.test_cov_spherical(contrasts, n), len(contrasts)
+    rho = 1 - (2 * p**2 + p + 2) / (6 * p * (n - 1))
+    omega = (p + 2) * (p - 1) * (p - 2) * (2 * p**3 + 6 * p**2 + 3 * n_measures + 2) / (288 * ((n - 1) * p * rho) ** 2)
+    return _positive(found.statistic, n), BoxSeries(int(found.df), omega)
 
 
 def epsilons(contrasts: Array, n: int) -> tuple[float, float]:

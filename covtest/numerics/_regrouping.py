@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, triangle, triangle_size
+from covtest.numerics._arrays import Array, compress, triangle, triangle_size
 from covtest.numerics._associations import Association, Covariance, Pearson
 from covtest.numerics._cosines import LINEAR, keep_reliable
 from covtest.numerics._limits import slices
+from covtest.numerics._pseudo_values import PseudoValues
 
 _MAX_SHARED = 2**24
 
@@ -129,8 +130,24 @@ class CentredRowProducts(RowProducts):
         return against_rows, against_sums
 
 
+class RowMeans(Shortcut):
+    """For pseudo-values: each group's entries off the diagonal are the mean of its rows."""
+
+    def __init__(self, association: PseudoValues, mapping: str, sizes: tuple[int, ...]) -> None:
+        rows, (a, b) = association.data, LINEAR[mapping]
+        super().__init__(compress([rows.T], *rows.T.shape).T, mapping, sizes)  # only their inner products matter
+        self.weight, self.diagonal = 2 * a, (a + b) * association.d
+        self.floats_per_draw = len(sizes) * len(rows)
+
+    def inner_products(self, orders: Array) -> Array:
+        means = _times(self.memberships(orders, len(self.sizes)), self.data) / self.sizes[:, None, None]
+        return self.weight * _pairwise(means, means) + self.diagonal
+
+
 def shortcut(association: Association, mapping: str, sizes: tuple[int, ...]) -> Shortcut | None:
     """Return the cheapest shortcut, if one beats gathering the rows."""
+    if mapping in LINEAR and isinstance(association, PseudoValues):
+        return RowMeans(association, mapping, sizes)
     if mapping not in LINEAR or type(association) not in {Association, Covariance, Pearson}:
         return None
     n, d = association.data.shape

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from covtest._labels._labelled import read_labelled
 from covtest.numerics._arrays import ellipse_points
 from covtest.reporting import _plots
 
@@ -48,8 +49,9 @@ class Ellipse:
         return self.center + ellipse_points(self._shape, self.radius, n_points) * self.standard_errors
 
     def contains(self, point: ArrayLike) -> bool:
-        """Tell whether a pair of values, such as ``(0, 0)``, lies inside."""
-        gap = (np.asarray(point, dtype=float) - self.center) / self.standard_errors
+        """Tell whether a pair of values, such as ``(0, 0)``, lies inside. Labels are matched to `names`."""
+        values = read_labelled(point, "The point").by_columns(self.names, "The point", "the contrasts").array
+        gap = (values - self.center) / self.standard_errors
         return bool(gap @ np.linalg.solve(self._shape, gap) <= self.radius**2)
 
     def to_frame(self, n_points: int = 200) -> pd.DataFrame:

@@ -37,5 +37,5 @@ def labelled(
     if len(row_names) > 1:
         index = pd.MultiIndex.from_tuples(rows, names=row_names)
     else:
-        index = pd.Index(rows, name=row_names[0] if row_names else None)
+        index = pd.Index(rows, name=row_names[0] if row_names else None, tupleize_cols=False)
     return pd.DataFrame(values, index, columns, copy=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from covtest._messages import check_probability, label_text, listing
+from covtest._messages import check_probability, column_text, label_text, listing
 from covtest.numerics._laws import DegreesOfFreedom, Law
 from covtest.reporting import _plots
 from covtest.reporting._cells import MAX_ROWS, Block, cell, frame_block, freedom, number, pvalue
@@ -59,6 +59,8 @@ class Result:
         The draws, up to the first million.
     group_sizes : dict
         Rows used, by group.
+    variables : tuple
+        The columns that were tested, in order.
     n_dropped : int
         Rows dropped for missing values; a note counts them by group.
     estimates : mapping of DataFrame
@@ -83,6 +85,7 @@ class Result:
     seed: int | None = None
     null_distribution: np.ndarray | None = field(default=None, repr=False)
     group_sizes: dict[Hashable, int]
+    variables: tuple[Hashable, ...] = ()
     n_dropped: int = 0
     estimates: Mapping[Hashable, pd.DataFrame] = field(repr=False)
     effect_size: float
@@ -190,6 +193,13 @@ class Result:
         rows = [("H0", self.hypothesis[0].upper() + self.hypothesis[1:])]
         shown = listing(sizes, quote=False, most=max_rows or len(sizes))
         rows += [("Groups", shown) if len(sizes) > 1 else ("Rows", number(self._n))]
+        if self.variables:
+            rows += [
+                (
+                    "Variables",
+                    listing(map(column_text, self.variables), quote=False, most=max_rows or len(self.variables)),
+                )
+            ]
         rows += [(self.statistic_name[0].upper() + self.statistic_name[1:], number(self.statistic, 6))]
         if self.df is not None:
             if self._score != self.statistic:
@@ -289,6 +299,6 @@ class MANCOVAResult(Result):
 def _long(row_kind: str, **frames: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each outcome and row of the frames, so that any number of outcomes fits a page."""
     first = next(iter(frames.values()))
-    keys = [(outcome, label_text(row)) for outcome in first.columns for row in first.index]
+    keys = [(column_text(outcome), label_text(row)) for outcome in first.columns for row in first.index]
     values = {name: frame.to_numpy().T.ravel() for name, frame in frames.items()}
     return pd.DataFrame(keys, columns=["outcome", row_kind]).assign(**values)

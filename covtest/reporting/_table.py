@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from sklearn.pipeline import Pipeline
 
 from covtest.reporting import _plots
 from covtest.reporting._cells import MAX_ROWS, Block, frame_block
@@ -111,7 +112,9 @@ def compare(tests: Mapping[Any, Any]) -> ResultTable:
 
 def result_of(test: Any, name: Any) -> Any:
     """Return the result of a fitted test, or of the last step of a pipeline."""
-    last = test.steps[-1][1] if hasattr(test, "steps") else test
+    last = test
+    while isinstance(last, Pipeline):
+        last = last.steps[-1][1]
     result = getattr(last, "result_", last)
     if not hasattr(result, "pvalue"):
         raise ValueError(f"{name!r} is not a fitted covtest test. Call fit first.")

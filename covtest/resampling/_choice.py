@@ -39,6 +39,16 @@ def resolve_resampler(resampler: Any, auto: str) -> Resampler:
     return _BY_NAME[auto if name == "auto" else name]()
 
 
+def adjustable_resampler(name: str) -> Resampler:
+    """Return the resampler of a name, so that its own parameters can be set."""
+    if choose("resampler", name, ["auto", *_BY_NAME]) == "auto":
+        raise ValueError(
+            "resampler='auto' is chosen during fit, so it has no parameters to set. Name the resampler too, as in "
+            "set_params(resampler='wild', resampler__n_resamples=999); result_.method shows the default."
+        )
+    return resolve_resampler(name, name)
+
+
 def assess(statistic: Statistic, resampler: Resampler, runner: Runner) -> Verdict:
     """Let a resampler judge a statistic, unless the pairing has no meaning."""
     if resampler.needs is not None and resampler.needs not in statistic.offers:

@@ -1,18 +1,22 @@
 """Running numbered pieces of work through joblib, each with its own stream of random numbers."""
 
+import os
 import secrets
 import sys
+import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from covtest._messages import check_count
@@ -59,24 +63,45 @@ class Runner:
         # Tasks stay short, so that Ctrl-C is prompt and the workers finish together.
         per_task = int(np.clip(count // (4 * workers), 1, 16))
         batches = iter(lambda: list(islice(items, per_task)), [])
-        parallel = Parallel(workers, prefer="threads" if threads else None, return_as="generator")
-        # The limit is process-wide: set here, it holds for all threads, whatever order their tasks end in.
-        with _one_blas_thread():
-            for results in parallel(delayed(_run_task)(work, batch) for batch in batches):
-                yield from results
+        # Work goes out in waves, which every back end can do, and no setting is held while a result is yielded.
+        with Parallel(workers, prefer="threads" if threads else None) as parallel:
+            while wave := list(islice(batches, 8 * workers)):
+                # scikit-learn swaps the warning filters in each task, and threads may restore them out of turn.
+                with _one_blas_thread, warnings.catch_warnings():
+                    results = parallel(delayed(_run_task)(work, batch, os.getpid()) for batch in wave)
+                yield from chain.from_iterable(results)
 
 
-def _run_task(work: Callable[[Any], T], batch: list[Any]) -> list[T]:
+def _run_task(work: Callable[[Any], T], batch: list[Any], caller: int) -> list[T]:
     token = _in_task.set(True)
     try:
-        with _one_blas_thread():
+        # A thread that outlives Ctrl-C must leave the caller's own limit alone.
+        with nullcontext() if os.getpid() == caller else _one_blas_thread:
             return [work(item) for item in batch]
     finally:
         _in_task.reset(token)
 
 
-def _one_blas_thread() -> AbstractContextManager[Any]:
-    return _controller().limit(limits=1, user_api="blas")
+class _OneBlasThread:
+    """Limits BLAS until the last user leaves. The limit is process-wide, and threads leave in any order."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_one_blas_thread = _OneBlasThread()
 
 
 @cache

@@ -163,7 +163,10 @@ def sample_size(
             return SampleSize(resized.sizes, rejection_rate(test, resized, n_simulations, random_state=seed, **options))
 
     def reaches(n: int) -> bool:
-        return trial(n).study._counts[0] >= power * n_simulations
+        try:
+            return trial(n).study._counts[0] >= power * n_simulations
+        except AllRunsFailed:  # too few rows for this test; at max_size, the error comes again below
+            return False
 
     low, high = min_size - 1, min(max(smallest, min_size), max_size)
     while not reaches(high):
@@ -181,8 +184,5 @@ def sample_size(
 def _bisect(reaches: Callable[[int], bool], low: int, high: int) -> int:
     while high - low > max(1, high // 50):
         middle = (low + high) // 2
-        try:
-            low, high = (low, middle) if reaches(middle) else (middle, high)
-        except AllRunsFailed:  # too few rows for this test
-            low = middle
+        low, high = (low, middle) if reaches(middle) else (middle, high)
     return high

@@ -6,10 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from covtest._messages import check_count, check_probability, quiet, warn_of_doubts
+from covtest._messages import Doubt, check_count, check_probability, quiet, warn_of_doubts
+from covtest.estimators._base import BaseTest
 from covtest.reporting._table import result_of
 from covtest.resampling._parallel import Runner, generator, resolve_seed
 from covtest.simulation._scenario import Scenario
@@ -62,13 +65,16 @@ def rejection_rate(
         raise TypeError(f"scenario must be a Scenario; got {type(scenario).__name__}. See Scenario.from_data.")
     tests, count = named_tests(test), check_count("n_simulations", n_simulations)
     alpha, runner = check_probability("alpha", alpha), Runner(resolve_seed(random_state), n_jobs, progress)
-    work = partial(_run, [_Trial(one) for one in tests.values()], scenario, runner.seed)
+    trials = {name: _Trial(one) for name, one in tests.items()}
+    work = partial(_run, list(trials.values()), scenario, runner.seed)
     outcomes = zip(*runner.map(work, range(count), count, threads=False), strict=True)
     studies = {}
     for name, runs in zip(tests, outcomes, strict=True):
         pvalues = np.array([np.nan if isinstance(run, str) else run for run in runs])
         failures = dict(Counter(run for run in runs if isinstance(run, str)))
-        studies[name] = Study(name, repr(scenario), pvalues, failures, alpha, runner.seed)
+        studies[name] = Study(
+            name, repr(scenario), pvalues, failures, alpha, runner.seed, trials[name].doubts(scenario)
+        )
     notes = [note for study in studies.values() for note in study.notes]
     if all(study.n_failed == count for study in studies.values()):
         raise AllRunsFailed(notes[0].replace(", and the rate is that of the others", ""))
@@ -100,8 +106,28 @@ class _Trial:
     def __init__(self, test: Any) -> None:
         self.test = clone(test)
         self.seeded = [name for name in test.get_params() if name.split("__")[-1] == "random_state"]
-        prefix, last = (f"{test.steps[-1][0]}__", test.steps[-1][1]) if hasattr(test, "steps") else ("", test)
-        self.covariates_argument = f"{prefix}covariates" if has_fit_parameter(last, "covariates") else None
+        self.last, prefix = test, ""
+        while isinstance(self.last, Pipeline):
+            name, self.last = self.last.steps[-1]
+            prefix += f"{name}__"
+        if get_config()["enable_metadata_routing"]:
+            prefix = ""
+        self.covariates_argument = f"{prefix}covariates" if has_fit_parameter(self.last, "covariates") else None
+
+    def doubts(self, scenario: Scenario) -> tuple[str, ...]:
+        """Say so if a scenario that was made from data leaves this test's H0 false."""
+        if (
+            scenario._pools is None
+            or not isinstance(self.last, BaseTest)
+            or self.last._asks_equality(len(scenario.sizes))
+        ):
+            return ()
+        return (
+            Doubt(
+                "Scenario.from_data makes the groups equal, and this test asks something else. Its rate is the power "
+                "against your data's own matrix, not a level. For the level, build a Scenario in which H0 is true."
+            ),
+        )
 
     def pvalue(self, X: Any, groups: Any, covariates: Any, seed: int) -> float | str:
         """Return the p-value, or the error that came in its place."""
@@ -118,4 +144,4 @@ def _run(trials: list[_Trial], scenario: Scenario, seed: int, number: int) -> li
     rng = generator(seed, number)
     test_seed, (X, groups) = resolve_seed(rng), scenario.sample(rng)
     with quiet():
-        return [trial.pvalue(X, groups, scenario.covariates, test_seed) for trial in trials]
+        return [trial.pvalue(scenario._named(X), groups, scenario.covariates, test_seed) for trial in trials]

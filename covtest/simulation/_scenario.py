@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from covtest._messages import check_count
-from covtest.hypotheses._arguments import freeze, freeze_symmetric
+from covtest._labels._matching import has_names
+from covtest.inputs._matrices import read_sizes
 from covtest.inputs._reading import read_sample
-from covtest.numerics._arrays import Array, matrix_power, spans, to_correlation
+from covtest.numerics._arrays import Array, spans, symmetric_root, to_correlation
+from covtest.simulation._arguments import read_covariate_rows, read_groups, read_table, variable_names
 from covtest.simulation._errors import resolve_errors
 from covtest.simulation._pools import equalised, residual_pools
 
@@ -22,11 +23,14 @@ class Scenario:
     Group i's rows are ``means[i] + covariates @ slopes + errors @ root``, where ``root`` is the symmetric
     square root of its covariance matrix and the errors are independent.
 
+    Labels are matched across the arguments: those of groups in a dict or a Series, and those of variables and
+    covariates in frames. The first covariance matrix sets the order of the variables.
+
     Parameters
     ----------
-    sizes : sequence of int
+    sizes : sequence or dict of int
         Rows in each group.
-    covariances : matrix, or list of one per group
+    covariances : matrix, or list or dict of one per group
         Positive semi-definite; they may be singular.
     means : array-like of shape (d,) or (groups, d), optional
         Zero by default.
@@ -47,6 +51,9 @@ class Scenario:
     (50, 4)
     """
 
+    _groups: Sequence[Hashable] = ()
+    _covariate_names: Sequence[Hashable] = ()
+
     def __init__(
         self,
         sizes: Sequence[int],
@@ -56,25 +63,30 @@ class Scenario:
         covariates: ArrayLike | None = None,
         slopes: ArrayLike | None = None,
     ) -> None:
-        self.sizes = tuple(check_count("Each size", size) for size in np.atleast_1d(sizes).tolist())
-        self.covariances = _covariances(covariances, len(self.sizes))
-        d = len(self.covariances[0])
-        self.means = _broadcast(means, (len(self.sizes), d), "means")
+        self._groups, self.sizes, matrices = read_groups(sizes, covariances)
+        self._variables = variable_names(matrices, means, slopes)
+        self.covariances = [matrix.by_variables(self._variables, "Each covariance matrix") for matrix in matrices]
+        self.means = read_table(means, self._groups, self._variables, "means", "the groups")
         self.errors, self._draw_errors = errors, resolve_errors(errors)
-        self.covariates = None if covariates is None else _covariates(covariates, sum(self.sizes))
-        if covariates is None and slopes is not None:
+        self.covariates: Array | None = None
+        self.slopes: Array | None = None
+        if covariates is not None:
+            self.covariates, self._covariate_names = read_covariate_rows(covariates, sum(self.sizes))
+            self.slopes = read_table(slopes, self._covariate_names, self._variables, "slopes", "the covariates")
+        elif slopes is not None:
             raise ValueError("slopes need covariates.")
-        self.slopes = None if self.covariates is None else _broadcast(slopes, (self.covariates.shape[1], d), "slopes")
         self._roots = [_root(covariance) for covariance in self.covariances]
         self._pools: list[Array] | None = None
-        self._variables: list[Hashable] | None = None
-        self._labels: Any = np.arange(len(self.sizes))
+        self._labels: Any = pd.Index(self._groups, tupleize_cols=False).to_numpy()
 
     @classmethod
     def from_data(
         cls, X: Any, groups: Any = None, *, covariates: Any = None, equalize: bool = True, nan_policy: str = "raise"
     ) -> "Scenario":
-        """Keep the group sizes and distribution shapes of your data, and make H0 true.
+        """Keep the group sizes and distribution shapes of your data, and give all groups one mean and one matrix.
+
+        That makes equality across groups true, and no other hypothesis: for a structure such as Toeplitz, a
+        rejection rate is the power against the pooled matrix, and `rejection_rate` warns of it.
 
         Each group's centred rows are transformed to have the pooled covariance matrix, and then drawn with
         replacement. If a group's matrix has a lower rank than the pooled one, as with more variables than
@@ -102,12 +114,17 @@ class Scenario:
         scenario.means, scenario.errors = np.zeros((len(pools), sample.d)), "from data"
         if sample.covariate_names:
             scenario.covariates, scenario.slopes = sample.covariates, slopes
-        scenario._pools = pools
-        scenario._variables = None if sample.variables == list(range(sample.d)) else sample.variables
+            scenario._covariate_names = sample.covariate_names
+        scenario._pools, scenario._groups, scenario._variables = pools, sample.labels, sample.variables
         if sample.factors:
             cells = [label if len(sample.factors) > 1 else (label,) for label in sample.labels]
             columns = zip(sample.factors.items(), zip(*cells, strict=True), strict=True)
-            scenario._labels = pd.DataFrame({name: pd.Categorical(c, levels) for (name, levels), c in columns})
+            scenario._labels = pd.DataFrame(
+                {
+                    name: pd.Categorical(pd.Series(c), pd.Index(levels, tupleize_cols=False))
+                    for (name, levels), c in columns
+                }
+            )
         return scenario
 
     def __repr__(self) -> str:
@@ -118,7 +135,7 @@ class Scenario:
 
         Parameters
         ----------
-        sizes : sequence of int
+        sizes : sequence or dict of int
             Rows in each group.
 
         Returns
@@ -128,9 +145,9 @@ class Scenario:
         if len(sizes) != len(self.sizes):
             raise ValueError(f"Give {len(self.sizes)} sizes, one per group; got {len(sizes)}.")
         other = copy(self)
-        other.sizes = tuple(check_count("Each size", size) for size in sizes)
+        other.sizes = read_sizes(sizes, list(self._groups or range(len(self.sizes))))
         if self.covariates is not None:
-            old = zip(spans(self.sizes), self.sizes, sizes, strict=True)
+            old = zip(spans(self.sizes), self.sizes, other.sizes, strict=True)
             rows = [span.start + (2 * np.arange(new) + 1) * n // (2 * new) for span, n, new in old]
             other.covariates = self.covariates[np.concatenate(rows)]
         return other
@@ -155,9 +172,15 @@ class Scenario:
         groups = self._labels.take(np.repeat(np.arange(len(self.sizes)), self.sizes))
         if isinstance(groups, pd.DataFrame):
             groups = groups.reset_index(drop=True)
-        return pd.DataFrame(X, columns=self._variables) if self._variables else X, groups if len(
-            self.sizes
-        ) > 1 else None
+        if self._pools is not None:
+            X = self._named(X)
+        return X, groups if len(self.sizes) > 1 else None
+
+    def _named(self, X: Any) -> Any:
+        """Return drawn rows with the names of the variables, by which a hypothesis may know them."""
+        if isinstance(X, np.ndarray) and self._variables and has_names(self._variables):
+            return pd.DataFrame(X, columns=self._variables)
+        return X
 
     def _deviations(self, group: int, rng: np.random.Generator) -> Array:
         if self._pools is not None:
@@ -167,35 +190,10 @@ class Scenario:
         return errors * root if root.ndim == 1 else errors @ root
 
 
-def _covariances(covariances: Any, n_groups: int) -> list[Array]:
-    is_single = isinstance(covariances, pd.DataFrame) or np.ndim(covariances[0]) < 2
-    given = [covariances] * n_groups if is_single else list(covariances)
-    matrices = [freeze_symmetric(matrix, "Each covariance matrix").array for matrix in given]
-    if len(matrices) != n_groups or len({matrix.shape for matrix in matrices}) > 1:
-        shapes = [matrix.shape for matrix in matrices]
-        raise ValueError(f"Give one covariance matrix, or {n_groups} of one shape, one per group; got {shapes}.")
-    return matrices
-
-
 def _root(covariance: Array) -> Array:
     """Return the symmetric root, or the standard deviations alone if that is diagonal."""
     variances = np.diag(covariance)
     is_diagonal = np.count_nonzero(covariance) == np.count_nonzero(variances)
     if variances.min() < 0 or (not is_diagonal and np.linalg.eigvalsh(to_correlation(covariance))[0] < -1e-8):
         raise ValueError("Each covariance matrix must be positive semi-definite; one has a negative eigenvalue.")
-    return np.sqrt(variances) if is_diagonal else matrix_power(covariance, 0.5)
-
-
-def _broadcast(values: ArrayLike | None, shape: tuple[int, int], what: str) -> Array:
-    array = freeze(0.0 if values is None else values, what).array
-    try:
-        return np.broadcast_to(array[:, None] if shape[1] == 1 and array.ndim == 1 else array, shape)
-    except ValueError:
-        raise ValueError(f"{what} must have shape {shape} or {shape[1:]}; got {array.shape}.") from None
-
-
-def _covariates(covariates: ArrayLike, n_rows: int) -> Array:
-    array = freeze(covariates, "covariates", ndmin=1).array
-    if len(array) != n_rows:
-        raise ValueError(f"covariates must have a row for each of the {n_rows} observations; got {array.shape}.")
-    return array.reshape(n_rows, -1)
+    return np.sqrt(variances) if is_diagonal else symmetric_root(covariance)

@@ -40,6 +40,7 @@ class Study:
     failures: dict[str, int]
     alpha: float
     seed: int
+    _doubts: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def n_simulations(self) -> int:
@@ -71,15 +72,16 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        """What failed, if anything did."""
+        """What failed, if anything did, and any doubt about what the rate means."""
         if not self.failures:
-            return []
+            return list(self._doubts)
         commonest = max(self.failures, key=self.failures.__getitem__)
         return [
             Doubt(
                 f"{self.name}: {self.n_failed} of {self.n_simulations} runs failed, and the rate is that of the "
                 f"others. The commonest error: {commonest}"
-            )
+            ),
+            *self._doubts,
         ]
 
     def summary(self) -> Summary:
@@ -92,7 +94,7 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain JSON types."""
-        return plain(vars(self) | self._row())
+        return plain({name: value for name, value in vars(self).items() if name[0] != "_"} | self._row())
 
     def _row(self) -> dict[str, Any]:
         rate = dict(zip(["rate", "lower", "upper"], [self.rate, *self.interval], strict=True))

@@ -16,7 +16,7 @@ KEYS = ["table", "setting", "errors"]
 def parse_options(description, parts):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--runs", type=int, default=2000, help="runs in each cell")
+    parser.add_argument("--runs", type=int, help="runs in each cell; by default 2,000")
     parser.add_argument("--jobs", type=int, default=-1, help="joblib workers")
     parser.add_argument("--quick", action="store_true", help="a few runs of one setting in each part")
     parser.add_argument("--out", type=Path, help="a folder for every cell as CSV, and for the plots")
@@ -24,8 +24,9 @@ def parse_options(description, parts):
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown parts: {sorted(unknown)}")
     options.parts = options.parts or list(parts)
+    options.runs = options.runs or (10 if options.quick else 2000)
     if options.quick:
-        options.runs, options.jobs = 10, 1
+        options.jobs = 1
     if options.out:
         options.out.mkdir(parents=True, exist_ok=True)
     return options

@@ -44,7 +44,19 @@ def test_mauchly_pools_within_groups():
     result = ct.MauchlyTest().fit(GROUPS).result_
     assert (result.statistic, result.greenhouse_geisser) == pytest.approx((W, epsilon))
     assert result.huynh_feldt == pytest.approx(((freedom + 1) * 3 * epsilon - 2) / (3 * (freedom - 3 * epsilon)))
-    assert result.pvalue == pytest.approx(stats.chi2.sf(-(freedom - 23 / 18) * np.log(W), 5))
+    first, second = stats.chi2.sf(-(freedom - 23 / 18) * np.log(W), [5, 9])
+    omega = 5 * 2 * 1 * (54 + 54 + 12 + 2) / (288 * (3 * (freedom - 23 / 18)) ** 2)
+    assert result.pvalue == pytest.approx(first + omega * (second - first))
+
+
+def test_mauchlys_pvalue_against_r():
+    """R 4.2's mauchly.test. Without the second-order term it is 0.0474."""
+    assert ct.MauchlyTest().fit(np.random.default_rng(16).normal(size=(12, 8))).pvalue_ == pytest.approx(0.06724407)
+
+
+def test_mauchly_warns_of_a_correlation_matrix():
+    with pytest.warns(ct.CovtestWarning, match="correlation matrix"):
+        ct.MauchlyTest.from_matrices(np.corrcoef(GROUPS[0].T), 14)
 
 
 def test_steiger_with_two_variables_is_fishers_z_test():
@@ -52,7 +64,9 @@ def test_steiger_with_two_variables_is_fishers_z_test():
     assert ct.SteigerTest().fit(GROUPS[0][:, :2]).pvalue_ == pytest.approx(2 * stats.norm.sf(z[0] * np.sqrt(11)))
     assert ct.SteigerTest(fisher_z=False).fit(GROUPS[0][:, :2]).statistic_ == pytest.approx(11 * np.tanh(z[0]) ** 2)
     with pytest.warns(ct.CovtestWarning, match="only near R = I"):
-        test = ct.SteigerTest().fit([X[:, :2] for X in GROUPS[:2]])
+        ct.SteigerTest().fit(GROUPS[:2])
+    test = ct.SteigerTest().fit([X[:, :2] for X in GROUPS[:2]])
+    assert not any("near R = I" in note for note in test.result_.notes)
     assert test.pvalue_ == pytest.approx(2 * stats.norm.sf(abs(z[0] - z[1]) / np.sqrt(1 / 11 + 1 / 16)))
 
 

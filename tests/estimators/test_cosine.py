@@ -2,6 +2,7 @@ import re
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import covtest as ct
@@ -57,6 +58,22 @@ def test_a_given_matrix_is_divided_out():
     assert (given.statistic, given.pvalue) == pytest.approx((whitened.statistic, whitened.pvalue))
     rescaled = fit(X * [1, 10, 100, 1000], H.given_matrix(M), matrix="pearson")
     assert rescaled.statistic == pytest.approx(fit(X, H.given_matrix(M), matrix="pearson").statistic)
+
+
+def test_a_given_matrix_in_mixed_units():
+    M = ct.simulation.with_variances(ct.simulation.autoregressive(4, 0.5), [1e10, 1, 1e-8, 1])
+    rows, _ = ct.simulation.Scenario([5000], M).sample(0)
+    assert fit(rows, H.given_matrix(M)).angle < 3
+
+
+@pytest.mark.parametrize("matrix", ["spearman", "kendall"])
+def test_rank_methods_take_ordered_categories(matrix):
+    codes, groups = np.random.default_rng(0).integers(0, 4, (3, 40)), np.arange(40) % 2
+    labels = ["never", "seldom", "often", "always"]
+    items = pd.DataFrame({j: pd.Categorical.from_codes(c, labels, ordered=True) for j, c in enumerate(codes)})
+    test = ct.CosineTest(matrix=matrix, resampler=ct.Permutation(99), random_state=0)
+    assert test.fit(codes.T, groups).pvalue_ == test.fit(items, groups).pvalue_
+    assert "never < seldom < often < always" in test.result_.notes[0]
 
 
 def test_blocks_with_negative_sums_are_still_found_related():

@@ -42,6 +42,47 @@ def test_follow_ups_that_have_no_meaning():
         ct.CovarianceTest("toeplitz").fit(X).terms()
 
 
+@pytest.mark.parametrize(
+    "test",
+    [
+        *(
+            ct.CovarianceTest(name, random_state=0)
+            for name in ["equal", "equal-traces", "equal-diagonals", "proportional"]
+        ),
+        ct.CorrelationTest(resampler=ct.Permutation(99), random_state=0),
+        ct.MANCOVA(random_state=0),
+    ],
+    ids=repr,
+)
+def test_the_only_term_is_the_fitted_test(test):
+    [row], result = test.fit(X, LABELS).terms().to_frame().itertuples(), test.result_
+    assert (row.statistic, row.effect_size, row.pvalue) == pytest.approx(
+        (result.statistic, result.effect_size, result.pvalue)
+    )
+
+
+def test_terms_compare_what_the_hypothesis_compares():
+    groups = make_groups((12, 15, 14, 20), 3)
+    Y, codes = stacked(groups)
+    factors = pd.DataFrame({"a": codes // 2, "b": codes % 2})
+    table = ct.CovarianceTest("equal-traces").fit(Y, factors).terms()
+    assert table["statistic"][2] == pytest.approx(
+        slow.quadratic(groups, np.kron([[1, -1, -1, 1]], slow.vech(np.eye(3))))
+    )
+    with pytest.raises(ValueError, match="does not say what to compare"):
+        ct.CovarianceTest("toeplitz").fit(Y, factors).terms()
+    sd = np.sqrt(sum(np.sum((part[:, 0] - part[:, 0].mean()) ** 2) for part in groups) / 57)
+    for term in ["a", "a:b"]:
+        test = ct.MANCOVA(H.term(term)).fit(Y[:, :1], factors)
+        assert test.result_.effect_size == pytest.approx(abs(test.contrasts()["estimate"][0]) / sd)
+
+
+@pytest.mark.parametrize("method", ["fdr_gbs", "hs", "sh", "b", "fdr_i", "fdr_tsbky"])
+def test_any_method_of_multipletests(method):
+    table = ct.CovarianceTest().fit(X, LABELS).pairwise(method)
+    assert table["pvalue_adjusted"].to_numpy() == pytest.approx(multipletests(table["pvalue"], method=method)[1])
+
+
 def test_a_summary_says_why_it_lacks_the_terms():
     factors = pd.DataFrame({"a": LABELS, "b": np.arange(len(X)) % 2})
     assert "a:b" in str(ct.CovarianceTest().fit(X, factors).summary())

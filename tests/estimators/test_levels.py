@@ -7,7 +7,7 @@ import pytest
 import covtest as ct
 from covtest import Hypothesis as H
 from covtest.simulation import Scenario, autoregressive, compound_symmetry, with_variances
-from tests.helpers import level
+from tests.helpers import Items, level
 
 AR = autoregressive(3, 0.5)
 TWO = Scenario((150, 120), AR)
@@ -63,6 +63,54 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_a_true_h0_is_rejected_near_five_percent(name):
     assert 0.02 <= level(*CASES[name]) <= 0.09
+
+
+TIED, ALONE = Items((150, 120), AR), Items([150], np.eye(4))
+SMALL_AND_TIED = Items((30, 45), autoregressive(5, 0.6))
+ON_TIED_DATA = {
+    "bootstrap": (ct.CovarianceTest(), TIED),
+    **{name: (CASES[name][0], TIED.with_sizes((300, 240))) for name in ["wald", "wald, parametric", "wald, wild"]},
+    **{name: (CASES[name][0], TIED) for name in ["wild", "fisher z"]},
+    **{name: (CASES[name][0], SMALL_AND_TIED) for name in ["permutation", "permuted correlations", "jackknife"]},
+    **{name: (CASES[name][0], ALONE) for name in ["block diagonal", "equal blocks", "sphericity", "cosine, blocks"]},
+    **{name: (CASES[name][0], TIED) for name in ["proportional", "nonlinear"]},
+    "taylor": (ct.CorrelationTest(resampler=ct.TaylorMonteCarlo(99)), TIED),
+    "combined": (ct.CombinedTest(resampler=ct.MonteCarlo(99)), TIED),
+    "mancats": (ct.MANCOVA(resampler=ct.ParametricBootstrap(39)), SMALL_AND_TIED),
+    "mancats, wild": (ct.MANCOVA(resampler=ct.WildBootstrap(39)), SMALL_AND_TIED),
+    "cosine, symmetry": (ct.CosineTest("cs", resampler=ct.Permutation(39)), Items([60], compound_symmetry(4, 0.5))),
+    "cosine, identity": (ct.CosineTest("identity", matrix="kendall", resampler=ct.Permutation(19)), ALONE),
+}
+
+
+@pytest.mark.parametrize("name", ON_TIED_DATA)
+def test_the_level_on_skewed_four_point_items(name):
+    assert 0.02 <= level(*ON_TIED_DATA[name]) <= 0.09
+
+
+@pytest.mark.parametrize("matrix", ["covariance", "pearson", "spearman", "kendall"])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Items((100, 100), autoregressive(9, 0.6)),
+        Items((60, 60), autoregressive(5, 0.6), [0.84]),
+        Items((20, 20), autoregressive(30, 0.6), [0.5, 0.8]),
+    ],
+    ids=["four-point", "rare binary", "wide"],
+)
+def test_the_cosine_test_is_not_liberal_on_ties(matrix, scenario):
+    """Ranking centred rows again would reject a quarter to three quarters of these true nulls."""
+    assert level(ct.CosineTest(matrix=matrix, resampler=ct.Permutation(19)), scenario, 300) <= 0.09
+
+
+def test_wald_needs_more_rows_on_tied_data_and_says_so():
+    with pytest.warns(ct.CovtestWarning, match="45 rows per constraint.*fewer than 80"):
+        CASES["wald"][0].fit(*TIED.sample(0))
+
+
+def test_kendalls_pseudo_values_keep_their_power_on_wide_data():
+    scenario = Scenario((20, 20), [autoregressive(40, 0.6), autoregressive(40, 0.2)])
+    assert level(ct.CosineTest(matrix="kendall", resampler=ct.Permutation(39)), scenario, 100) > 0.4
 
 
 def test_mancats_keeps_its_level_where_wilks_does_not():

@@ -6,6 +6,8 @@ import sklearn
 from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
@@ -67,6 +69,39 @@ def test_nested_parameters():
         resampler__n_resamples=49, resampler__weights="normal"
     )
     assert test.fit(X, LABELS).result_.method == "wild bootstrap (Normal weights), 49 draws"
+
+
+def test_nested_parameters_of_a_resampler_given_by_name():
+    pipeline = make_pipeline(ct.CovarianceTest(resampler="wild")).set_params(covariancetest__resampler__n_resamples=49)
+    assert pipeline.fit(X, LABELS)[-1].result_.n_resamples == 49
+    with pytest.raises(ValueError, match="'auto' is chosen during fit"):
+        ct.MANCOVA().set_params(resampler__n_resamples=49)
+    assert ct.MANCOVA().set_params(resampler="wild", resampler__n_resamples=49).resampler.n_resamples == 49
+
+
+def test_an_assumption_check_takes_only_the_metadata_that_is_meant_for_it():
+    sites, z = np.arange(len(X)) % 2, np.sin(X.index)
+
+    def groups_of(check, last, y, **metadata):
+        return list(make_pipeline(check, last).fit(X, y, **metadata)[0].result_.group_sizes)
+
+    with sklearn.config_context(enable_metadata_routing=True):
+        check, classifier = ct.AssumptionCheck(ct.CovarianceTest()), LinearDiscriminantAnalysis()
+        folds = cross_validate(
+            make_pipeline(check, classifier),
+            X,
+            LABELS,
+            cv=GroupKFold(2),
+            params={"groups": sites},
+            return_estimator=True,
+        )
+        assert list(folds["estimator"][0][0].result_.group_sizes) == ["AD", "MCI", "SCC"]
+        assert groups_of(check, LinearRegression(), z, groups=sites) == [0, 1]
+        assert groups_of(check, ct.MANCOVA(), None, groups=sites, covariates=z) == [0, 1]
+        assert groups_of(clone(check).set_fit_request(groups=True), classifier, LABELS, groups=sites) == [0, 1]
+        means = make_pipeline(ct.AssumptionCheck(ct.MANCOVA()), classifier).fit(X, LABELS, covariates=z)
+        assert len(means[0].result_.slopes) == 1
+    assert list(check.fit(X, LABELS, groups=sites).result_.group_sizes) == [0, 1]
 
 
 def test_groups_win_over_y():

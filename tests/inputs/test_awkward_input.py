@@ -5,7 +5,9 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
+import xarray as xr
 from scipy import sparse
 
 import covtest as ct
@@ -56,6 +58,23 @@ SAME_DATA = {
         {k: v.sample(frac=1, axis=1, random_state=len(v)) for k, v in X.groupby(LABELS)},
         None,
     ),
+    "pyarrow": lambda: (pa.table(BOTH.to_dict("list")), "diagnosis"),
+    "a pyarrow column": lambda: (X, pa.chunked_array([LABELS.tolist()]).dictionary_encode()),
+    "a lazy frame": lambda: (pl.LazyFrame(BOTH.to_dict("list")), "diagnosis"),
+    "xarray": lambda: (xr.DataArray(X), xr.DataArray(LABELS)),
+    "an xarray data set": lambda: (BOTH.astype({"diagnosis": object}).to_xarray(), "diagnosis"),
+    "a structured array": lambda: (BOTH.to_records(index=False), "diagnosis"),
+    "records in any order": lambda: ([row[:: 1 - 2 * (i % 2)].to_dict() for i, row in BOTH.iterrows()], "diagnosis"),
+    "a polars categorical of numbers": lambda: (X, pl.Series(CODES.astype(str).tolist(), dtype=pl.Categorical)),
+    "tuples as labels": lambda: ({(label, 1): rows for label, rows in X.groupby(LABELS)}, None),
+    "a column of tuples": lambda: (X, LABELS.map(lambda label: (label, 1))),
+    "a MultiIndex as groups": lambda: (X, pd.MultiIndex.from_arrays([LABELS, CODES * 0], names=["a", "b"])),
+    "a list of factors": lambda: (X, [LABELS, (CODES * 0).rename("site")]),
+    "a MultiIndex as columns": lambda: (pd.concat({"pre": X}, axis=1).assign(diagnosis=LABELS), "diagnosis"),
+    "a groupby": lambda: (BOTH.groupby("diagnosis"), None),
+    "a groupby of two keys": lambda: (BOTH.assign(site=1).groupby(["diagnosis", "site"])[list(X)], None),
+    "labels with semicolons": lambda: (X, "k__Bacteria;p__Firmicutes;c__Bacilli;g__" + LABELS),
+    "mixed ids": lambda: tuple(part.set_axis(["A0", *map(str, range(1, 79))]) for part in (X, LABELS)),
     "nullable": lambda: (X.convert_dtypes(), LABELS.convert_dtypes()),
     "objects": lambda: (X.astype(object), LABELS),
     "read-only Fortran": lambda: (read_only_fortran(), LABELS),
@@ -72,6 +91,7 @@ def test_the_same_data_in_another_form(name, form):
     expected, result = fit(name), fit(name, *SAME_DATA[form]())
     assert result.statistic == pytest.approx(expected.statistic, rel=1e-5 if form == "offset 1e9" else 1e-9)
     assert result.effect_size == pytest.approx(expected.effect_size, rel=1e-5)
+    assert "Variables" in str(result.summary())
     if result.n_resamples is None:
         assert result.pvalue == pytest.approx(expected.pvalue, rel=1e-4)
 
@@ -123,6 +143,7 @@ REFUSED = {
     "a thousands space": (lambda: (with_value("1 200"), LABELS), "'1 200'.*thousands=' '"),
     "a mark for missing": (lambda: (with_value("n/a"), LABELS), r"na_values=\['n/a'\]"),
     "a covariance matrix": (lambda: (X.cov(), None), "looks like a covariance.*from_matrices"),
+    "stacked matrices": (lambda: (BOTH.groupby("diagnosis").cov(), None), "a matrix for each group.*from_matrices"),
     "a matrix per group": (lambda: ([X.corr(), X.corr()], None), "looks like a covariance.*from_matrices"),
     "variables in rows": (lambda: (X.T.to_numpy(), LABELS), "transpose would fit"),
     "tables with variables in rows": (lambda: ([X[:9].T.to_numpy(), X[9:].T.to_numpy()], None), "transposes would fit"),

@@ -59,6 +59,10 @@ def test_backquoted_names():
         ("x0 ~ diagnosis | smoker", "A formula reads"),
         ("x0 ~ (diagnosis", "Cannot read"),
         ("x0:x1 ~ diagnosis", "not a column name"),
+        ("x1 - x0 ~ diagnosis", "computes with '-'"),
+        ("x0^2 ~ diagnosis", "computes with"),
+        ("x0 ~ diagnosis + age**2", "computes with"),
+        ("x0 ~ diagnosis + age - x1", "computes with '-'"),
         ("log(x0) ~ diagnosis", "never evaluated"),
     ],
 )
@@ -73,6 +77,19 @@ def test_python_is_refused_unrun(tmp_path, wrapper):
     with pytest.raises(ValueError, match="never evaluated"):
         mancova("x0 ~ diagnosis + " + wrapper.format(f"open('{marker}', 'w')"))
     assert not marker.exists()
+
+
+@pytest.mark.parametrize("factor", ["C(`class`)", "C(class)"])
+def test_a_python_keyword_as_a_name(factor):
+    found = mancova(
+        f"`if` + x1 ~ {factor} + lambda", DATA.rename(columns={"site": "class", "age": "lambda", "x0": "if"})
+    )
+    assert found.pvalue_ == mancova("x0 + x1 ~ C(site) + age").pvalue_
+
+
+def test_integer_codes_beside_a_factor_are_warned_of():
+    with pytest.warns(ct.CovtestWarning, match=r"straight line.*C\(site\)"):
+        mancova("x0 + x1 ~ diagnosis + site")
 
 
 def test_integer_codes_are_not_silently_a_covariate():

@@ -27,23 +27,31 @@ def run(X, **params):
     return result, resampler.kept
 
 
+def permuted_rows(groups, matrix):
+    """Return what the centred test permutes, and the matrix that it takes of them."""
+    if matrix == "kendall":
+        return [slow.pseudo_values(X) for X in groups], "means"
+    if groups[0].shape[1] > 10:
+        return [slow.contrast_rows(X, matrix) for X in groups], "scatter" if matrix == "covariance" else "cosines"
+    if matrix == "covariance":
+        return [X - X.mean(0) for X in groups], matrix
+    return [stats.zscore(stats.rankdata(X, axis=0) if matrix == "spearman" else X, ddof=1) for X in groups], "pearson"
+
+
 @pytest.mark.parametrize(("matrix", "mapping"), list(product(MATRICES, slow.MAPPINGS)))
 @pytest.mark.parametrize(
     ("sizes", "d"), [((12, 9), 4), ((12, 9, 10), 4), ((6, 5), 40), ((5, 6, 5), 40), ((14,) * 7, 3)]
 )
 @pytest.mark.parametrize("center", [True, False])
 def test_groups(matrix, mapping, sizes, d, center):
-    groups = [np.round(X, 1 if d < 40 or not center else 9) + i for i, X in enumerate(make_groups(sizes, d))]
+    groups = [np.round(X, 1) + i for i, X in enumerate(make_groups(sizes, d))]
     if mapping == "cholesky" and d > 4:
         with pytest.raises(ValueError, match="singular"):
             run(groups, matrix=matrix, mapping=mapping)
         return
     result, orders = run(groups, matrix=matrix, mapping=mapping, center=center)
-    scaled = [(X - X.mean(0)) / (1 if matrix == "covariance" else X.std(0, ddof=1)) for X in groups]
-    rows = np.concatenate(scaled if center else groups)
-    if center and d == 40:
-        rows, sizes = np.concatenate([slow.contrast_rows(X, matrix) for X in groups]).round(10), np.subtract(sizes, 1)
-    kind = {"kendall": matrix, "covariance": "scatter"}.get(matrix, "cosines") if center and d == 40 else matrix
+    rows, kind = permuted_rows(groups, matrix) if center else (groups, matrix)
+    rows, sizes = np.concatenate(rows), [len(part) for part in rows]
     plain = [slow.largest_distance(np.split(rows[o], np.cumsum(sizes)[:-1]), kind, mapping) for o in orders]
     assert result.statistic == pytest.approx(slow.largest_distance(groups, matrix, mapping))
     assert result.null_distribution == pytest.approx(plain)

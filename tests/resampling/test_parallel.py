@@ -1,16 +1,19 @@
 import _thread
 import signal
+import time
 
 import joblib
 import numpy as np
 import pytest
+import sklearn
 from distributed import Client, LocalCluster
-from threadpoolctl import threadpool_info, threadpool_limits
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import covtest as ct
 from covtest.resampling._parallel import Runner
 from covtest.simulation import Scenario, rejection_rate
-from tests.helpers import make_groups
+from tests.helpers import blas_threads, make_frame, make_groups
 
 GROUPS = make_groups()
 
@@ -22,9 +25,29 @@ def answers(n_jobs):
     return np.concatenate([study.pvalues, long.result_.null_distribution])
 
 
-def test_processes_give_the_serial_numbers():
-    with joblib.parallel_config(backend="loky"):
+pytestmark = pytest.mark.usefixtures("two_blas_threads")
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_each_back_end_gives_the_serial_numbers(backend):
+    with joblib.parallel_config(backend=backend):
         assert np.array_equal(answers(2), answers(1))
+
+
+def test_workers_have_scikit_learns_configuration():
+    X, labels = make_frame()
+    model = make_pipeline(StandardScaler(), ct.CovarianceTest(ct.Hypothesis.term("diagnosis")))
+    means = make_pipeline(StandardScaler(), ct.MANCOVA(ct.Hypothesis.linear({"AD": 1, "SCC": -1}), statistic="wilks"))
+    blocks = make_pipeline(StandardScaler(), ct.CovarianceTest(ct.Hypothesis.equal_blocks(["x0"], ["x1"])))
+    scenario = Scenario.from_data(X, labels, covariates=np.sin(X.index))
+    with sklearn.config_context(transform_output="pandas", enable_metadata_routing=True):
+        serial, parallel = (
+            rejection_rate([model, means, blocks], scenario, 8, random_state=0, n_jobs=n) for n in (1, 2)
+        )
+    for name, study in serial.items():
+        assert study.n_failed == 0
+        assert np.array_equal(study.pvalues, parallel[name].pvalues)
 
 
 def test_a_dask_cluster_gives_the_serial_numbers():
@@ -36,15 +59,11 @@ def test_a_dask_cluster_gives_the_serial_numbers():
     assert np.array_equal(found, answers(1))
 
 
-def blas_threads(_=None):
-    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
-
-
-def test_workers_keep_blas_to_one_thread_and_give_it_back():
-    with threadpool_limits(2):
-        before = blas_threads()
-        assert set(Runner(0, 2).map(blas_threads, range(8), 8, threads=True)) == {1}
-        assert blas_threads() == before
+def test_workers_keep_blas_to_one_thread_but_not_while_results_wait(two_blas_threads):
+    results = Runner(0, 2).map(blas_threads, range(80), 80, threads=True)
+    assert next(results) == 1
+    assert blas_threads() == two_blas_threads
+    assert set(results) == {1}
 
 
 def test_a_progress_bar_only_on_request(capsys):
@@ -71,8 +90,10 @@ def test_ctrl_c_stops_the_draws(n_jobs):
         blocks.append(shape)
         if len(blocks) == 5:
             _thread.interrupt_main()
+            time.sleep(0.1)  # this task outlives the caller
         return rng.standard_normal(shape)
 
     with pytest.raises(KeyboardInterrupt):
         ct.MANCOVA(resampler=ct.WildBootstrap(10**7, weights), n_jobs=n_jobs, progress=True).fit(GROUPS)
+    time.sleep(0.3)
     assert sum(size for size, _ in blocks) < 10**6

@@ -5,7 +5,7 @@ import pytest
 from sklearn.base import clone
 
 import covtest as ct
-from covtest.resampling import _verdict
+from covtest.resampling import _parallel, _verdict
 from covtest.resampling._weights import WEIGHTS
 from tests.helpers import make_groups
 
@@ -29,15 +29,18 @@ class Constant(ct.Resampler):
 
 
 @pytest.mark.parametrize("kind", DRAWING)
-def test_the_recorded_seed_repeats_the_draws_with_any_number_of_jobs(kind):
-    resampler = kind(2999)
+def test_the_recorded_seed_repeats_the_draws_with_any_number_of_jobs(kind, monkeypatch):
+    resampler, tasks, run_task = kind(19_999), [], _parallel._run_task
+    monkeypatch.setattr(_parallel, "_run_task", lambda *task: tasks.append(task) or run_task(*task))
     first = run(resampler)
+    assert not tasks
     again = run(clone(resampler), random_state=first.seed, n_jobs=2)
+    assert len(tasks) > 1
     assert np.array_equal(first.null_distribution, again.null_distribution)
-    assert len(np.unique(first.null_distribution)) > 2990
-    assert first.pvalue == (1 + np.sum(first.null_distribution >= first.statistic)) / 3000
-    assert first.monte_carlo_error == pytest.approx(np.sqrt(first.pvalue * (1 - first.pvalue) / 2999))
-    assert vars(resampler) == vars(kind(2999))
+    assert len(np.unique(first.null_distribution)) > 19_950
+    assert first.pvalue == (1 + np.sum(first.null_distribution >= first.statistic)) / 20_000
+    assert first.monte_carlo_error == pytest.approx(np.sqrt(first.pvalue * (1 - first.pvalue) / 19_999))
+    assert vars(resampler) == vars(kind(19_999))
 
 
 @pytest.mark.parametrize("make", [np.random.default_rng, np.random.RandomState, np.random.SeedSequence])

@@ -73,6 +73,28 @@ def test_from_wide_data_with_factors_and_covariates():
     assert (study.n_failed, study.rate < 0.2) == (0, True)
 
 
+def test_mixed_units_lose_no_variable():
+    correlations, variances = autoregressive(3, 0.5), [2.5e9, 1, 1e-6]
+    rows, _ = Scenario([40_000], ct.simulation.with_variances(correlations, variances)).sample(0)
+    assert rows.var(axis=0) == pytest.approx(variances, rel=0.03)
+    assert np.corrcoef(rows.T) == pytest.approx(correlations, abs=0.02)
+
+
+def test_from_data_says_which_hypotheses_it_leaves_false():
+    scenario = Scenario.from_data(make_groups())
+    assert not rejection_rate(ct.CovarianceTest("equal-traces"), scenario, 2).notes
+    for test in [ct.CovarianceTest("toeplitz"), ct.BartlettTest()]:
+        with pytest.warns(ct.CovtestWarning, match="not a level"):
+            rejection_rate(test, scenario, 2)
+
+
+def test_sample_size_from_too_small_a_start():
+    scenario = Scenario((10, 10), [np.eye(12), 2 * np.eye(12)])
+    assert sample_size(ct.BoxMTest(), scenario, n_simulations=20, random_state=0).sizes[0] > 12
+    with pytest.raises(ValueError, match="runs failed.*at least 13 rows"):
+        sample_size(ct.BoxMTest(), scenario, n_simulations=2, max_size=12)
+
+
 def test_several_tests_see_the_same_data():
     tests = {"plain": ct.JennrichTest(), "scaled": make_pipeline(StandardScaler(), ct.JennrichTest())}
     studies = rejection_rate(tests, SMALL, 30, alpha=0.3, random_state=0)

@@ -1,18 +1,23 @@
 """From columns of labels to numbered groups."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covtest._messages import Doubt, label_text, listing
+from covtest._labels._matching import has_names
+from covtest._labels._order import embedded_numbers, natural_order
+from covtest._messages import Doubt, column_text, label_text, listing
 from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
+
+TWO_SAMPLES = "To compare two samples A and B, pass both as X: fit([A, B]), or fit({'a': A, 'b': B})."
 
 
 @dataclass(frozen=True)
@@ -22,37 +27,60 @@ class Factor:
     name: str
     codes: Array
     levels: list[Hashable]
+    is_ordered: bool = False  # whether the data fix the order of the levels, as numbers and categoricals do
 
     def take(self, rows: Array) -> "Factor":
         """Keep some rows, none of them missing, and only the levels that they use."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.levels)) > 0
-        return Factor(self.name, (np.cumsum(used) - 1)[codes], [self.levels[i] for i in np.flatnonzero(used)])
+        return replace(self, codes=(np.cumsum(used) - 1)[codes], levels=[self.levels[i] for i in np.flatnonzero(used)])
+
+    def in_natural_order(self) -> "Factor":
+        """Sort text by the numbers in it, unless the order is fixed. Labels such as T2 and T10 then fix it."""
+        if self.is_ordered:
+            return self
+        order = natural_order(self.levels)
+        codes = np.where(self.codes < 0, -1, np.argsort(order)[self.codes])
+        return Factor(self.name, codes, [self.levels[i] for i in order], embedded_numbers(self.levels) is not None)
 
     @property
     def notes(self) -> list[str]:
         spellings = defaultdict(list)
         for level in self.levels:
-            spellings[" ".join(str(level).split()).casefold()].append(level)
+            spellings[_bare(level)].append(level)
         return [
             Doubt(
-                f"The labels {listing(alike)} of {self.name!r} differ only in case, spaces or type, yet count "
-                "as different groups. If they are one, clean them first, as with .str.strip().str.upper()."
+                f"The labels {listing(map(ascii, alike), quote=False)} of {self.name!r} differ only in case, spaces, "
+                "type or Unicode form, yet count as different. If they are one, clean them first, as with "
+                ".astype(str).str.normalize('NFKC').str.strip().str.upper()."
             )
             for alike in spellings.values()
             if len(alike) > 1
         ]
 
 
+def _bare(label: Hashable) -> str:
+    visible = (c for c in unicodedata.normalize("NFKC", str(label)) if unicodedata.category(c) != "Cf")
+    return " ".join("".join(visible).split()).casefold()
+
+
 def read_factor(column: Any, name: str) -> Factor:
     """Number the labels in their sorted order, or in a categorical's own."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "biu":
         levels, codes = np.unique(column, return_inverse=True)
-        return Factor(name, codes, levels.tolist())
+        return Factor(name, codes, levels.tolist(), is_ordered=True)
     codes, uniques = pd.factorize(column, sort=True)
     found = [_plain(level) for level in uniques]
     is_blank = [isinstance(level, str) and not level.strip() for level in found]
-    return Factor(name, np.where(np.append(is_blank, True).astype(bool)[codes], -1, codes), found)
+    codes = np.where(np.append(is_blank, True).astype(bool)[codes], -1, codes)
+    return Factor(name, codes, found, _fixes_order(column.dtype, found))
+
+
+def _fixes_order(dtype: Any, levels: list[Hashable]) -> bool:
+    if not any(isinstance(level, str) for level in levels):
+        return True
+    # astype("category") merely sorts the text.
+    return isinstance(dtype, pd.CategoricalDtype) and (bool(dtype.ordered) or levels != sorted(levels, key=str))
 
 
 def _plain(label: Any) -> Hashable:
@@ -64,19 +92,25 @@ def _plain(label: Any) -> Hashable:
 
 
 def read_factors(table: Table) -> list[Factor]:
-    """Read each column of `groups`, refusing what looks like a measurement."""
+    """Read each column of `groups`, refusing what looks like a measurement or like ids."""
     unnamed = ["group"] if len(table.names) == 1 else [f"factor{j}" for j in range(len(table.names))]
-    names = unnamed if table.names == list(range(len(table.names))) else list(map(str, table.names))
+    names = list(map(column_text, table.names)) if has_names(table.names) else unnamed
     if len(set(names)) < len(names):
         raise ValueError(f"The factors in groups need different names; got {listing(names)}.")
     factors = [read_factor(table.column(j), name) for j, name in enumerate(names)]
     for j, factor in enumerate(factors):
-        if table.column(j).dtype.kind in "fc" and len(factor.levels) > max(2, len(table) / 2):
+        if len(factor.levels) <= max(2, len(table) / 2):
+            continue
+        counted = f"it has {len(factor.levels)} different values in {len(table)} rows"
+        if table.column(j).dtype.kind in "fc":
             raise ValueError(
-                f"{factor.name!r} looks like a continuous measurement, not like group labels: it has "
-                f"{len(factor.levels)} different values in {len(table)} rows. Pass labels, bin it with "
-                "pandas.cut, or make it a covariate in MANCOVA."
+                f"{factor.name!r} looks like a continuous measurement, not like group labels: {counted}. Pass "
+                f"labels, bin it with pandas.cut, or make it a covariate in MANCOVA. {TWO_SAMPLES}"
             )
+        raise ValueError(
+            f"{factor.name!r} looks like the subjects' IDs, not like group labels: {counted}, and each group needs "
+            "at least 2 rows. Pass the column that says which group each row is in."
+        )
     return factors
 
 

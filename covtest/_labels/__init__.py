@@ -1,0 +1,1 @@
+"""One rule for every layer: whatever carries labels is matched by them, or refused."""
