@@ -2,23 +2,25 @@
 
 from covtest import simulation
 from covtest._messages import CovtestWarning
+from covtest._storage import _format, _format_1
 from covtest.estimators._assumption_check import AssumptionCheck
-from covtest.estimators._bartlett import BartlettTest
-from covtest.estimators._box import BoxMTest
 from covtest.estimators._combined import CombinedTest
 from covtest.estimators._correlation import CorrelationTest
 from covtest.estimators._cosine import CosineTest, generalized_cosine
 from covtest.estimators._covariance import CovarianceTest
-from covtest.estimators._jennrich import JennrichTest
 from covtest.estimators._mancova import MANCOVA
-from covtest.estimators._mauchly import MauchlyTest
-from covtest.estimators._steiger import SteigerTest
+from covtest.estimators.classical._bartlett import BartlettTest
+from covtest.estimators.classical._box import BoxMTest
+from covtest.estimators.classical._jennrich import JennrichTest
+from covtest.estimators.classical._mauchly import MauchlyTest
+from covtest.estimators.classical._steiger import SteigerTest
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._statistic import Statistic
+from covtest.reporting._compare import compare
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._result import CombinedResult, CosineResult, MANCOVAResult, MauchlyResult, Result
 from covtest.reporting._summary import Summary
-from covtest.reporting._table import ContrastTable, ResultTable, compare
+from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._resamplers import (
     Asymptotic,
@@ -68,3 +70,6 @@ __all__ = [
     "generalized_cosine",
     "simulation",
 ]
+
+_format.register([globals()[name] for name in __all__] + [simulation.Study, simulation.Studies, simulation.SampleSize])
+_format_1.register_old_names()

@@ -1,42 +1,79 @@
 """The rules that docs/architecture.md states."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
 
 import covtest
+from covtest.estimators.base._test import BaseTest
 
 PACKAGE = Path(covtest.__file__).parent
 LAYERS = {
-    "simulation": 4,
-    "estimators": 3,
-    "inputs": 2,
-    "hypotheses": 2,
-    "resampling": 2,
-    "reporting": 2,
+    "_storage": 6,
+    "simulation": 5,
+    "estimators": 4,
+    "inputs": 3,
+    "hypotheses": 3,
+    "resampling": 3,
+    "reporting": 3,
+    "statistics": 2,
+    "_labels": 2,
     "numerics": 1,
 }
+FAMILIES = sorted(path.parent.name for path in PACKAGE.glob("statistics/*/__init__.py"))
+TESTS = [kind for kind in vars(covtest).values() if isinstance(kind, type) and issubclass(kind, BaseTest)]
+
+
+def nodes(folder):
+    for path in (PACKAGE / folder).rglob("*.py"):
+        yield from ast.walk(ast.parse(path.read_text(encoding="utf-8")))
 
 
 def imports(folder):
-    for path in (PACKAGE / folder).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module.split(".")
-            elif isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
+    for node in nodes(folder):
+        if isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_every_package_has_its_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_downwards(layer):
-    used = {parts[1] for parts in imports(layer) if parts[0] == "covtest"} - {layer, "_messages", "_labels"}
+    used = {parts[1] for parts in imports(layer) if parts[0] == "covtest"} - {layer, "_messages"}
     assert all(LAYERS[other] < LAYERS[layer] for other in used)
 
 
-@pytest.mark.parametrize("layer", ["estimators", "hypotheses", "resampling", "numerics"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_families_do_not_import_one_another(family):
+    assert {parts[2] for parts in imports(f"statistics/{family}") if parts[:2] == ["covtest", "statistics"]} <= {family}
+
+
+@pytest.mark.parametrize("layer", ["estimators", "hypotheses", "resampling", "statistics", "numerics"])
 def test_pandas_stays_at_the_edges(layer):
     assert "pandas" not in {parts[0] for parts in imports(layer)}
+
+
+@pytest.mark.parametrize("layer", ["statistics", "numerics"])
+def test_numerical_code_words_no_cure(layer):
+    texts = [node.value for node in nodes(layer) if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    assert not [text for text in texts if re.search(r"\bUse |resampler=|statistic=|[a-z]Test\b", text)]
+
+
+@pytest.mark.parametrize("kind", TESTS)
+def test_a_test_stands_at_most_two_steps_above_the_base(kind):
+    assert len([parent for parent in kind.__mro__[1:] if parent.__module__.startswith("covtest")]) <= 3
+
+
+def test_the_top_of_estimators_has_one_file_per_test():
+    files = {path.stem for path in PACKAGE.glob("estimators/_[a-z]*.py")}
+    modules = [kind.__module__.split(".") for kind in [*TESTS, covtest.AssumptionCheck]]
+    assert sorted(files) == sorted(parts[2] for parts in modules if len(parts) == 3)
 
 
 def test_everything_outside_all_is_private():

@@ -11,7 +11,7 @@ from scipy import sparse
 from covtest._labels._frames import as_pandas
 from covtest._labels._matching import Axis, has_names, match
 from covtest.numerics._arrays import Array
-from covtest.numerics._limits import GIB, check_floats
+from covtest.numerics._limits import GIB
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,8 +81,10 @@ class Labelled:
 
 def read_labelled(value: Any, what: str, ndmin: int = 0) -> Labelled:
     """Read an array, a frame or column of any library, a dict by label, or a list of labelled rows."""
-    cure = "Use a named hypothesis, which builds no matrix."
-    check_floats(np.prod(getattr(value, "shape", ()), dtype=float), what, cure, GIB)
+    if (size := np.prod(getattr(value, "shape", ()), dtype=float) / GIB) > 1:
+        raise ValueError(
+            f"{what} would take {size:,.2f} GiB; the limit is 1 GiB. Use a named hypothesis, which builds no matrix."
+        )
     value = _gathered(value, what)
     array = np.asarray(value.toarray() if sparse.issparse(value) else value)
     if array.dtype.kind not in "biufO" or (array.dtype.kind == "O" and any(isinstance(v, str) for v in array.flat)):

@@ -9,7 +9,7 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from covtest._messages import Doubt, check_probability, choose, warn_of_doubts
-from covtest.estimators._base import BaseTest
+from covtest.estimators.base._test import BaseTest
 from covtest.reporting._summary import Summary
 
 
@@ -123,7 +123,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = getattr(self.test, "nan_policy", None) == "omit"
+        tags.input_tags.allow_nan = isinstance(self.test, BaseTest) and self.test.nan_policy == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -1,25 +1,38 @@
 """Variances and correlations, tested at once."""
 
-from collections.abc import Hashable, Iterable
-from operator import methodcaller
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
-from covtest._messages import Doubt, listing, suggestion
-from covtest.estimators._contrasts import Family, MatrixContrasting, coverage_notes, entry_keys
-from covtest.estimators._follow_ups import Pairwise
-from covtest.estimators._resampled import group_matrices, verdict_fields
-from covtest.hypotheses._design import Comparisons, pair_comparisons
+from covtest._messages import Doubt
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.base._fields import group_matrices, verdict_fields
+from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.follow_ups._contrasts import (
+    Family,
+    contrast_table,
+    coverage_notes,
+    difference_plot,
+    entry_keys,
+    joint_ellipse,
+)
+from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.hypotheses._design import pair_comparisons
 from covtest.hypotheses._translation import entry_names
-from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, triangle
-from covtest.numerics._combined import LeastDepth
-from covtest.numerics._entry_estimates import fisher_estimates
+from covtest.numerics._estimates import fisher_estimates
+from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._result import CombinedResult
-from covtest.reporting._table import ResultTable
+from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
+from covtest.statistics.entrywise._least_depth import LeastDepth
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _CONCLUSIONS = {
     (True, True): "Both the variances and the correlations differ",
@@ -29,7 +42,7 @@ _CONCLUSIONS = {
 }
 
 
-class CombinedTest(Pairwise, MatrixContrasting):
+class CombinedTest(ResampledTest):
     """Test whether groups differ in their variances, their correlations or both, and in which entries.
 
     The test is two-sided and free of units. It rejects too often in groups under 100 rows, or more with
@@ -77,7 +90,7 @@ class CombinedTest(Pairwise, MatrixContrasting):
         sample.require_rows(4)
         sample.require_groups("CombinedTest")
         sample.require_variation("so its correlations are undefined")
-        compared = self._comparisons(sample)
+        compared = pair_comparisons(sample.labels, self.control)
         statistic = LeastDepth(sample.moments, compared.weights, sample.unit())
         verdict = self._assess(statistic, "taylor")
 
@@ -89,33 +102,43 @@ class CombinedTest(Pairwise, MatrixContrasting):
         return CombinedResult(
             test="Combined test of variances and correlations",
             hypothesis="all groups have the same variances and the same correlations",
-            estimates=group_matrices(sample, methodcaller("matrix", 1.0), sample.moments),
+            estimates=group_matrices(sample, "covariance"),
             effect_size=float(np.abs(differences[:, sample.d :]).max()),
             effect_size_name="largest difference between two correlations",
             pvalue_variances=variances,
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
             entries=ResultTable("Differences with adjusted p-values", columns),
-            **verdict_fields(verdict, sample, notes, statistic=largest.observed, statistic_name=largest.name),
+            **verdict_fields(verdict, sample, notes, shown=largest),
         )
 
-    def _comparisons(self, sample: Groups) -> Comparisons:
-        if self.control is None:
-            return pair_comparisons(sample.labels)
-        if self.control not in sample.labels:
-            raise ValueError(
-                f"control={self.control!r} is not among the groups ({listing(sample.labels)})."
-                + suggestion(self.control, sample.labels)
-            )
-        return pair_comparisons(sample.labels, sample.labels.index(self.control))
+    @shared_doc
+    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+        test, sample = self._fitted_rows()
+        return pairwise_table(test._test, sample, adjust, test.control)
 
-    def _pairs(self, sample: Groups) -> Iterable[tuple[int, int]]:
-        return [(int(row.argmax()), int(row.argmin())) for row in self._comparisons(sample).weights]
+    @shared_doc
+    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
+        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
 
-    def _family(self, sample: Sample) -> Family:
+    @shared_doc
+    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
+        return joint_ellipse(self._family(), first, second, alpha)
+
+    @shared_doc
+    def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+        return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
+
+    def _family(self) -> Family:
+        test, sample = self._fitted_rows()
         pairs, names, units = _entries(sample)
-        estimates = fisher_estimates(sample.moments, pairs, sample.unit())
-        return Family(estimates, self._comparisons(sample), 0.0, names, units, pairs, coverage_notes(sample, 30, True))
+        with with_cures(sample):
+            estimates = fisher_estimates(sample.moments, pairs, sample.unit())
+        compared, notes = (
+            pair_comparisons(sample.labels, test.control),
+            coverage_notes(sample, 30, about_variances=True),
+        )
+        return Family(sample, estimates, compared, 0.0, names, units, pairs, notes)
 
 
 def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
@@ -129,8 +152,11 @@ def _small_group_notes(sample: Sample, n_components: int) -> list[str]:
     # to be under 8% from 100 rows with 15 components, and from 250 rows with 210.
     growth = (special.ndtri(0.025 / n_components) / special.ndtri(0.025 / 15)) ** 4
     smallest, enough = min(sample.sizes), 50 * max(2, round(2 * growth))
-    doubt = Doubt(
-        f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
-        "combined test is liberal: it rejects too often. contrasts() asks the same with a better error rate."
-    )
-    return [doubt] * (smallest < enough)
+    if smallest >= enough:
+        return []
+    return [
+        Doubt(
+            f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
+            "combined test is liberal: it rejects too often. contrasts() asks the same with a better error rate."
+        )
+    ]

@@ -1,30 +1,17 @@
 """Tests of correlation matrices."""
 
-from operator import methodcaller
 from typing import Any
 
-import numpy as np
-
-from covtest._messages import Doubt, check_flag, is_quiet
-from covtest.estimators._contrasts import naming_columns
-from covtest.estimators._quadratic import Problem, QuadraticTest
-from covtest.estimators._resampled import group_matrices
-from covtest.hypotheses._design import Comparisons
+from covtest._messages import check_flag
+from covtest.estimators.base._matrix_problem import MatrixProblem
+from covtest.estimators.base._quadratic import QuadraticTest
+from covtest.estimators.diagnostics._quadratic_notes import correlation_notes, wald_notes
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
-from covtest.numerics._entry_estimates import fisher_estimates
-from covtest.numerics._influence import CorrelationInfluence, Influence, fisher
-from covtest.numerics._operators import Ties
-from covtest.numerics._quadratic import QuadraticForm
-from covtest.reporting._cells import pvalue
-from covtest.reporting._frames import GroupMatrices
+from covtest.numerics._influence import CorrelationInfluence
+from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
-from covtest.resampling._choice import assess
-from covtest.resampling._resamplers import Jackknife
-from covtest.resampling._verdict import Verdict
-
-_SMALL_GROUP = 100
-_MOST_JACKKNIFE_TERMS = 2 * 10**8  # a few seconds; the note must not cost far more than the test
+from covtest.statistics.quadratic._wald import Wald
 
 
 class CorrelationTest(QuadraticTest):
@@ -67,8 +54,6 @@ class CorrelationTest(QuadraticTest):
     0.037
     """
 
-    _matrix = "correlation"
-
     def __init__(
         self,
         hypothesis: Hypothesis | str = "equal",
@@ -86,44 +71,20 @@ class CorrelationTest(QuadraticTest):
         self.fisher_z, self.small_sample_factor = fisher_z, small_sample_factor
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
-    def _options(self, sample: Sample) -> tuple[bool, float, str]:
-        shrinks = check_flag("small_sample_factor", self.small_sample_factor)
-        return check_flag("fisher_z", self.fisher_z), 1 - 3 * shrinks / sum(sample.sizes), "taylor"
+    def _test(self, sample: Sample) -> Result:
+        problem = self._problem(sample, check_flag("fisher_z", self.fisher_z))
+        factor = 1 - 3 / sum(sample.sizes) if check_flag("small_sample_factor", self.small_sample_factor) else 1.0
+        statistic = problem.statistic(self.statistic, factor)
+        if isinstance(statistic, Wald):
+            verdict = self._assess(statistic, auto="parametric")
+            return problem.result(verdict, wald_notes(problem.departure, verdict))
+        verdict = self._assess(statistic, auto="taylor")
+        return problem.result(verdict, correlation_notes(sample, statistic, verdict, self._runner))
 
-    def _groups(self, sample: Sample) -> list[Influence]:
+    def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         sample.require_variables(2, "A correlation")
         sample.require_rows(4)
         sample.require_variation("so its correlations are undefined")
-        return [CorrelationInfluence(moments) for moments in sample.moments]
-
-    def _estimates(self, problem: Problem) -> GroupMatrices:
-        return group_matrices(problem.sample, methodcaller("matrix", None), problem.sample.moments)
-
-    def _notes(self, problem: Problem, statistic: QuadraticForm, verdict: Verdict) -> list[str]:
-        smallest = min(problem.sample.sizes)
-        if smallest >= _SMALL_GROUP or verdict.scheme == Jackknife.needs or is_quiet():
-            return []
-        opinion = self._second_opinion(problem, statistic)
-        return [
-            Doubt(
-                f"The smallest group has {smallest} rows, and under {_SMALL_GROUP} the published methods reject "
-                f"too often. Jackknife, covtest's own unpublished method for small groups, {opinion}"
-            )
-        ]
-
-    def _second_opinion(self, problem: Problem, statistic: QuadraticForm) -> str:
-        if statistic.n_rows * problem.constraint.operator.n_entries > _MOST_JACKKNIFE_TERMS:
-            return "takes longer on data of this size: ask for it with resampler='jackknife'."
-        try:
-            with naming_columns(problem.sample):
-                found = assess(statistic, Jackknife(), self._runner).pvalue
-        except ValueError as error:
-            return f"is not available here. {error}"
-        return f"gives p = {pvalue(found)} (resampler='jackknife').".replace("= <", "<")
-
-    def _entry_estimates(self, problem: Problem, compared: Comparisons) -> tuple[Any, Any]:
-        operator = problem.constraint.operator
-        keeps_entries = isinstance(operator, Ties) and not len(operator.set_sizes)
-        if keeps_entries and np.count_nonzero(compared.weights, axis=1).max() <= 2 and compared.weights.max() == 1:
-            return fisher_estimates(problem.sample.moments, operator.pairs), fisher(np.asarray(operator.target))
-        return super()._entry_estimates(problem, compared)
+        return MatrixProblem(
+            self.hypothesis, sample, [CorrelationInfluence(group) for group in sample.moments], fisher_z
+        )

@@ -1,7 +1,7 @@
 """Cosine permutation tests."""
 
 import math
-from functools import partial
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,26 @@ from scipy import stats
 
 from covtest._labels._labelled import read_symmetric
 from covtest._messages import Doubt, check_flag, choose
-from covtest.estimators._cosine_notes import group_notes, target_notes
-from covtest.estimators._follow_ups import Pairwise
-from covtest.estimators._resampled import ResampledTest, group_matrices, verdict_fields
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.base._fields import group_matrices, verdict_fields
+from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.diagnostics._cosine_notes import group_notes, target_notes
+from covtest.estimators.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._schemes import check_mapping, permutation_scheme
 from covtest.hypotheses._statement import resolution_notes, state
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import spans
-from covtest.numerics._associations import association, association_matrix
-from covtest.numerics._centring import needs_contrasts, on_contrasts
-from covtest.numerics._cosine_statistics import CosineStatistic, GroupCosine, TargetCosine
-from covtest.numerics._cosines import MAPPINGS, to_vectors, vector_cosine
 from covtest.numerics._moments import Moments
-from covtest.numerics._pseudo_values import PseudoValues
 from covtest.reporting._result import CosineResult
+from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
+from covtest.statistics.cosine._associations import association
+from covtest.statistics.cosine._contrast_rows import needs_contrasts, on_contrasts
+from covtest.statistics.cosine._mappings import MAPPINGS, to_vectors, vector_cosine
+from covtest.statistics.cosine._pseudo_values import PseudoValues
+from covtest.statistics.cosine._statistics import CosineStatistic, GroupCosine, TargetCosine
 
 _MATRICES = {
     "covariance": "covariance",
@@ -36,7 +39,7 @@ _MATRICES = {
 }
 
 
-class CosineTest(Pairwise, ResampledTest):
+class CosineTest(ResampledTest):
     r"""Test covariance or correlation matrices by the angle between them, with permutations.
 
     This is the test for far more variables than rows, and for rank correlations. An angle ignores size:
@@ -120,14 +123,19 @@ class CosineTest(Pairwise, ResampledTest):
         return CosineResult(
             test="Cosine test",
             hypothesis=state(hypothesis, _MATRICES[kind], sample.variables),
-            estimates=group_matrices(sample, partial(association_matrix, kind), sample.moments),
+            estimates=group_matrices(sample, kind),
             effect_size=angle,
             effect_size_name="angle in degrees",
             cosine=cosine,
             angle=angle,
             furthest_pair=_furthest_pair(statistic, sample),
-            **verdict_fields(verdict, sample, notes, statistic=statistic.observed),
+            **verdict_fields(verdict, sample, notes, shown=statistic),
         )
+
+    @shared_doc
+    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+        test, sample = self._fitted_rows()
+        return pairwise_table(test._test, sample, adjust)
 
 
 def _check_sample(sample: Sample, kind: str) -> None:
@@ -193,7 +201,7 @@ def _check_defined(statistic: CosineStatistic, sample: Sample) -> None:
     )
 
 
-def _furthest_pair(statistic: CosineStatistic, sample: Sample) -> tuple[Any, Any] | None:
+def _furthest_pair(statistic: CosineStatistic, sample: Sample) -> tuple[Hashable, Hashable] | None:
     if not isinstance(statistic, GroupCosine):
         return None
     first, second = (index[statistic.observed_cosines.argmin()] for index in statistic.pairs)

@@ -1,20 +1,16 @@
 """Tests of covariance matrices."""
 
-from operator import methodcaller
 from typing import Any
 
-from covtest._messages import Doubt
-from covtest.estimators._quadratic import Problem, QuadraticTest
-from covtest.estimators._resampled import group_matrices
+from covtest.estimators.base._matrix_problem import MatrixProblem
+from covtest.estimators.base._quadratic import QuadraticTest
+from covtest.estimators.diagnostics._quadratic_notes import covariance_notes, wald_notes
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
-from covtest.numerics._influence import CovarianceInfluence, Influence
-from covtest.numerics._quadratic import QuadraticForm
-from covtest.reporting._frames import GroupMatrices
+from covtest.numerics._influence import CovarianceInfluence
+from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
-from covtest.resampling._verdict import Verdict
-
-_ENOUGH_ROWS: dict[str | None, int] = {"multipliers": 100, "permutations": 10}  # as docs/validation.md measures
+from covtest.statistics.quadratic._wald import Wald
 
 
 class CovarianceTest(QuadraticTest):
@@ -55,8 +51,6 @@ class CovarianceTest(QuadraticTest):
     0.158
     """
 
-    _matrix = "covariance"
-
     def __init__(
         self,
         hypothesis: Hypothesis | str = "equal",
@@ -71,29 +65,18 @@ class CovarianceTest(QuadraticTest):
         self.hypothesis, self.statistic = hypothesis, statistic
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
-    def _groups(self, sample: Sample) -> list[Influence]:
+    def _test(self, sample: Sample) -> Result:
+        problem = self._problem(sample)
+        statistic = problem.statistic(self.statistic)
+        verdict = self._assess(statistic, auto="parametric")
+        if isinstance(statistic, Wald):
+            return problem.result(verdict, wald_notes(problem.departure, verdict))
+        return problem.result(verdict, covariance_notes(sample, problem.departure, verdict))
+
+    def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         sample.require_rows(3)
         unit = sample.unit()
-        return [CovarianceInfluence(moments, unit) for moments in sample.moments]
-
-    def _problem(self, sample: Sample, fisher_z: bool = False) -> Problem:
-        problem = super()._problem(sample)
+        problem = MatrixProblem(self.hypothesis, sample, [CovarianceInfluence(group, unit) for group in sample.moments])
         if problem.hypothesis._compared == "proportional":
             sample.require_any_variation("so its matrix has no shape to compare")
         return problem
-
-    def _estimates(self, problem: Problem) -> GroupMatrices:
-        return group_matrices(problem.sample, methodcaller("matrix", 1.0), problem.sample.moments)
-
-    def _notes(self, problem: Problem, statistic: QuadraticForm, verdict: Verdict) -> list[str]:
-        suits_wald = statistic.n_rows >= 30 * problem.departure.rank
-        notes = problem.sample.unit_notes(", or use statistic='wald'" if suits_wald else "")
-        smallest, enough = min(problem.sample.sizes), _ENOUGH_ROWS.get(verdict.scheme, 20)
-        if smallest < enough:
-            notes.append(
-                Doubt(
-                    f"The smallest group has {smallest} rows, and under {enough} this method can reject too often. "
-                    "Measure its error rate for your design with covtest.simulation.rejection_rate."
-                )
-            )
-        return notes

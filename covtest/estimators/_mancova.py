@@ -1,31 +1,44 @@
 """Adjusted means under unequal and singular covariances."""
 
 import math
-from dataclasses import replace
+from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
 
 from covtest._messages import choose, column_text
-from covtest.estimators._contrasts import Contrasting, Family, coverage_notes
-from covtest.estimators._follow_ups import Factorial
-from covtest.estimators._mancova_checks import checked_fit, limit_notes, mean_statistic, usable_covariates
-from covtest.estimators._resampled import group_matrices, verdict_fields
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.base._fields import MatrixOfRows, verdict_fields
+from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.diagnostics._mancova_checks import (
+    checked_fit,
+    limit_notes,
+    mean_statistic,
+    with_usable_covariates,
+)
+from covtest.estimators.follow_ups._contrasts import Family, contrast_table, coverage_notes, joint_ellipse
+from covtest.estimators.follow_ups._pairs import for_pairs, pairwise_table
+from covtest.estimators.follow_ups._terms import summary_with_terms, term_table, warned
 from covtest.hypotheses._design import Comparisons, comparisons, rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_constraint, mean_equations, state_of_means
 from covtest.hypotheses._names import resolve_hypothesis
-from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
-from covtest.numerics._deviations import Estimates, check_joint_root
-from covtest.numerics._linear_model import HC_WEIGHTS, Fit
-from covtest.numerics._manova import CLASSICAL
-from covtest.reporting._frames import labelled
+from covtest.numerics._estimates import Estimates, check_joint_root
+from covtest.reporting._cells import MAX_ROWS
+from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._frames import GroupMatrices, labelled
 from covtest.reporting._result import MANCOVAResult
+from covtest.reporting._summary import Summary
+from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
+from covtest.statistics.linear._cell_model import HC_WEIGHTS, Fit
+from covtest.statistics.linear._classical import CLASSICAL
 
 
-class MANCOVA(Factorial, Contrasting):
+class MANCOVA(ResampledTest):
     r"""Compare covariate-adjusted means of several outcomes, with unequal or singular covariances.
 
     Slopes are common to the groups and free for each outcome. Without covariates this is a MANOVA.
@@ -70,6 +83,7 @@ class MANCOVA(Factorial, Contrasting):
 
     __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
     _takes_covariates = True
+    _terms_found: ResultTable | None = None
 
     def __init__(
         self,
@@ -132,28 +146,52 @@ class MANCOVA(Factorial, Contrasting):
                 sample.factors,
                 sample.variables,
             ),
-            estimates=group_matrices(sample, fit.residual_covariance, range(len(sample.sizes))),
+            estimates=_residual_covariances(sample, fit),
             effect_size=factor * math.sqrt(np.sum((mix @ departure) ** 2 / residual_variances) / sample.d),
             effect_size_name=f"{effect}, in residual standard deviations",
             adjusted_means=labelled(fit.grand_mean + fit.means * fit.scale, *by_group),
             standard_errors=labelled(fit.standard_errors(), *by_group),
             slopes=labelled(fit.slopes(), sample.covariate_names, sample.variables),
-            **verdict_fields(verdict, sample, notes, statistic=getattr(statistic, "value", statistic.observed)),
+            **verdict_fields(verdict, sample, notes),
         )
 
-    def _for_terms(self, sample: Groups) -> Hypothesis:
-        return Hypothesis.equal()
+    @shared_doc
+    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+        if len(self._fitted()[1].factors) > 1:
+            return summary_with_terms(self.result_, self._terms, max_rows)
+        return self.result_.summary(max_rows)
 
-    def _pair(self, sample: Sample, first: int, second: int) -> Sample:
-        pair = sample.pair(first, second)
-        kept = usable_covariates(pair.covariates)  # a level of a categorical covariate may not occur in the pair
-        return replace(
-            pair, covariates=pair.covariates[:, kept], covariate_names=[pair.covariate_names[j] for j in kept]
-        )
+    @shared_doc
+    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+        test, sample = self._fitted_rows()
+        equality = test._with(hypothesis=for_pairs(resolve_hypothesis(test.hypothesis, 2, True)[0], sample))
+        return pairwise_table(lambda pair: equality._test(with_usable_covariates(pair)), sample, adjust)
 
-    def _family(self, sample: Sample) -> Family:
-        hypothesis, fit, _ = self._model(sample)
-        check_joint_root(sample.sizes, sample.d)
+    @shared_doc
+    def terms(self) -> ResultTable:
+        return warned(self._terms())
+
+    @shared_doc
+    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
+        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
+
+    @shared_doc
+    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
+        return joint_ellipse(self._family(), first, second, alpha)
+
+    def _terms(self) -> ResultTable:
+        test, sample = self._fitted_rows()
+        if test._terms_found is None:
+            test._terms_found = term_table(
+                lambda term: test._with(hypothesis=term)._test(sample), Hypothesis.equal(), sample, self.result_.notes
+            )
+        return test._terms_found
+
+    def _family(self) -> Family:
+        test, sample = self._fitted_rows()
+        hypothesis, fit, _ = test._model(sample)
+        with with_cures(sample):
+            check_joint_root(sample.sizes, sample.d)
         _, solution = mean_constraint(hypothesis, sample.labels, sample.factors, sample.variables)
         target: Array | float = 0.0
         if solution is None:
@@ -164,4 +202,10 @@ class MANCOVA(Factorial, Contrasting):
             target = C @ (solution - fit.grand_mean) / fit.scale
         estimates = Estimates(fit.means, fit.root(), fit.design.cell_freedom)
         outcomes = list(map(column_text, sample.variables))
-        return Family(estimates, compared, target, outcomes, fit.scale, notes=coverage_notes(sample, 20))
+        return Family(sample, estimates, compared, target, outcomes, fit.scale, notes=coverage_notes(sample, 20))
+
+
+def _residual_covariances(sample: Sample, fit: Fit) -> GroupMatrices:
+    cells = zip(fit.design.spans, (fit.design.sizes - 1) / fit.design.cell_freedom, strict=True)
+    sources = [MatrixOfRows("covariance", fit.residuals[span] * fit.scale, factor) for span, factor in cells]
+    return GroupMatrices(sample.labels, sample.variables, sources)

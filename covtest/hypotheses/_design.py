@@ -15,6 +15,7 @@ from covtest.numerics._arrays import Array, reciprocal, row_basis
 Factors = Mapping[str, Sequence[Hashable]]
 
 ACROSS_GROUPS = frozenset({"equal", "equal_diagonals", "equal_traces", "proportional"})
+BETWEEN_GROUPS = ACROSS_GROUPS | {"term"}
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,20 @@ def all_terms(factors: Factors) -> list[str]:
     return list(_terms(factors))
 
 
-def pair_comparisons(labels: Sequence[Hashable], control: int | None = None) -> Comparisons:
-    """Return the differences of all pairs of groups, or of each group and a control."""
-    groups, unit = range(len(labels)), np.eye(len(labels))
-    pairs = list(combinations(groups, 2)) if control is None else [(i, control) for i in groups if i != control]
+def group_pairs(labels: Sequence[Hashable], control: Hashable | None = None) -> list[tuple[int, int]]:
+    """Return the positions of all pairs of groups, or of each group and a control."""
+    if control is None:
+        return list(combinations(range(len(labels)), 2))
+    if control not in labels:
+        raise ValueError(
+            f"control={control!r} is not among the groups ({listing(labels)}).{suggestion(control, labels)}"
+        )
+    return [(i, labels.index(control)) for i, label in enumerate(labels) if label != control]
+
+
+def pair_comparisons(labels: Sequence[Hashable], control: Hashable | None = None) -> Comparisons:
+    """Return the differences of the `group_pairs`."""
+    pairs, unit = group_pairs(labels, control), np.eye(len(labels))
     names = [f"{label_text(labels[i])} - {label_text(labels[j])}" for i, j in pairs]
     return Comparisons(names, np.array([unit[i] - unit[j] for i, j in pairs]))
 

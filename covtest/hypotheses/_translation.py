@@ -15,10 +15,10 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._statement import equations, state
 from covtest.hypotheses._structures import structure
 from covtest.numerics._arrays import Array, Pairs, to_correlation, triangle, triangle_size
-from covtest.numerics._departure import FEWER_ENTRIES
 from covtest.numerics._limits import check_floats
 from covtest.numerics._nonlinear import BandRatios, Shape, UserFunction
 from covtest.numerics._operators import Dense, OffSpan, Operator, Ties, WholeTriangle
+from covtest.numerics._refusals import Cause
 
 _ABOUT_VARIANCES = {"equal_diagonals", "equal_traces", "equal_variances", "given_trace", "proportional"}
 _OVER_ALL_GROUPS = {"linear", "nonlinear"}
@@ -86,7 +86,7 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
     adds_groups = name in _OVER_ALL_GROUPS
     mix = np.ones((1, layout.n_groups)) if adds_groups else group_mix(hypothesis, layout.n_groups, layout.factors)
     if name not in {"equal", "equal_diagonals", "equal_traces", "given_trace"}:
-        check_floats(3 * triangle_size(layout.d, True), "The list of entries", FEWER_ENTRIES)
+        check_floats(3 * triangle_size(layout.d, True), "The list of entries", Cause.ENTRIES)
     operator, to_user_units, entry_names = _BUILDERS.get(name, _structure)(hypothesis, layout)
     if operator.rank < 1:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from covtest.inputs._stacking import in_common_order, per_group_tables
 from covtest.inputs._table import Table, as_data, as_table
 from covtest.numerics._arrays import Array, to_correlation
 from covtest.numerics._limits import check_floats
+from covtest.numerics._refusals import Cause
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,13 @@ class Summaries(Groups):
     def allows(self, rows: int, constant_columns: bool) -> bool:
         return self.rows is not None and self.rows.allows(rows, constant_columns)
 
-    def pair(self, first: int, second: int) -> "Summaries":
+    def pair(self, first: int, second: int) -> Self:
         both = [first, second]
         return replace(super().pair(first, second), matrices=self.matrices[both], noise=self.noise[both])
 
 
 def summarise(sample: Sample) -> Summaries:
-    check_floats(len(sample.sizes) * sample.d**2, "The groups' matrices", "Use CovarianceTest or CosineTest.")
+    check_floats(len(sample.sizes) * sample.d**2, "The groups' matrices", Cause.GROUP_MATRICES)
     return Summaries(
         sample.variables,
         sample.labels,

@@ -39,7 +39,12 @@ def dropped_by_group(factors: list[Factor], incomplete: Array) -> dict[Hashable,
     counts: Counter[Hashable] = Counter()
     for row in np.flatnonzero(incomplete):
         cell = tuple(factor.levels[factor.codes[row]] for factor in factors if factor.codes[row] >= 0)
-        counts[None if len(cell) < len(factors) else cell if len(cell) > 1 else (*cell, "all")[0]] += 1
+        if len(cell) < len(factors):
+            counts[None] += 1
+        elif len(cell) > 1:
+            counts[cell] += 1
+        else:
+            counts[cell[0] if cell else "all"] += 1
     return dict(counts)
 
 
@@ -53,5 +58,6 @@ def dropped_notes(dropped: dict[Hashable, int], labels: list[Hashable]) -> list[
             "Remove the group, or the columns that it lacks."
         )
     counts = [f"{label_text(label)}: {dropped[label]}" for label in labels if label in dropped]
-    counts += [f"without a label: {dropped[None]}"] if None in dropped else []
+    if None in dropped:
+        counts.append(f"without a label: {dropped[None]}")
     return [f"Dropped {sum(dropped.values())} row(s) with missing values ({', '.join(counts)})."]

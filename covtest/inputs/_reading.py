@@ -140,7 +140,8 @@ def _order_doubt(table: Table) -> str:
         return ""
     was_pivoted = isinstance(table.data, pd.DataFrame) and table.data.columns.name is not None
     numbers = embedded_numbers(names)
-    if numbers == sorted(numbers) if numbers else not was_pivoted:
+    is_suspect = was_pivoted if numbers is None else numbers != sorted(numbers)
+    if not is_suspect:
         return ""
     return f"The columns are in alphabetical order: {listing(names, most=12)}. If that is wrong, reorder them."
 

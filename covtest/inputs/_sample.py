@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -72,11 +72,15 @@ class Groups:
         """Tell whether a test that needs this many rows of data in each group could run in place of another."""
         return False
 
+    def dependence(self) -> str:
+        """Name dependent columns, if there are rows to show any."""
+        return ""
+
     def constant_error(self, group: int, columns: Iterable[int], why: str, alternative: str) -> ValueError:
         cure = f"Drop the column, or use {alternative}." if alternative else "Drop the column."
         return ValueError(f"Column {self.column_names(columns)} is constant in {self.group_name(group)}, {why}. {cure}")
 
-    def pair(self, first: int, second: int) -> Any:
+    def pair(self, first: int, second: int) -> Self:
         """Return two of the groups as a sample of their own."""
         labels, sizes = [self.labels[first], self.labels[second]], (self.sizes[first], self.sizes[second])
         return replace(self, labels=labels, sizes=sizes, factors={}, dropped={}, notes=())
@@ -108,11 +112,11 @@ class Sample(Groups):
     def moments(self) -> list[Moments]:
         return [Moments(self.values[span]) for span in spans(self.sizes)]
 
-    def pair(self, first: int, second: int) -> "Sample":
+    def pair(self, first: int, second: int) -> Self:
         parts = spans(self.sizes)
         rows = np.r_[parts[first], parts[second]]
-        arrays = {name: getattr(self, name)[rows] for name in ("values", "row_names", "covariates")}
-        return replace(super().pair(first, second), **arrays)
+        pair = super().pair(first, second)
+        return replace(pair, values=self.values[rows], row_names=self.row_names[rows], covariates=self.covariates[rows])
 
     def allows(self, rows: int, constant_columns: bool) -> bool:
         flat = [moments.constant.all() if constant_columns else moments.constant.any() for moments in self.moments]

@@ -1,3 +1,1 @@
-"""Functions and statistics on arrays only. Private: import from `covtest`."""
-
-__all__: list[str] = []
+"""What the families of statistics share. Private: import from `covtest`."""

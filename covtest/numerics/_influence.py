@@ -13,6 +13,7 @@ import numpy as np
 from covtest.numerics._arrays import Array, Pairs, compress, row_dots
 from covtest.numerics._limits import slices
 from covtest.numerics._moments import Moments, standardise
+from covtest.numerics._refusals import NoJackknife
 
 _NEARLY_ONE = 1 - 1e-12
 
@@ -101,14 +102,6 @@ class CorrelationInfluence(Influence):
         rows = _products(scores, pairs, factor)
         rows -= correction
         return rows
-
-
-class NoJackknife(ValueError):
-    """Some columns of a group are constant once one row is left out."""
-
-    def __init__(self, group: int, columns: list[int]) -> None:
-        super().__init__(group, columns)
-        self.group, self.columns = group, columns
 
 
 class JackknifeInfluence(Influence):

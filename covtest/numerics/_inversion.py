@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from covtest.numerics._arrays import Array
+from covtest.numerics._refusals import Cause, Refusal
 
 _STEPS = (1 / 16, 1 / 64, 1 / 256, 1 / 2048)
 _BEND = 0.3  # leans the contour towards where exp(-s x) vanishes
@@ -44,7 +45,7 @@ def _small_tail(weights: Array, df: Array, x: float) -> float:
         # The gap to twice the step bounds the error, down to the round-off in the exponent.
         if math.isfinite(bulk) and abs(fine - coarse) <= (1e-10 + 1e-15 * df.sum()) * fine and bulk < 1e4 * fine:
             return min(1.0, math.exp(log_height + math.log(fine / math.pi)))
-    raise ValueError("The tail probability did not converge. Give n_resamples, so that it is simulated.")
+    raise Refusal("The tail probability did not converge.", Cause.NO_CONVERGENCE)
 
 
 def _bends(weights: Array, df: Array, x: float) -> list[float]:

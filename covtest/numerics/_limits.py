@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from covtest.numerics._refusals import Cause, Refusal
+
 MAX_SIDE = 10_000
 MAX_DRAWS = 10**8
 GIB = 2**27  # in floats
@@ -9,16 +11,16 @@ MAX_FLOATS = 3 * GIB // 8  # for one working array: a few may be alive at once
 CHUNK_FLOATS = 2**18
 
 
-def check_side(side: int, alternative: str) -> None:
+def check_side(side: int, cause: Cause) -> None:
     """Refuse an eigenproblem that would take many minutes and gigabytes."""
     if side > MAX_SIDE:
-        raise ValueError(f"This needs an eigenproblem of {side:,} on a side; the limit is {MAX_SIDE:,}. {alternative}")
+        raise Refusal(f"This needs an eigenproblem of {side:,} on a side; the limit is {MAX_SIDE:,}.", cause)
 
 
-def check_floats(count: float, what: str, alternative: str, limit: int = MAX_FLOATS) -> None:
+def check_floats(count: float, what: str, cause: Cause, limit: int = MAX_FLOATS) -> None:
     """Refuse an array of `count` numbers before it is allocated."""
     if count > limit:
-        raise ValueError(f"{what} would take {count / GIB:,.2f} GiB; the limit is {limit / GIB:.2f} GiB. {alternative}")
+        raise Refusal(f"{what} would take {count / GIB:,.2f} GiB; the limit is {limit / GIB:.2f} GiB.", cause)
 
 
 def slices(total: int, floats_each: int, budget: int = CHUNK_FLOATS, least: int = 1) -> Iterator[slice]:

@@ -96,20 +96,24 @@ class TableShuffles(Arrangements):
     description: str
 
     @property
+    def _shuffled_rows(self) -> int:
+        return self.n if self.within_rows else 0
+
+    @property
     def _moving(self) -> int:
         return 0 if self.units is None else int(self.units.max())
 
     @property
     def log_count(self) -> float:
-        return self.within_rows * self.n * math.lgamma(self.d + 1) + self._moving * math.lgamma(self.n + 1)
+        return self._shuffled_rows * math.lgamma(self.d + 1) + self._moving * math.lgamma(self.n + 1)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        across = random_orders(rng, size * self.n * self.within_rows, self.d)
-        down = random_orders(rng, size * (self._moving + 1) * (self.units is not None), self.n)
+        across = random_orders(rng, size * self._shuffled_rows, self.d)
+        down = random_orders(rng, 0 if self.units is None else size * (self._moving + 1), self.n)
         return self._indices(across, down, size)
 
     def __iter__(self) -> Iterator[Array]:
-        rows = [itertools.permutations(range(self.d)) for _ in range(self.n * self.within_rows)]
+        rows = [itertools.permutations(range(self.d)) for _ in range(self._shuffled_rows)]
         units = [itertools.permutations(range(self.n)) for _ in range(self._moving)]
         for orders in itertools.product(*rows, *units):
             down = np.array([range(self.n), *orders[len(rows) :]])

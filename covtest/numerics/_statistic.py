@@ -1,7 +1,7 @@
 """The contract between a test statistic and a resampler."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -31,8 +31,6 @@ class Statistic:
     ----------
     name : str
         What the statistic is called.
-    observed : float
-        Its value on the data. Large values speak against H0.
     sizes : tuple of int
         Rows in each group. Rows are stacked group after group.
     offers : frozenset of str
@@ -45,7 +43,11 @@ class Statistic:
     sizes: tuple[int, ...]
     offers: frozenset[str]
     arrangements: Arrangements
-    observed: Any  # a float, which subclasses may compute lazily
+
+    @cached_property
+    def observed(self) -> float:
+        """The value on the data. Large values speak against H0."""
+        raise NotImplementedError
 
     @property
     def n_rows(self) -> int:
@@ -87,6 +89,11 @@ class Statistic:
 
     _default_resamples = 9_999
     _resolution = 1  # the smallest p-value is about this many over the number of draws
+
+    @property
+    def _reported(self) -> float:
+        """The value that a result shows. For Wilks' lambda that is not `observed`, which is its F."""
+        return self.observed
 
     def _form(self, scheme: str | None) -> "Statistic":
         """Return the form of the statistic that goes with a way of resampling."""

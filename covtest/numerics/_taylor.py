@@ -9,6 +9,7 @@ from covtest.numerics._arrays import Array, Pairs, compress
 from covtest.numerics._influence import CorrelationInfluence, CovarianceInfluence, Influence
 from covtest.numerics._limits import check_floats
 from covtest.numerics._normals import normals
+from covtest.numerics._refusals import Cause
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ def _joint_rows(group: Influence, pairs: Pairs, correlations: Array) -> Iterator
         yield np.hstack([linear, squares])
 
 
-def check_taylor(sizes: Sequence[int], width: int, alternative: str) -> int:
+def check_taylor(sizes: Sequence[int], width: int) -> int:
     """Refuse Taylor draws that need too much memory, and return the size of what they share."""
     floats = sum(min(n, width) for n in sizes) * width
-    check_floats(floats, "The Taylor expansion", alternative)
+    check_floats(floats, "The Taylor expansion", Cause.TAYLOR_ROOTS)
     return floats

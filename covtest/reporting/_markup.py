@@ -5,6 +5,7 @@ import html
 import io
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from itertools import zip_longest
 
@@ -85,48 +86,11 @@ def as_html(blocks: Sequence[Block], notes: Sequence[str]) -> str:
     return "\n".join(['<div class="covtest tex2jax_ignore mathjax_ignore" style="max-width: 55em">', *parts, "</div>"])
 
 
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμµνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "epsilon",
-            "zeta",
-            "eta",
-            "theta",
-            "iota",
-            "kappa",
-            "lambda",
-            "mu",
-            "mu",
-            "nu",
-            "xi",
-            "pi",
-            "rho",
-            "sigma",
-            "tau",
-            "upsilon",
-            "phi",
-            "chi",
-            "psi",
-            "omega",
-            "Gamma",
-            "Delta",
-            "Theta",
-            "Lambda",
-            "Xi",
-            "Pi",
-            "Sigma",
-            "Phi",
-            "Psi",
-            "Omega",
-        ],
-        strict=True,
-    )
-)
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA").lower()
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+_GREEK |= {letter: _GREEK[letter.lower()].capitalize() for letter in "ΓΔΘΛΞΠΣΦΨΩ"} | {"µ": "mu"}
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {character: f"{{{character}}}" for character in "[]*"}  # after \\ they would be its options
@@ -152,7 +116,10 @@ def _latex(text: str) -> str:
 
 def _latex_row(row: Sequence[str], wrapped: list[bool]) -> str:
     ragged = r"\rightskip=0pt plus 1fil\relax "
-    return " & ".join(ragged * wraps + _latex(text) for text, wraps in zip(row, wrapped, strict=True)) + r" \\"
+    return (
+        " & ".join(ragged + _latex(text) if wraps else _latex(text) for text, wraps in zip(row, wrapped, strict=True))
+        + r" \\"
+    )
 
 
 def _latex_table(block: Block) -> str:

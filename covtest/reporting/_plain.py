@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from covtest._messages import label_text
+
+
+@runtime_checkable
+class _Convertible(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 def plain(value: Any) -> Any:
@@ -24,4 +29,4 @@ def plain(value: Any) -> Any:
         return {label_text(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return value.to_dict() if hasattr(value, "to_dict") else str(value)
+    return value.to_dict() if isinstance(value, _Convertible) else str(value)

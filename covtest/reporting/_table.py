@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from sklearn.pipeline import Pipeline
 
 from covtest.reporting import _plots
 from covtest.reporting._cells import MAX_ROWS, Block, frame_block
@@ -28,7 +27,7 @@ class ResultTable:
 
     def __init__(self, title: str, columns: Mapping[str, Any] | Sequence[Any], notes: Sequence[str] = ()) -> None:
         self.title, self._frame = title, pd.DataFrame(columns)
-        self.notes = tuple(dict.fromkeys(map(str, notes)))
+        self.notes = tuple(dict.fromkeys(notes))
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -86,36 +85,3 @@ class ContrastTable(ResultTable):
         matplotlib.axes.Axes
         """
         return _plots.forest(self._frame, self.title, max_rows, ax)
-
-
-def compare(tests: Mapping[Any, Any]) -> ResultTable:
-    """Put several tests in one table.
-
-    Parameters
-    ----------
-    tests : dict
-        A fitted test, a fitted pipeline that ends in one, or a `Result`, under each name.
-
-    Returns
-    -------
-    ResultTable
-        A row per test. The p-values are not adjusted for their number.
-    """
-    if not isinstance(tests, Mapping) or not tests:
-        raise TypeError("compare takes a dict of fitted tests by name, as in {'robust': test, 'Box': box}.")
-    results = {name: result_of(test, name) for name, test in tests.items()}
-    fields = ["statistic", "df", "pvalue", "method", "hypothesis"]
-    rows = [{"test": name} | {field: getattr(r, field) for field in fields} for name, r in results.items()]
-    notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
-    return ResultTable("Comparison of tests", rows, notes)
-
-
-def result_of(test: Any, name: Any) -> Any:
-    """Return the result of a fitted test, or of the last step of a pipeline."""
-    last = test
-    while isinstance(last, Pipeline):
-        last = last.steps[-1][1]
-    result = getattr(last, "result_", last)
-    if not hasattr(result, "pvalue"):
-        raise ValueError(f"{name!r} is not a fitted covtest test. Call fit first.")
-    return result

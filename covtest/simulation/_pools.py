@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covtest.estimators._mancova_checks import checked_fit
+from covtest.estimators.diagnostics._mancova_checks import checked_fit
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import RANK_TOLERANCE, Array, reciprocal, spans
 

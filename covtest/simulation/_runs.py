@@ -12,8 +12,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from covtest._messages import Doubt, check_count, check_probability, quiet, warn_of_doubts
-from covtest.estimators._base import BaseTest
-from covtest.reporting._table import result_of
+from covtest.estimators.base._test import BaseTest
+from covtest.reporting._compare import result_of
 from covtest.resampling._parallel import Runner, generator, resolve_seed
 from covtest.simulation._scenario import Scenario
 from covtest.simulation._study import Studies, Study

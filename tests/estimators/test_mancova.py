@@ -7,7 +7,7 @@ from statsmodels.multivariate.manova import MANOVA
 
 import covtest as ct
 from covtest import Hypothesis as H
-from covtest.numerics import _mancats
+from covtest.statistics.linear import _mancats
 from tests import transcriptions as slow
 from tests.helpers import Recorded, make_groups, same_law, stacked
 

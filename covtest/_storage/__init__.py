@@ -1,0 +1,1 @@
+"""Pickles: the format that is written, and the older ones that still open."""

@@ -1,0 +1,57 @@
+"""The format of pickles.
+
+Each of covtest's objects is stored as a call ``restore(format, name, state)``. A pickle therefore names this one
+private function, and classes can move freely. When the state of a class changes, raise `FORMAT` and convert the
+older state in `restore`; a new attribute needs only a default on its class.
+"""
+
+import copyreg
+import inspect
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+from covtest._labels._labelled import Labelled
+from covtest._labels._matching import Axis
+from covtest._messages import Doubt
+from covtest.estimators.base._fields import MatrixOfRows
+from covtest.inputs._matrices import Summaries
+from covtest.inputs._sample import Sample
+from covtest.numerics._laws import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
+from covtest.numerics._statistic import Statistic
+from covtest.reporting._frames import GroupMatrices
+
+FORMAT = 2
+
+_CLASSES: dict[str, type] = {}
+
+
+def restore(version: int, name: str, state: Any) -> object:
+    """Rebuild an object. Pickles call this function by its module and name, which must never change."""
+    if version > FORMAT:
+        raise ValueError(f"This pickle has format {version}, and this covtest reads up to {FORMAT}. Upgrade covtest.")
+    kind = _CLASSES[name]
+    if issubclass(kind, str):
+        return kind(state)
+    restored: object = object.__new__(kind)
+    vars(restored).update(state)
+    return restored
+
+
+def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, object]]:
+    if isinstance(value, str):
+        return restore, (FORMAT, type(value).__name__, str(value))
+    caches = {
+        name for name in vars(value) if isinstance(inspect.getattr_static(type(value), name, None), cached_property)
+    }
+    return restore, (FORMAT, type(value).__name__, {k: v for k, v in vars(value).items() if k not in caches})
+
+
+def register(public: Iterable[object]) -> None:
+    """Store the public classes, and the private ones that they hold, in this format."""
+    held = [Axis, Doubt, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries]
+    laws = [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio]
+    for kind in (*public, *held, *laws):
+        if isinstance(kind, type) and not issubclass(kind, Warning | Statistic):
+            _CLASSES[kind.__name__] = kind
+            copyreg.pickle(kind, _reduce)

@@ -1,0 +1,116 @@
+"""Documentation that several tests share word for word."""
+
+import inspect
+from collections.abc import Callable
+from typing import TypeVar
+
+Method = TypeVar("Method", bound=Callable[..., object])
+
+_PARAMETERS = """random_state : int, numpy.random.Generator or None, default=None
+    Seeds the draws. With None, the result records the seed that it used.
+n_jobs : int or None, default=None
+    Number of joblib workers. It never changes the answer.
+progress : bool, default=False
+    Show a progress bar while drawing.
+nan_policy : {"raise", "omit"}, default="raise"
+    Whether rows with missing values are an error or are dropped."""
+
+_ATTRIBUTES = """statistic_, pvalue_ : float
+    As in `result_`.
+n_features_in_ : int
+    Number of columns of X.
+feature_names_in_ : ndarray of str
+    Their names, if all are strings."""
+
+_METHODS = {
+    "summary": """Return the result for printing or for a report, with the terms if there are several.
+
+Parameters
+----------
+max_rows : int or None, default=30
+    Longer tables are cut. None keeps all rows.
+
+Returns
+-------
+Summary
+""",
+    "pairwise": """Run the same test on each pair of groups, using only their rows.
+
+Parameters
+----------
+adjust : str or None, default="holm"
+    A method of `statsmodels.stats.multitest.multipletests`, or None for no adjustment.
+
+Returns
+-------
+ResultTable
+    Columns ``first``, ``second``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``pvalue_adjusted``.
+""",
+    "terms": """Test each main effect and interaction of the factors, with all cells weighing equally.
+
+The terms compare what the fitted hypothesis compares: after ``"equal-traces"``, the traces.
+
+Returns
+-------
+ResultTable
+    Columns ``term``, ``statistic``, ``df``, ``effect_size`` and ``pvalue``. As in an ANOVA table, the p-values
+    are not adjusted for their number.
+""",
+    "contrasts": """Estimate each entry's difference between each pair of groups, with simultaneous intervals.
+
+For a hypothesis about one matrix the rows are the entries' departures from H0, and for a term they compare its
+levels. Intervals and p-values come from the largest studentised deviation among all rows, whatever the test's
+own resampler, and an interval excludes 0 just when p is at most `alpha`.
+
+Parameters
+----------
+alpha : float, default=0.05
+    One minus the joint confidence level.
+n_resamples : int, optional
+    Number of draws of the largest deviation, by default 9,999.
+
+Returns
+-------
+ContrastTable
+    Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+""",
+    "confidence_ellipse": """Return the joint confidence region of two contrasts.
+
+Parameters
+----------
+first, second : int, str or pair of str
+    Rows of `contrasts`: by position, as ``(comparison, entry)``, or by the entry if it occurs once.
+alpha : float, default=0.05
+    One minus the confidence level, for these two contrasts alone.
+
+Returns
+-------
+Ellipse
+""",
+    "plot_differences": """Draw the estimates of `contrasts` as matrices, with a star on each significant entry.
+
+Parameters
+----------
+alpha : float, default=0.05
+    The level, for all entries at once.
+ax : matplotlib.axes.Axes, optional
+    Where to draw; by default a new figure.
+
+Returns
+-------
+matplotlib.axes.Axes
+""",
+}
+
+
+def shared_doc(method: Method) -> Method:
+    """Give a follow-up the documentation that it has in every test."""
+    method.__doc__ = _METHODS[method.__name__]
+    return method
+
+
+def with_shared_parameters(doc: str | None) -> str | None:
+    """Fill in ``{parameters}`` and ``{attributes}``."""
+    if doc is None:
+        return None
+    return inspect.cleandoc(doc).replace("{parameters}", _PARAMETERS).replace("{attributes}", _ATTRIBUTES) + "\n"

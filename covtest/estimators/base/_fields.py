@@ -1,0 +1,89 @@
+"""The fields that every `Result` has, from the data and from the resampler's verdict."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TypedDict
+
+from covtest.inputs._sample import Groups, Sample
+from covtest.numerics._arrays import Array
+from covtest.numerics._laws import DegreesOfFreedom, Law
+from covtest.numerics._moments import Moments
+from covtest.numerics._statistic import Statistic
+from covtest.reporting._frames import GroupMatrices
+from covtest.resampling._verdict import Verdict
+from covtest.statistics.cosine._associations import association_matrix
+
+
+class SampleFields(TypedDict):
+    group_sizes: dict[Hashable, int]
+    variables: tuple[Hashable, ...]
+    n_dropped: int
+    notes: tuple[str, ...]
+
+
+class ResultFields(SampleFields):
+    statistic_name: str
+    statistic: float
+    pvalue: float
+    df: DegreesOfFreedom
+    method: str
+    _law: Law | None
+    _score: float
+
+
+class VerdictFields(ResultFields):
+    n_resamples: int | None
+    monte_carlo_error: float | None
+    seed: int | None
+    null_distribution: Array | None
+
+
+def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
+    """Return the fields that describe the data, and the notes."""
+    return {
+        "group_sizes": dict(zip(sample.labels, sample.sizes, strict=True)),
+        "variables": tuple(sample.variables),
+        "n_dropped": sum(sample.dropped.values()),
+        "notes": (*sample.notes, *notes),
+    }
+
+
+def verdict_fields(
+    verdict: Verdict, sample: Sample, notes: Sequence[str], shown: Statistic | None = None
+) -> VerdictFields:
+    """Add the fields that come from the resampler. The statistic that is `shown` may be another than it tested."""
+    tested, shown = verdict.statistic, shown or verdict.statistic
+    if math.isnan(tested.observed) or math.isnan(verdict.pvalue):
+        raise ValueError(f"The {tested.name} is undefined (NaN) on these data.")
+    return {
+        **sample_fields(sample, [*verdict.notes, *notes]),
+        "statistic_name": shown.name,
+        "statistic": shown._reported,
+        "pvalue": verdict.pvalue,
+        "df": getattr(verdict.law, "df", None),  # the law of a user's resampler need not have any
+        "method": verdict.method,
+        "n_resamples": verdict.n_resamples,
+        "monte_carlo_error": verdict.monte_carlo_error,
+        "seed": verdict.seed,
+        "null_distribution": verdict.draws,
+        "_law": verdict.law,
+        "_score": tested.observed,
+    }
+
+
+@dataclass(frozen=True)
+class MatrixOfRows:
+    """A group's matrix of some `kind`, times a factor, which is computed when called for."""
+
+    kind: str
+    rows: Array
+    factor: float = 1.0
+
+    def __call__(self) -> Array:
+        return association_matrix(self.kind, Moments(self.rows)) * self.factor
+
+
+def group_matrices(sample: Sample, kind: str) -> GroupMatrices:
+    """Return each group's covariance, Pearson, Spearman or Kendall matrix under its label."""
+    return GroupMatrices(sample.labels, sample.variables, [MatrixOfRows(kind, group.rows) for group in sample.moments])

@@ -1,0 +1,82 @@
+"""The follow-ups that `CovarianceTest` and `CorrelationTest` share."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.base._matrix_problem import MatrixProblem
+from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot, joint_ellipse
+from covtest.estimators.follow_ups._pairs import for_pairs, pairwise_table
+from covtest.estimators.follow_ups._terms import summary_with_terms, term_table, warned
+from covtest.hypotheses._design import BETWEEN_GROUPS
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._names import resolve_hypothesis
+from covtest.inputs._sample import Sample
+from covtest.reporting._cells import MAX_ROWS
+from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._summary import Summary
+from covtest.reporting._table import ContrastTable, ResultTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class QuadraticTest(ResampledTest):
+    """A test by a quadratic form. A subclass gives `_problem` and `_test`."""
+
+    hypothesis: Hypothesis | str
+    _terms_found: ResultTable | None = None
+
+    @abstractmethod
+    def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
+        """Check the sample, and put the hypothesis to it."""
+
+    def _resolved(self, sample: Sample) -> Hypothesis:
+        return resolve_hypothesis(self.hypothesis, len(sample.labels), correlation=True)[0]
+
+    @shared_doc
+    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+        test, sample = self._fitted_rows()
+        if len(sample.factors) > 1 and test._resolved(sample).name in BETWEEN_GROUPS:
+            return summary_with_terms(self.result_, self._terms, max_rows)
+        return self.result_.summary(max_rows)
+
+    @shared_doc
+    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+        test, sample = self._fitted_rows()
+        return pairwise_table(test._with(hypothesis=for_pairs(test._resolved(sample), sample))._test, sample, adjust)
+
+    @shared_doc
+    def terms(self) -> ResultTable:
+        return warned(self._terms())
+
+    @shared_doc
+    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
+        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
+
+    @shared_doc
+    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
+        return joint_ellipse(self._family(), first, second, alpha)
+
+    @shared_doc
+    def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+        return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
+
+    def _terms(self) -> ResultTable:
+        test, sample = self._fitted_rows()
+        if test._terms_found is None:
+            test._terms_found = term_table(
+                lambda term: test._with(hypothesis=term)._test(sample),
+                test._resolved(sample),
+                sample,
+                self.result_.notes,
+            )
+        return test._terms_found
+
+    def _family(self) -> Family:
+        test, sample = self._fitted_rows()
+        with with_cures(sample):
+            return test._problem(sample).family()

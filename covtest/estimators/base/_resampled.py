@@ -1,0 +1,61 @@
+"""What the tests with a `Resampler` share."""
+
+from copy import copy
+from typing import Any, Self
+
+from covtest._messages import check_flag
+from covtest.estimators.base._docs import with_shared_parameters
+from covtest.estimators.base._test import BaseTest
+from covtest.numerics._statistic import Statistic
+from covtest.resampling._base import Resampler
+from covtest.resampling._choice import adjustable_resampler, assess, resolve_resampler
+from covtest.resampling._parallel import Runner, resolve_seed
+from covtest.resampling._verdict import Verdict
+
+
+class ResampledTest(BaseTest):
+    """A test whose p-value comes from a `Resampler`."""
+
+    resampler: Resampler | str
+    random_state: Any
+    n_jobs: int | None
+    progress: bool
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        cls.__doc__ = with_shared_parameters(cls.__doc__)
+
+    def _set_resampling(
+        self, resampler: Resampler | str, random_state: Any, n_jobs: int | None, progress: bool, nan_policy: str
+    ) -> None:
+        self.resampler, self.random_state, self.n_jobs = resampler, random_state, n_jobs
+        self.progress, self.nan_policy = progress, nan_policy
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, nested ones such as ``resampler__n_resamples`` too, also of a resampler given by name.
+
+        Parameters
+        ----------
+        **params
+            The new values.
+
+        Returns
+        -------
+        self
+        """
+        resampler = params.get("resampler", self.resampler)
+        if isinstance(resampler, str) and any(name.startswith("resampler__") for name in params):
+            params["resampler"] = adjustable_resampler(resampler)
+        return super().set_params(**params)
+
+    def _frozen(self) -> Self:
+        settings = super()._frozen()
+        settings.resampler, settings.random_state = copy(self.resampler), resolve_seed(self.random_state)
+        return settings
+
+    @property
+    def _runner(self) -> Runner:
+        return Runner(self.random_state, self.n_jobs, check_flag("progress", self.progress))
+
+    def _assess(self, statistic: Statistic, auto: str) -> Verdict:
+        return assess(statistic, resolve_resampler(self.resampler, auto), self._runner)

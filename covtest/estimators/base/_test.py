@@ -1,0 +1,232 @@
+"""What all tests share: reading the data, storing the result, and reporting it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from copy import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from covtest._labels._matching import Position, locate
+from covtest._messages import Doubt, check_probability, label_text, warn_of_doubts
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.diagnostics._cures import citing_doubts, with_cures
+from covtest.hypotheses._design import BETWEEN_GROUPS
+from covtest.hypotheses._names import resolve_hypothesis
+from covtest.inputs._covariates import straight_line_note
+from covtest.inputs._formula import read_formula
+from covtest.inputs._long import read_long
+from covtest.inputs._reading import read_sample
+from covtest.inputs._sample import Groups, Sample
+from covtest.reporting import _plots
+from covtest.reporting._cells import MAX_ROWS
+from covtest.reporting._result import Result
+from covtest.reporting._summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FIRST, SECOND = Position(0), Position(1)
+
+
+class BaseTest(BaseEstimator, ABC):
+    """A test in the manner of scikit-learn. A subclass gives its parameters and `_test`."""
+
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+
+    nan_policy: str
+    _takes_covariates = False
+    # Follow-ups use these, so that they match the result whatever is set on this object later.
+    _fitted_twin: Self
+    _fitted_sample: Groups
+
+    @abstractmethod
+    def _test(self, sample: Sample) -> Result:
+        """Run the test on validated data."""
+
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array, pandas or polars frame, or dict or list of one table per group
+            Rows are observations.
+        y : optional
+            The groups, by position and in pipelines.
+        groups : labels, frame of factors, or name(s) of columns of X, optional
+            The groups; they win over `y`. The combinations of several factors are the cells.
+
+        Returns
+        -------
+        self
+        """
+        self._forget()
+        return self._fit(self._read(X, y if groups is None else groups, None))
+
+    def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
+        if covariates is not None and not self._takes_covariates:
+            raise ValueError(
+                f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
+                "In a formula, write C(column) if the numbers are group labels. To adjust means, use MANCOVA."
+            )
+        return read_sample(X, groups, covariates, self.nan_policy, ordinal=self._uses_ranks)
+
+    @property
+    def _uses_ranks(self) -> bool:
+        return False
+
+    def _asks_equality(self, n_groups: int) -> bool:
+        """Tell whether H0 is true as soon as all groups have one mean and one matrix."""
+        hypothesis = resolve_hypothesis(self.get_params().get("hypothesis", "equal"), n_groups, True)[0]
+        return n_groups > 1 and hypothesis.name in BETWEEN_GROUPS
+
+    def _forget(self) -> None:
+        """Drop an earlier fit, so that a failed one cannot leave its p-value behind."""
+        for name in [name for name in vars(self) if name.endswith("_") or name.startswith("_fitted")]:
+            delattr(self, name)
+
+    def _fit(self, sample: Sample) -> Self:
+        twin = self._frozen()
+        with citing_doubts(sample), with_cures(sample):
+            result = twin._test(sample)
+        return self._record(twin, sample, result)
+
+    def _frozen(self) -> Self:
+        """Return a copy in which all is settled that must stay the same between a fit and its follow-ups."""
+        return copy(self)
+
+    def _record(self, twin: Self, sample: Groups, result: Result) -> Self:
+        self._fitted_twin, self._fitted_sample = twin, sample
+        self.result_, self.statistic_, self.pvalue_ = result, result.statistic, result.pvalue
+        self.n_features_in_ = len(sample.input_names)
+        if (names := sample.feature_names()) is not None:
+            self.feature_names_in_ = names
+        warn_of_doubts(result.notes)
+        return self
+
+    def _fitted(self) -> tuple[Self, Groups]:
+        """Return the settings and the data of the fit."""
+        check_is_fitted(self, "result_")
+        return self._fitted_twin, self._fitted_sample
+
+    def _fitted_rows(self) -> tuple[Self, Sample]:
+        twin, sample = self._fitted()
+        if not isinstance(sample, Sample):
+            raise ValueError("This needs rows of data, and the test was fitted to matrices.")
+        return twin, sample
+
+    def _with(self, **params: object) -> Self:
+        """Return a copy with other parameters, and the same seed."""
+        return copy(self).set_params(**params)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **params: Any) -> Self:
+        """Fit the test to the columns that a formula names.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 ~ a * b + age"``, or ``"y1 + y2 ~ 1"`` for one group. Text, boolean and
+            categorical columns are factors, and so is ``C(column)``; numeric ones are covariates. Odd names
+            go in backquotes. The formula is parsed, never evaluated.
+        data : pandas or polars frame
+            Holds the columns.
+        **params
+            The test's parameters.
+
+        Returns
+        -------
+        The fitted test.
+        """
+        frame, factors, covariates = read_formula(formula, data)
+        test = cls(**params)
+        sample = test._read(frame, factors or None, covariates or None)
+        # Here nobody has said that such a column is a covariate, so the note is a doubt.
+        guesses = [straight_line_note(name) for name in covariates]
+        return test._fit(replace(sample, notes=[Doubt(note) if note in guesses else note for note in sample.notes]))
+
+    @classmethod
+    def from_long(
+        cls,
+        data: Any,
+        subject: Any,
+        variable: Any,
+        value: Any,
+        groups: Any = None,
+        covariates: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Fit the test to data with one row per subject and variable.
+
+        Parameters
+        ----------
+        data : pandas or polars frame
+            In any order of rows.
+        subject, variable, value : column name or list of them
+            The variables follow the order of a categorical column. Otherwise they are sorted, numbers within
+            text as numbers, with a warning if H0 depends on an order that the data do not fix.
+        groups, covariates : column name or list of them, optional
+            Constant within each subject. Only `MANCOVA` takes covariates.
+        **params
+            The test's parameters.
+
+        Returns
+        -------
+        The fitted test.
+        """
+        test = cls(**params)
+        wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks)
+        sample = test._read(wide.values, wide.groups, wide.covariates)
+        return test._fit(replace(sample, notes=[*wide.notes, *sample.notes], order_doubt=wide.order_doubt))
+
+    @shared_doc
+    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+        self._fitted()
+        return self.result_.summary(max_rows)
+
+    def apa(self, alpha: float = 0.05) -> str:
+        """Report the test in one sentence; see `Result.apa`."""
+        self._fitted()
+        return self.result_.apa(alpha)
+
+    def plot_null(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the null distribution with the observed value; see `Result.plot_null`."""
+        self._fitted()
+        return self.result_.plot_null(ax)
+
+    def plot_matrices(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the groups' matrices; see `Result.plot_matrices`."""
+        self._fitted()
+        return self.result_.plot_matrices(ax)
+
+    def plot_ellipses(
+        self, x: Hashable = FIRST, y: Hashable = SECOND, level: float = 0.95, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw two variables with each group's covariance ellipse.
+
+        Parameters
+        ----------
+        x, y : name or position
+            The variables; by default the first two.
+        level : float, default=0.95
+            The share of a normal distribution that an ellipse holds.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        _, sample = self._fitted_rows()
+        columns = locate([x, y], sample.variables)
+        points = {label_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)}
+        names = [sample.variables[j] for j in columns]
+        return _plots.group_ellipses(points, names, check_probability("level", level), ax)

@@ -1,0 +1,1 @@
+"""The normal-theory tests, one to a file."""

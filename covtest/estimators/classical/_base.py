@@ -1,0 +1,156 @@
+"""What the normal-theory tests share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self, TypedDict
+
+import numpy as np
+
+from covtest._messages import Doubt
+from covtest.estimators.base._fields import ResultFields, sample_fields
+from covtest.estimators.base._test import BaseTest
+from covtest.inputs._matrices import Summaries, read_matrices, summarise
+from covtest.inputs._sample import Groups, Sample
+from covtest.numerics._arrays import Array, dependent_columns, triangle
+from covtest.numerics._diagnostics import mean_kurtosis
+from covtest.numerics._laws import Law
+from covtest.reporting._frames import GroupMatrices
+from covtest.reporting._result import Result
+
+
+class _ClassicalFields(ResultFields):
+    test: str
+    estimates: GroupMatrices
+
+
+class _Effect(TypedDict):
+    effect_size: float
+    effect_size_name: str
+
+
+class ClassicalTest(BaseTest):
+    """A test that needs only the groups' matrices and sizes."""
+
+    _title: ClassVar[str]
+    _replacement: ClassVar[str]
+
+    def __init__(self, *, nan_policy: str = "raise") -> None:
+        self.nan_policy = nan_policy
+
+    @classmethod
+    def from_matrices(cls, matrices: Any, sizes: Any, **params: Any) -> Self:
+        """Fit the test to published matrices.
+
+        Parameters
+        ----------
+        matrices : matrix, or list or dict of one per group
+            Covariance matrices with divisor n - 1. Tests of correlations also take correlation matrices.
+        sizes : int, or list or dict of int
+            The number of rows behind each.
+        **params
+            The test's parameters.
+
+        Returns
+        -------
+        The fitted test.
+        """
+        test, data = cls(**params), read_matrices(matrices, sizes)
+        return test._record(test._frozen(), data, test._test(data))
+
+    @abstractmethod
+    def _check_sizes(self, groups: Groups) -> None:
+        """Refuse too few rows, variables or groups, before any matrix is formed."""
+
+    @abstractmethod
+    def _from_summaries(self, data: Summaries) -> Result: ...
+
+    def _test(self, sample: Groups) -> Result:
+        self._check_sizes(sample)
+        if isinstance(sample, Summaries):
+            return self._from_summaries(sample)
+        assert isinstance(sample, Sample)
+        result = self._from_summaries(summarise(sample))
+        return replace(result, notes=(*result.notes, *_tail_notes(sample)))
+
+    def _fields(
+        self, data: Summaries, found: tuple[float, Law], shown: Array, notes: Sequence[str] = ()
+    ) -> _ClassicalFields:
+        statistic, law = found
+        assumption = f"{self._title} assumes normal data, and its p-value can be far off without them."
+        return {
+            **sample_fields(data, [f"{assumption} The robust test is {self._replacement}.", *notes]),
+            "test": self._title,
+            "statistic_name": "F" if isinstance(law.df, tuple) else "chi-square",
+            "statistic": statistic,
+            "pvalue": law.sf(statistic),
+            "df": law.df,
+            "method": f"normal theory, {law.name}",
+            "estimates": GroupMatrices(data.labels, data.variables, list(shown)),
+            "_law": law,
+            "_score": statistic,
+        }
+
+    def _or_replacement(self, groups: Groups) -> str:
+        """Name the robust test as a cure, if it takes these data."""
+        about_correlations = self._replacement.startswith("Correlation")
+        is_usable = groups.allows(4 if about_correlations else 3, constant_columns=not about_correlations)
+        return f", or use {self._replacement}" if is_usable else ""
+
+    def _require_freedom(self, groups: Groups, dimensions: int, pooled: bool) -> None:
+        each = 2 if pooled and len(groups.sizes) > 1 else dimensions + 1
+        if min(groups.sizes) < each:
+            small = [group for group, n in enumerate(groups.sizes) if n < each]
+            needed, found = f"Each group needs at least {each} rows", groups.sizes_found(small)
+        elif sum(groups.sizes) - len(groups.sizes) < dimensions:
+            needed, found = f"The groups need {dimensions + len(groups.sizes)} rows in all", groups.size_listing()
+        else:
+            return
+        raise ValueError(
+            f"{needed} for {groups.d} variables, or a matrix is singular; {found}. Drop variables or small "
+            f"groups{self._or_replacement(groups)}."
+        )
+
+    def _require_variances(self, data: Summaries) -> None:
+        for group, matrix in enumerate(data.matrices):
+            if len(constant := np.flatnonzero(np.diag(matrix) == 0)):
+                alternative = "CovarianceTest" if data.allows(3, constant_columns=True) and len(data.sizes) > 1 else ""
+                raise data.constant_error(group, constant, f"and {self._title} divides by its variance", alternative)
+
+    def _require_inverse(self, data: Summaries, matrix: Array, noise: Array, where: str) -> None:
+        if dependent := dependent_columns(matrix, noise):
+            raise ValueError(
+                f"Columns {data.column_names(dependent)} are constant or linearly dependent in {where}, so the "
+                f"matrix is singular. Drop one{self._or_replacement(data) if data.d > 2 else ''}."
+            )
+
+    def _require_each_inverse(self, data: Summaries) -> None:
+        self._require_variances(data)
+        for group, (matrix, noise) in enumerate(zip(data.matrices, data.noise, strict=True)):
+            self._require_inverse(data, matrix, noise, data.group_name(group))
+
+
+def _tail_notes(sample: Sample) -> list[str]:
+    kurtosis, standard_error = mean_kurtosis(sample.moments), math.sqrt(24 / sample.values.size)
+    if kurtosis <= max(1.0, 4 * standard_error):
+        return []
+    return [Doubt(f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.")]
+
+
+def correlation_effect(correlations: Array) -> _Effect:
+    entries = correlations[:, *triangle(correlations.shape[1], diagonal=False)]
+    if len(entries) == 1:
+        return {"effect_size": math.sqrt(np.mean(entries**2)), "effect_size_name": "RMS correlation"}
+    size = math.sqrt(2 * entries.var(axis=0, ddof=1).mean())
+    return {"effect_size": size, "effect_size_name": "RMS difference between two groups, per correlation"}
+
+
+def holds_correlations(data: Summaries) -> bool:
+    return bool(np.allclose(np.diagonal(data.matrices, axis1=1, axis2=2), 1))
+
+
+def pooling_notes(data: Groups) -> list[str]:
+    if len(data.sizes) == 1:
+        return []
+    return ["The matrix is pooled within groups, which are assumed to share it."]

@@ -1,0 +1,58 @@
+"""Box's M test."""
+
+import numpy as np
+
+from covtest._messages import Doubt, choose
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.classical._base import ClassicalTest, holds_correlations
+from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._matrices import Summaries
+from covtest.inputs._sample import Groups
+from covtest.reporting._result import Result
+from covtest.reporting._table import ResultTable
+from covtest.statistics.normal_theory._formulas import box_m
+
+
+class BoxMTest(ClassicalTest):
+    r"""Box's M test of equal covariance matrices. It assumes normal data; `CovarianceTest` does not.
+
+    Parameters
+    ----------
+    approximation : {"chi2", "F"}, default="chi2"
+        The form of the statistic. The F form is the more accurate in small groups.
+    nan_policy : {"raise", "omit"}, default="raise"
+        Whether rows with missing values are an error or are dropped.
+
+    Notes
+    -----
+    Both forms rescale :math:`M = \sum_i (n_i - 1) \log(|S| / |S_i|)`, with :math:`S` the pooled matrix.
+    """
+
+    _title, _replacement = "Box's M test", "CovarianceTest"
+
+    def __init__(self, *, approximation: str = "chi2", nan_policy: str = "raise") -> None:
+        self.approximation, self.nan_policy = approximation, nan_policy
+
+    @shared_doc
+    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+        test, groups = self._fitted()
+        return pairwise_table(test._test, groups, adjust)
+
+    def _check_sizes(self, groups: Groups) -> None:
+        self._require_freedom(groups, groups.d, pooled=False)
+        groups.require_groups(self._title)
+
+    def _from_summaries(self, data: Summaries) -> Result:
+        f_form = choose("approximation", self.approximation, ("chi2", "F")) == "F"
+        self._require_each_inverse(data)
+        log_sds = np.linalg.slogdet(data.matrices)[1] / (2 * data.d)
+        notes = []
+        if holds_correlations(data):
+            notes.append(Doubt("These are correlation matrices, for which Box's M is not valid. Use JennrichTest."))
+        return Result(
+            hypothesis=Hypothesis.equal().describe(),
+            effect_size=float(np.exp(np.ptp(log_sds))),
+            effect_size_name="largest over smallest generalised standard deviation",
+            **self._fields(data, box_m(data.matrices, data.sizes, f_form), data.matrices, notes),
+        )

@@ -1,0 +1,1 @@
+"""The checks, notes and cures that need names."""

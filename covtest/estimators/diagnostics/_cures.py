@@ -1,0 +1,59 @@
+"""The refusals of the numerical code, with the names of columns and a cure."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from covtest._messages import Doubt
+from covtest.inputs._sample import Groups
+from covtest.numerics._refusals import Cause, NoJackknife, Refusal, SingularCovariance
+
+_CURES = {
+    Cause.ENTRIES: "Test fewer variables at a time. For equality, sphericity or no correlation, CosineTest takes more.",
+    Cause.WALD_MATRIX: "Use statistic='ats' on fewer variables.",
+    Cause.TAYLOR_ROOTS: "Use resampler='jackknife' or 'parametric'.",
+    Cause.ROWS_PER_DRAW: "Use resampler='parametric', which has a closed form.",
+    Cause.BOOTSTRAP_ROOTS: "Use resampler='asymptotic'.",
+    Cause.NONLINEAR_ROOTS: "Use 'toeplitz', which is linear.",
+    Cause.JOINT_ROOT: "Use fewer variables or groups at a time.",
+    Cause.RANKED_DRAWS: "Use resampler='monte-carlo', whose draws need not grow with the differences, or a control.",
+    Cause.ONE_PERMUTATION: "Use the default mapping on a covariance or Pearson matrix, or fewer variables.",
+    Cause.PSEUDO_VALUES: "Use matrix='spearman'.",
+    Cause.GROUP_MATRICES: "Use CovarianceTest or CosineTest.",
+    Cause.SANDWICH: "Use statistic='mancats'.",
+    Cause.SANDWICH_SPECTRUM: "Use resampler='wild'.",
+    Cause.RESIDUAL_FREEDOM: "Use statistic='mancats'.",
+    Cause.FISHER_RANGE: "Use fisher_z=False.",
+    Cause.FEW_DRAWS: "Raise n_resamples.",
+    Cause.NO_CONVERGENCE: "Give n_resamples, so that it is simulated.",
+}
+
+
+@contextmanager
+def with_cures(sample: Groups) -> Iterator[None]:
+    """Reword what the numerical code refuses, for the person whose data these are."""
+    try:
+        yield
+    except Refusal as error:
+        raise ValueError(f"{error} {_CURES[error.cause]}") from None
+    except NoJackknife as error:
+        raise ValueError(
+            f"Column {sample.column_names(error.columns)} varies in only one row of {sample.group_name(error.group)}, "
+            "so the jackknife, which leaves out each row in turn, is undefined. Drop the column."
+        ) from None
+    except SingularCovariance as error:
+        cause = sample.dependence() or f"The groups are too small for that: {sample.size_listing()} rows."
+        raise ValueError(
+            f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most {error.found}. "
+            f"{cause} Use statistic='ats', which inverts nothing."
+        ) from None
+
+
+@contextmanager
+def citing_doubts(sample: Groups) -> Iterator[None]:
+    """Add the doubts about the input to an error, of which they are often the cause."""
+    try:
+        yield
+    except ValueError as error:
+        if doubts := [note for note in sample.notes if isinstance(note, Doubt)]:
+            raise ValueError(" ".join([str(error), *doubts])) from error
+        raise

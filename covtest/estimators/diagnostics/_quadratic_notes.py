@@ -1,0 +1,117 @@
+"""What the reader of a covariance or correlation test should be told. docs/validation.md has the evidence."""
+
+import numpy as np
+
+from covtest._messages import Doubt, is_quiet
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._schemes import has_scheme
+from covtest.inputs._sample import Sample
+from covtest.numerics._diagnostics import has_few_values
+from covtest.numerics._nonlinear import BandRatios
+from covtest.numerics._refusals import Cause
+from covtest.reporting._cells import pvalue
+from covtest.resampling._choice import assess
+from covtest.resampling._parallel import Runner
+from covtest.resampling._resamplers import Jackknife
+from covtest.resampling._verdict import Verdict
+from covtest.statistics.quadratic._departure import Departure
+from covtest.statistics.quadratic._form import QuadraticForm
+from covtest.statistics.quadratic._rows import InfluenceRows
+
+_ENOUGH_FOR_COVARIANCES: dict[str | None, int] = {"multipliers": 100, "permutations": 10}
+_ENOUGH_FOR_CORRELATIONS = 100
+_MOST_JACKKNIFE_TERMS = 2 * 10**8  # a few seconds; the note must not cost far more than the test
+
+
+def covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> list[str]:
+    suits_wald = departure.n_rows >= 30 * departure.rank
+    notes = sample.unit_notes(", or use statistic='wald'" if suits_wald else "")
+    smallest, enough = min(sample.sizes), _ENOUGH_FOR_COVARIANCES.get(verdict.scheme, 20)
+    if smallest < enough:
+        notes.append(
+            Doubt(
+                f"The smallest group has {smallest} rows, and under {enough} this method can reject too often. "
+                "Measure its error rate for your design with covtest.simulation.rejection_rate."
+            )
+        )
+    return notes
+
+
+def correlation_notes(sample: Sample, statistic: QuadraticForm, verdict: Verdict, runner: Runner) -> list[str]:
+    smallest = min(sample.sizes)
+    if smallest >= _ENOUGH_FOR_CORRELATIONS or verdict.scheme == Jackknife.needs or is_quiet():
+        return []
+    return [
+        Doubt(
+            f"The smallest group has {smallest} rows, and under {_ENOUGH_FOR_CORRELATIONS} the published methods "
+            "reject too often. Jackknife, covtest's own unpublished method for small groups, "
+            + _jackknife_opinion(sample, statistic, runner)
+        )
+    ]
+
+
+def _jackknife_opinion(sample: Sample, statistic: QuadraticForm, runner: Runner) -> str:
+    if statistic.n_rows * statistic.departure.operator.n_entries > _MOST_JACKKNIFE_TERMS:
+        return "takes longer on data of this size: ask for it with resampler='jackknife'."
+    try:
+        with with_cures(sample):
+            found = assess(statistic, Jackknife(), runner).pvalue
+    except ValueError as error:
+        return f"is not available here. {error}"
+    return f"gives p = {pvalue(found)} (resampler='jackknife').".replace("= <", "<")
+
+
+def wald_notes(departure: Departure, verdict: Verdict) -> list[str]:
+    per_constraint = departure.n_rows / departure.rank
+    enough = 80 if has_few_values(departure.groups[0].moments) else 30
+    if verdict.scheme == "permutations" or (per_constraint >= enough and min(departure.sizes) >= 50):
+        return []
+    return [
+        Doubt(
+            f"The Wald statistic rejects too often in small samples, and there are {per_constraint:.3g} rows per "
+            f"constraint here. With fewer than {enough}, or a group under 50 rows, prefer statistic='ats'."
+        )
+    ]
+
+
+def wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> list[str]:
+    if sample.d <= min(sample.sizes) or verdict.scheme == "permutations":
+        return []
+    cure = " CosineTest is made for such data." if has_scheme(hypothesis, len(sample.sizes)) else ""
+    return [
+        Doubt(
+            f"There are more variables ({sample.d}) than rows in a group ({min(sample.sizes)}). The error rate can "
+            f"then be far from the nominal one, and the power low.{cure}"
+        )
+    ]
+
+
+def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
+    """Warn if a band mean near zero lets the variance of one ratio swamp the statistic."""
+    operator = departure.operator
+    if not isinstance(operator, BandRatios):
+        return []
+    first_band, notes = int(departure.groups[0].is_correlation), list[str]()
+    rows = InfluenceRows(departure)
+    rows.check_roots(Cause.NONLINEAR_ROOTS)
+    for group, (estimate, root) in enumerate(zip(departure.estimates, rows.roots, strict=True)):
+        means, errors = (operator.features(estimate)[1][:-1], np.linalg.norm(operator.features(root)[1], axis=0)[:-1])
+        if (zero := np.abs(means) <= 1e-12 * errors).any():
+            raise ValueError(
+                f"The mean of band {zero.argmax() + first_band} is zero in {sample.group_name(group)}, so the "
+                "ratios that AR(1) compares are undefined. Use the hypothesis 'toeplitz'."
+            )
+        variances = np.sum(operator.tangent(departure.estimates, group)(root) ** 2, axis=0)
+        weakest = int(np.argmax(errors / np.abs(means)))
+        if abs(means[weakest]) < 3 * errors[weakest] and variances[operator.ties.width :].sum() > variances.sum() / 2:
+            notes.append(
+                Doubt(
+                    f"The mean of band {weakest + first_band} is near zero in {sample.group_name(group)}, so the "
+                    "variance of its ratio swamps the statistic and the test has almost no power. A large "
+                    "p-value is no support for AR(1); test the weaker 'toeplitz' too."
+                )
+            )
+    if not first_band:
+        return [*notes, "AR(1) on covariances adds entries to unit-free ratios, so the statistic depends on units."]
+    return notes

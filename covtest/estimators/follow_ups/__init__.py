@@ -1,0 +1,1 @@
+"""Pairs, terms and contrasts, as plain functions of a fitted test."""

@@ -1,0 +1,126 @@
+"""Simultaneous contrasts: one mechanism for covariances, correlations and adjusted means."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from covtest._messages import Doubt, check_probability, suggestion, warn_of_doubts
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.hypotheses._design import Comparisons
+from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array, Pairs, to_correlation
+from covtest.numerics._diagnostics import has_heavy_tails
+from covtest.numerics._estimates import Estimates
+from covtest.reporting import _plots
+from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._table import ContrastTable
+from covtest.resampling._choice import assess
+from covtest.resampling._parallel import Runner
+from covtest.resampling._resamplers import MonteCarlo
+from covtest.resampling._verdict import Verdict
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Family:
+    """Each comparison of groups for each entry. `pairs` places the entries in a matrix, if they are in one."""
+
+    sample: Sample
+    estimates: Estimates
+    comparisons: Comparisons
+    target: Array | float
+    entries: list[str]
+    to_user_units: Array | float
+    pairs: Pairs | None = None
+    notes: Sequence[str] = ()
+
+    def keys(self) -> dict[str, list[str]]:
+        return entry_keys(self.comparisons, self.entries)
+
+    def deviations(self) -> LargestDeviation:
+        return LargestDeviation(self.estimates, self.comparisons.weights, self.target, self.sample.sizes)
+
+
+def entry_keys(comparisons: Comparisons, entries: list[str]) -> dict[str, list[str]]:
+    """Return the two columns that name the rows of a table of contrasts."""
+    names = comparisons.names
+    return {"comparison": [name for name in names for _ in entries], "entry": entries * len(names)}
+
+
+def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> ContrastTable:
+    """Return each contrast with an interval and a p-value that hold for all at once."""
+    verdict, bounds = _simultaneous(family, runner, alpha, n_resamples)
+    columns = family.keys() | dict(zip(["estimate", "lower", "upper"], bounds, strict=True))
+    how = f"Intervals and p-values hold for all rows at once ({verdict.method}, seed {verdict.seed})."
+    warn_of_doubts(family.notes)
+    title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
+    return ContrastTable(title, columns | {"pvalue": verdict.pvalues}, [how, *family.notes])
+
+
+def _simultaneous(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> tuple[Verdict, list[Array]]:
+    check_probability("alpha", alpha)
+    statistic = family.deviations()
+    verdict = assess(statistic, MonteCarlo(n_resamples), runner)
+    assert verdict.draws is not None
+    with with_cures(family.sample):
+        bounds = statistic.intervals(verdict.draws, alpha)
+    return verdict, [(values * family.to_user_units).ravel() for values in bounds]
+
+
+def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: float) -> Ellipse:
+    """Return the confidence region of two contrasts."""
+    statistic, keys = family.deviations(), list(zip(*family.keys().values(), strict=True))
+    rows = [_find_row(key, keys) for key in (first, second)]
+    covariance, radius = statistic.ellipse(rows, check_probability("alpha", alpha))
+    correlation = float(to_correlation(covariance)[0, 1])
+    if abs(correlation) > 1 - 1e-10 or not np.diag(covariance).all():
+        raise ValueError("These two contrasts are one and the same, or do not vary, so they have no ellipse.")
+    units = np.broadcast_to(family.to_user_units, statistic.se.shape).ravel()[rows]
+    names = ": ".join(keys[rows[0]]), ": ".join(keys[rows[1]])
+    warn_of_doubts(family.notes)
+    center = statistic.estimate.ravel()[rows] * units
+    return Ellipse(names, center, np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha)
+
+
+def difference_plot(family: Family, runner: Runner, alpha: float, ax: "Axes | None") -> "Axes":
+    """Draw the contrasts as matrices, with a star on each significant entry."""
+    verdict, (estimates, _, _) = _simultaneous(family, runner, alpha, None)
+    if family.pairs is None:
+        raise ValueError("The rows of this hypothesis are not entries of a matrix. Use contrasts().plot().")
+    names, variables = family.comparisons.names, family.sample.variables
+    grids = np.full((2, len(names), len(variables), len(variables)), np.nan)
+    values = np.reshape([estimates, verdict.pvalues], (2, len(names), -1))
+    grids[..., *family.pairs] = grids[..., *family.pairs[::-1]] = values
+    ax = _plots.heatmaps(dict(zip(names, grids[0], strict=True)), variables, list(grids[1] <= alpha), ax)
+    ax.set_title(f"Stars: simultaneous p at most {alpha:g}", fontsize="medium")
+    return ax
+
+
+def _find_row(key: Hashable, keys: list[tuple[str, ...]]) -> int:
+    if isinstance(key, Integral) and 0 <= int(key) < len(keys):
+        return int(key)
+    found = [row for row, known in enumerate(keys) if key in (known, known[1])]
+    if len(found) != 1:
+        raise ValueError(
+            f"{key!r} does not name one of the {len(keys)} rows of contrasts(). Give a position, or a pair such "
+            f"as {keys[0]!r}.{suggestion(key, keys)}"
+        )
+    return found[0]
+
+
+def coverage_notes(sample: Sample, least: int, about_variances: bool = False) -> list[str]:
+    """Warn where the intervals were measured to cover too seldom."""
+    causes = []
+    if min(sample.sizes) < least:
+        causes.append(f"a group under {least} rows")
+    if about_variances and has_heavy_tails(sample.moments):
+        causes.append("tails as heavy as these")
+    if not causes:
+        return []
+    return [Doubt(f"With {' and '.join(causes)}, the intervals can cover less often than stated.")]

@@ -1,0 +1,60 @@
+"""The same test on each pair of groups."""
+
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+from statsmodels.stats.multitest import multipletests, multitest_alias
+
+from covtest._messages import Doubt, choose, label_text, warn_of_doubts
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.follow_ups._rows import result_row, row_doubts
+from covtest.hypotheses._design import BETWEEN_GROUPS, group_pairs
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._sample import Groups
+from covtest.reporting._result import Result
+from covtest.reporting._table import ResultTable
+
+Data = TypeVar("Data", bound=Groups)
+
+_ADJUSTMENTS = ("none", *sorted(multitest_alias, key=len, reverse=True))
+
+
+def pairwise_table(
+    run: Callable[[Data], Result], sample: Data, adjust: str | None, control: Hashable | None = None
+) -> ResultTable:
+    """Run a test on all pairs of groups, or on each group with a control, and adjust the p-values."""
+    method = choose("adjust", "none" if adjust is None else adjust, _ADJUSTMENTS)
+    _require_pairs(sample)
+    rows, results = [], {}
+    for i, j in group_pairs(sample.labels, control):
+        pair = sample.pair(i, j)
+        with with_cures(pair):
+            result = run(pair)
+        rows.append({"first": pair.labels[0], "second": pair.labels[1]} | result_row(result))
+        results[" - ".join(map(label_text, pair.labels))] = result.notes
+    pvalues = [row["pvalue"] for row in rows]
+    adjusted = pvalues if method == "none" else multipletests(pvalues, method=method)[1].tolist()
+    rows = [row | {"pvalue_adjusted": value} for row, value in zip(rows, adjusted, strict=True)]
+    doubts = row_doubts(results) + _resolution_notes(result, len(rows), method)
+    warn_of_doubts(doubts)
+    how = f"H0 for each pair: {result.hypothesis}. Method: {result.method}. Adjustment: {method}."
+    return ResultTable(f"Pairwise: {result.test}", rows, [how, *doubts])
+
+
+def _require_pairs(sample: Groups) -> None:
+    if len(sample.labels) < 2:
+        raise ValueError("pairwise() compares groups, and this test was fitted to one.")
+
+
+def for_pairs(hypothesis: Hypothesis, sample: Groups) -> Hypothesis:
+    """Return what a hypothesis asks of two groups."""
+    _require_pairs(sample)
+    if hypothesis.name not in BETWEEN_GROUPS:
+        raise ValueError(f"{hypothesis!r} does not say how to compare two groups. Fit 'equal' for pairwise().")
+    return Hypothesis(hypothesis._compared)
+
+
+def _resolution_notes(result: Result, n_tests: int, method: str) -> list[str]:
+    if method == "none" or result.seed is None or n_tests / ((result.n_resamples or 0) + 1) <= 0.05:
+        return []
+    return [Doubt(f"{result.n_resamples:,} draws are too few to adjust {n_tests} p-values. Raise n_resamples.")]

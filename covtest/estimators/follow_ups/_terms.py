@@ -1,0 +1,44 @@
+"""The same test for each term of a factorial design."""
+
+from collections.abc import Callable, Collection
+
+from covtest._messages import Doubt, warn_of_doubts
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.follow_ups._rows import result_row, row_doubts
+from covtest.hypotheses._design import BETWEEN_GROUPS, all_terms
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._sample import Groups
+from covtest.reporting._result import Result
+from covtest.reporting._summary import Summary
+from covtest.reporting._table import ResultTable
+
+
+def term_table(
+    run: Callable[[Hypothesis], Result], hypothesis: Hypothesis, sample: Groups, known: Collection[str]
+) -> ResultTable:
+    """Ask of each main effect and interaction what the hypothesis asks of all groups; `known` doubts are left out."""
+    if not (terms := all_terms(sample.factors)):
+        raise ValueError("terms() needs factors, and this test was fitted to one group.")
+    if hypothesis.name not in BETWEEN_GROUPS:
+        raise ValueError(f"{hypothesis!r} does not say what to compare between groups. Fit 'equal' for terms().")
+    with with_cures(sample):
+        results = {term: run(hypothesis._of_term(term)) for term in terms}
+    rows = [{"term": term} | result_row(result) for term, result in results.items()]
+    doubts = row_doubts({term: result.notes for term, result in results.items()}, known)
+    return ResultTable("Terms", rows, [f"Method: {results[terms[-1]].method}.", *doubts])
+
+
+def warned(table: ResultTable) -> ResultTable:
+    warn_of_doubts(table.notes)
+    return table
+
+
+def summary_with_terms(result: Result, terms: Callable[[], ResultTable], max_rows: int | None) -> Summary:
+    """Return a result's summary with the table of terms in second place, or with the reason why there is none."""
+    blocks = result._blocks(max_rows)
+    try:
+        table = terms()
+    except ValueError as error:
+        return Summary(blocks, [*result.notes, f"The terms are not shown. {error}"])
+    blocks.insert(1, table._block(max_rows, "terms().to_frame()"))
+    return Summary(blocks, [*result.notes, *(note for note in table.notes if isinstance(note, Doubt))])

@@ -1,0 +1,52 @@
+"""Why a computation is refused. These errors carry the numbers; the estimators add names and a cure."""
+
+from enum import Enum, auto
+
+
+class Cause(Enum):
+    """What stands in the way. Most are an array or an eigenproblem past the limits."""
+
+    ENTRIES = auto()
+    WALD_MATRIX = auto()
+    TAYLOR_ROOTS = auto()
+    ROWS_PER_DRAW = auto()
+    BOOTSTRAP_ROOTS = auto()
+    NONLINEAR_ROOTS = auto()
+    JOINT_ROOT = auto()
+    RANKED_DRAWS = auto()
+    ONE_PERMUTATION = auto()
+    PSEUDO_VALUES = auto()
+    GROUP_MATRICES = auto()
+    SANDWICH = auto()
+    SANDWICH_SPECTRUM = auto()
+    RESIDUAL_FREEDOM = auto()
+    FISHER_RANGE = auto()
+    FEW_DRAWS = auto()
+    NO_CONVERGENCE = auto()
+
+
+class Refusal(ValueError):
+    """Work that cannot be done, for a cause that has a cure."""
+
+    def __init__(self, finding: str, cause: Cause) -> None:
+        super().__init__(finding, cause)
+        self.finding, self.cause = finding, cause
+
+    def __str__(self) -> str:
+        return self.finding
+
+
+class SingularCovariance(ValueError):
+    """The estimates' covariance has a lower rank than the hypothesis."""
+
+    def __init__(self, found: int, needed: int) -> None:
+        super().__init__(found, needed)
+        self.found, self.needed = found, needed
+
+
+class NoJackknife(ValueError):
+    """Some columns of a group are constant once one row is left out."""
+
+    def __init__(self, group: int, columns: list[int]) -> None:
+        super().__init__(group, columns)
+        self.group, self.columns = group, columns

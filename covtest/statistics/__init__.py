@@ -1,0 +1,1 @@
+"""Each family of statistics, on arrays. The families do not import one another."""

@@ -1,0 +1,1 @@
+"""Angles between matrices, under permutations."""

@@ -1,0 +1,1 @@
+"""Statistics that judge each entry, and then all entries together."""

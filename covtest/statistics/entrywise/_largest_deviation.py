@@ -1,0 +1,127 @@
+"""Many contrasts at once, judged by the largest studentised deviation among them."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import special
+
+from covtest.numerics._arrays import Array, reciprocal
+from covtest.numerics._estimates import Estimates
+from covtest.numerics._limits import slices
+from covtest.numerics._normals import normals
+from covtest.numerics._refusals import Cause, Refusal
+from covtest.numerics._statistic import Statistic, block_size
+
+
+def _unskewed(t: Array, skewness: Array) -> Array:
+    """Apply Hall's monotone cubic, which removes the skewness of a studentised mean."""
+    t = np.clip(t, -1e50, 1e50)
+    return t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
+
+
+def _skewed(value: Array, skewness: Array) -> Array:
+    """Invert `_unskewed`."""
+    shifted = value - skewness / 6
+    root = np.cbrt(1 + skewness * shifted)
+    return 3 * shifted / (root**2 + root + 1)
+
+
+class LargestDeviation(Statistic):
+    """The contrasts ``weights @ values - target``, of shape (comparisons, entries), and their largest size.
+
+    Each is studentised and, by its Welch degrees of freedom, put on the normal scale.
+    """
+
+    name = "largest studentised deviation"
+    offers = frozenset({"limit draws"})
+
+    def __init__(self, estimates: Estimates, weights: Array, target: Array | float, sizes: Sequence[int]) -> None:
+        self.estimates, self.weights, self.sizes = estimates, weights, tuple(sizes)
+        self.difference = weights @ estimates.values - target
+        self.target = np.broadcast_to(target, self.difference.shape)
+        by_entry = estimates.root.transpose(2, 0, 1)
+        covariances = by_entry.mT @ by_entry
+        self.group_variances = np.diagonal(covariances, axis1=1, axis2=2).T
+        self.se = np.sqrt(np.abs(((weights @ covariances) * weights).sum(axis=2))).T
+        round_off = 1e-13 * (np.abs(weights) @ np.abs(estimates.values))
+        self.difference[np.abs(self.difference) <= round_off] = 0.0
+        self.se[self.se <= round_off] = 0.0
+        self.df = self._welch_freedom()
+        with np.errstate(divide="ignore", over="ignore"):
+            t = np.divide(self.difference, self.se, out=np.zeros_like(self.se), where=self.difference != 0)
+        size = np.abs(t if estimates.skewness is None else _unskewed(t, estimates.skewness))
+        self.z = size if self.df is None else -special.ndtri(special.stdtr(self.df, -size))
+        self.observed = float(self.z.max())
+        self._inverse_se = reciprocal(self.se)[..., None]
+
+    def _welch_freedom(self) -> Array | None:
+        if self.estimates.freedom is None:
+            return None
+        shares = self.group_variances * reciprocal(self.group_variances.max(axis=0))
+        spread = self.weights**4 @ (shares**2 / self.estimates.freedom.reshape(len(shares), -1))
+        return np.maximum((self.weights**2 @ shares) ** 2 * reciprocal(spread), 1.0)
+
+    @property
+    def _scores(self) -> Array:
+        return self.z.ravel()
+
+    def from_limit(self, rng: np.random.Generator, size: int) -> Array:
+        k, n_groups, _ = self.estimates.root.shape
+        errors = self.estimates.root.reshape(k, -1).T @ normals(rng, (k, size))
+        deviations = (self.weights @ errors.reshape(n_groups, -1)).reshape(*self.se.shape, size)
+        deviations *= self._inverse_se
+        return np.abs(deviations, out=deviations).reshape(-1, size).max(axis=0)
+
+    def _block_size(self, scheme: str | None) -> int:
+        return block_size(self.se.size + self.estimates.values.size, self.estimates.root.size)
+
+    @property
+    def estimate(self) -> Array:
+        """The contrasts, with correlations back on their own scale."""
+        on_r = self.weights @ np.tanh(self.estimates.values) - np.tanh(self.target)
+        return np.where(self.estimates.on_fisher_scale, on_r, self.difference)
+
+    def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
+        """Return estimates and simultaneous bounds, which exclude 0 just when a p-value is at most alpha."""
+        allowed = math.floor(alpha * (len(null_draws) + 1) + 1e-9)
+        if not allowed:
+            raise Refusal(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws.", Cause.FEW_DRAWS)
+        z = np.sort(null_draws)[-allowed]
+        critical = np.full(self.se.shape, z) if self.df is None else -special.stdtrit(self.df, special.ndtr(-z))
+        reach = np.array([critical, -critical])
+        if self.estimates.skewness is not None:
+            reach = _skewed(reach, self.estimates.skewness)
+        results = self.difference - reach * self.se
+        columns = np.flatnonzero(self.estimates.on_fisher_scale)
+        for row, part in product(range(len(self.weights)), slices(len(columns), 64)):
+            results[:, row, columns[part]] = self._correlation_bounds(row, columns[part], critical[row])
+        return self.estimate, results[0], results[1]
+
+    def _correlation_bounds(self, row: int, columns: Array, critical: Array) -> Array:
+        """Return the range of r1 - r2 over the confidence ellipse of (z1, z2); r2 may be a known target."""
+        z, se = (self.estimates.values[:, columns], np.sqrt(self.group_variances[:, columns]) * critical[columns])
+        first, second = self.weights[row].argmax(), self.weights[row].argmin()
+        if self.weights[row, second] < 0:
+            other, other_se = z[second], se[second]
+        else:
+            other, other_se = self.target[row, columns], np.zeros(len(columns))
+        # The last angle is where the ellipse first touches z1 = z2, which ties the bounds to the p-value.
+        grid = np.linspace(0, np.pi / 2, 63)[:, None] + np.zeros(len(columns))
+        angles = np.vstack([grid, np.arctan2(other_se, se[first])])
+        up, down = se[first] * np.cos(angles), other_se * np.sin(angles)
+        lower = (np.tanh(z[first] - up) - np.tanh(other + down)).min(axis=0)
+        upper = (np.tanh(z[first] + up) - np.tanh(other - down)).max(axis=0)
+        return np.array([lower, upper])
+
+    def ellipse(self, rows: Sequence[int], alpha: float) -> tuple[Array, float]:
+        """Return the covariance of two contrasts, in their own scale, and the ellipse's radius."""
+        comparison, entry = np.unravel_index(rows, self.se.shape)
+        values, is_z = self.estimates.values, self.estimates.on_fisher_scale
+        slopes = np.where(is_z, 1 - np.tanh(values) ** 2, 1.0)
+        root = (self.estimates.root[:, :, entry] * (slopes[:, entry] * self.weights[comparison].T)).sum(axis=1)
+        if self.df is None:
+            return root.T @ root, math.sqrt(-2 * math.log(alpha))
+        df = max(float(self.df[comparison, entry].min()), 2.0)  # Hotelling's T² in two dimensions
+        return root.T @ root, math.sqrt(2 * df / (df - 1) * special.fdtri(2, df - 1, 1 - alpha))

@@ -1,0 +1,64 @@
+"""The four classical MANOVA statistics, with the F approximations that R prints.
+
+statsmodels has the statistics, but another approximation for Hotelling-Lawley, and fails for equal groups.
+"""
+
+import math
+
+import numpy as np
+
+from covtest.numerics._arrays import Array
+from covtest.numerics._laws import FisherF, Law
+from covtest.numerics._refusals import Cause, Refusal
+from covtest.numerics._statistic import Statistic, snap
+from covtest.statistics.linear._cell_model import Fit
+
+CLASSICAL = {
+    "wilks": "Wilks' lambda",
+    "pillai": "Pillai's trace",
+    "hotelling-lawley": "Hotelling-Lawley trace",
+    "roy": "Roy's largest root",
+}
+
+
+class ClassicalStatistic(Statistic):
+    """`value` is the named statistic, and `observed` its F ratio."""
+
+    offers = frozenset({"limit law"})
+
+    def __init__(self, kind: str, fit: Fit, mix: Array, departure: Array) -> None:
+        design, self.name, self.sizes = fit.design, CLASSICAL[kind], tuple(fit.design.sizes.tolist())
+        spread = mix @ (np.diag(1 / design.sizes) + design.shift @ design.shift.T) @ mix.T
+        effect = np.linalg.solve(np.linalg.cholesky(spread), mix @ departure)
+        whitened = np.linalg.solve(np.linalg.cholesky(fit.residuals.T @ fit.residuals), effect.T)
+        roots = np.array([snap(value**2) for value in np.linalg.svdvals(whitened)])
+        self.value, odds, df1, df2 = _approximation(kind, roots, fit.d, len(mix), design.freedom)
+        if df2 <= 0:
+            raise Refusal(
+                f"{design.freedom} residual degrees of freedom are too few for {self.name} on {fit.d} outcomes.",
+                Cause.RESIDUAL_FREEDOM,
+            )
+        self.observed, self._law = odds * df2 / df1, FisherF(df1, df2)
+
+    @property
+    def _reported(self) -> float:
+        return self.value
+
+    def limit_law(self) -> Law:
+        return self._law
+
+
+def _approximation(kind: str, roots: Array, p: int, q: int, freedom: int) -> tuple[float, float, float, float]:
+    """Return the statistic, F times df1 / df2, and both degrees of freedom, for p outcomes and q contrasts."""
+    s, larger = min(p, q), max(p, q)
+    if kind == "wilks":
+        log_inverse = float(np.log1p(roots).sum())
+        t = math.sqrt((p**2 * q**2 - 4) / (p**2 + q**2 - 5)) if p**2 + q**2 > 5 else 1.0
+        df2 = (freedom - (p - q + 1) / 2) * t - (p * q - 2) / 2
+        return math.exp(-log_inverse), math.expm1(log_inverse / t), p * q, df2
+    if kind == "pillai":
+        trace = float(np.sum(roots / (1 + roots)))
+        return trace, trace / float(np.sum(1 / (1 + roots))), s * larger, s * (freedom - p + s)
+    if kind == "hotelling-lawley":
+        return float(roots.sum()), float(roots.sum()) / s, s * larger, s * (freedom - p - 1) + 2
+    return float(roots.max()), float(roots.max()), larger, freedom - larger + q

@@ -1,0 +1,138 @@
+"""The MANCOVA ANOVA-type statistic, MANCATS (Zimmermann, Pauly and Bathke)."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, scatter, spectrum
+from covtest.numerics._laws import ChiSquareMixture, Law
+from covtest.numerics._limits import check_side
+from covtest.numerics._refusals import Cause
+from covtest.numerics._statistic import block_size, snap
+from covtest.statistics.linear._cell_bootstraps import MeanStatistic
+
+_MAX_WILD_TERMS = 2**23
+
+
+class MANCATS(MeanStatistic):
+    """(Tμ̂)' (T D T)⁺ Tμ̂. D is diagonal, so this is one weighted sum of squares per outcome."""
+
+    name = "MANCATS"
+
+    @cached_property
+    def _row_weights(self) -> Array:
+        return self.fit.weights / np.repeat(self.design.sizes * self.design.cell_freedom, self.sizes)
+
+    @cached_property
+    def _complement(self) -> Array:
+        return np.linalg.svd(self.mix)[2][len(self.mix) :]
+
+    @cached_property
+    def variances(self) -> Array:
+        """The diagonal of D, of shape (cells, outcomes)."""
+        residuals = self.fit.residuals
+        return np.array(
+            [np.einsum("i,ij,ij->j", self._row_weights[s], residuals[s], residuals[s]) for s in self.design.spans]
+        )
+
+    @cached_property
+    def observed(self) -> float:
+        return snap(self._form_of(self.departure[..., None], self.variances)[0])
+
+    @cached_property
+    def _regressors(self) -> Array:
+        """Each row's regressors within its cell, plain and then weighted."""
+        return np.hstack([self.design.regressors, self.design.regressors * self._row_weights[:, None]])
+
+    @cached_property
+    def _weighted_products(self) -> Array:
+        plain, weighted = np.split(self._regressors, 2, axis=1)
+        return np.array([plain[span].T @ weighted[span] for span in self.design.spans])
+
+    def _from_sums(self, sums: Array, squares: Array, size: int) -> Array:
+        """Refit from each cell's sums against `_regressors` and its weighted squares, without residuals."""
+        coefficients, weighted = np.split(sums, 2, axis=1)
+        means = self.design.pool_slopes(coefficients)
+        change = self._weighted_products @ coefficients - 2 * weighted
+        variances = squares + np.einsum("ikm,ikm->im", coefficients, change)
+        return self._form_of(means.reshape(len(means), -1, size), variances)
+
+    def _empty_sums(self, size: int) -> tuple[Array, Array]:
+        cells, columns = len(self.sizes), self.fit.d * size
+        return np.zeros((cells, self._regressors.shape[1], columns)), np.zeros((cells, columns))
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        sums, squares = self._empty_sums(size)
+        for cell, rows, outcomes in self._normal_outcomes(rng, size):
+            flat = outcomes.reshape(len(outcomes), -1)
+            sums[cell] += self._regressors[rows].T @ flat
+            squares[cell] += self._row_weights[rows] @ np.square(flat, out=flat)
+        return self._from_sums(sums, squares, size)
+
+    @property
+    def _n_wild_terms(self) -> int:
+        return self._regressors.size * self.fit.d
+
+    def _wild_terms(self) -> Iterator[tuple[int, slice, Array, Array]]:
+        """Yield what rows add to the sums and to the squares, so that a draw needs no outcomes at all."""
+        for cell, rows in self.design.chunks(self._n_wild_terms // self.n_rows):
+            inflated = self.fit.residuals[rows] / np.sqrt(1 - self.design.leverage[rows, None])
+            products = (self._regressors[rows, :, None] * inflated[:, None]).reshape(len(inflated), -1)
+            yield cell, rows, products, inflated**2 * self._row_weights[rows, None]
+
+    @cached_property
+    def _kept_wild_terms(self) -> list[tuple[int, slice, Array, Array]]:
+        return list(self._wild_terms()) if self._n_wild_terms <= _MAX_WILD_TERMS else []
+
+    def from_multipliers(self, weights: Array) -> Array:
+        sums, squares = self._empty_sums(len(weights))
+        for cell, rows, products, squared in self._kept_wild_terms or self._wild_terms():
+            sums[cell] += (products.T @ weights[:, rows].T).reshape(sums[cell].shape)
+            squares[cell] += (squared.T @ weights[:, rows].T ** 2).ravel()
+        return self._from_sums(sums, squares, len(weights))
+
+    def _block_size(self, scheme: str | None) -> int:
+        if scheme != "multipliers":
+            return super()._block_size(scheme)
+        floats = max(self.n_rows, len(self.sizes) * self._n_wild_terms // self.n_rows)
+        return block_size(floats, self._n_wild_terms)
+
+    def _form_of(self, means: Array, variances: Array) -> Array:
+        # A draw can leave a small cell without variance; it must then count as large, not as NaN.
+        variances = np.maximum(variances, 1e-14 * variances.max(axis=0) + 1e-200)
+        flat = means.reshape(len(means), -1)
+        if len(self.mix) <= len(self._complement):
+            contrasts = self.mix @ flat
+            squares = contrasts * _solve(self.mix, variances, contrasts)
+        else:  # the same form as a weighted regression on what H0 leaves free: one-way, a weighted mean
+            fitted = _solve(self._complement, 1 / variances, self._complement @ (flat / variances))
+            squares = (flat - self._complement.T @ fitted) ** 2 / variances
+        return squares.reshape(-1, means.shape[-1]).sum(axis=0)
+
+    @cached_property
+    def _limit(self) -> Law:
+        r, d = len(self.mix), self.fit.d
+        check_side(min(self.n_rows, r * d), Cause.SANDWICH_SPECTRUM)
+        whiten = np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances)))
+        chunks = (
+            (whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T
+            for chunk in self.fit.sandwich_rows(self.mix, self.fit.residuals)
+        )
+        gram = scatter([np.concatenate(list(chunks)).T] if self.n_rows < r * d else chunks)
+        return ChiSquareMixture(spectrum(gram))
+
+    def limit_law(self) -> Law:
+        return self._limit
+
+
+def _weighted_grams(rows: Array, weights: Array) -> Array:
+    """Return ``rows @ diag(w) @ rows.T`` for each column w of `weights`."""
+    k = len(rows)
+    return (weights.T @ (rows[:, None] * rows).reshape(k * k, len(weights)).T).reshape(weights.shape[1], k, k)
+
+
+def _solve(rows: Array, weights: Array, right: Array) -> Array:
+    if len(rows) <= 1:
+        return right / (rows**2 @ weights)
+    return np.linalg.solve(_weighted_grams(rows, weights), right.T[..., None])[..., 0].T

@@ -1,0 +1,1 @@
+"""The classical tests of matrices, which assume normal data."""

@@ -1,0 +1,1 @@
+"""Quadratic forms in covariances and correlations: the ATS and the Wald statistic."""

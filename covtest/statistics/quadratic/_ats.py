@@ -1,0 +1,149 @@
+"""The ANOVA-type statistic (ATS): a squared departure from H0 over its expected size."""
+
+from functools import cached_property
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, row_dots, spans, spectrum, triangle_size
+from covtest.numerics._influence import JackknifeInfluence
+from covtest.numerics._laws import ChiSquareMixture, FisherF, Law, MixtureRatio
+from covtest.numerics._operators import Operator
+from covtest.numerics._refusals import Cause
+from covtest.numerics._statistic import Statistic, block_size
+from covtest.numerics._taylor import TaylorErrors, check_taylor
+from covtest.statistics.quadratic._departure import Departure
+from covtest.statistics.quadratic._form import QuadraticForm
+from covtest.statistics.quadratic._grams import Grams, smaller_grams
+from covtest.statistics.quadratic._rows import loadings
+
+
+class ATS(QuadraticForm):
+    """|δ|² / tr F'F. Its limit law is Σ λ χ²(1) / Σ λ, with λ the eigenvalues of F'F."""
+
+    name = "ANOVA-type statistic"
+
+    def __init__(self, departure: Departure, permutable: bool, factor: float = 1.0) -> None:
+        super().__init__(departure, permutable, factor)
+        self.offers |= {"limit draws"}
+        if departure.groups[0].is_correlation:
+            self.offers |= {"taylor", "jackknife"}
+
+    @cached_property
+    def grams(self) -> Grams:
+        return smaller_grams(self.rows)
+
+    @cached_property
+    def trace(self) -> float:
+        trace = float(self.grams.row_norms.sum())
+        if trace < 1e-20 and trace <= 1e-24 * np.sum(self.rows.column_scales**2):
+            raise ValueError(
+                "The entries that the hypothesis concerns do not vary from row to row (their columns are "
+                "constant, duplicated or balanced on two values), so there is nothing to test."
+            )
+        return trace
+
+    def _value(self) -> float:
+        trace = self.trace  # first, since it refuses work past the limits
+        return self.departure.distance / trace
+
+    def _evaluate(self, vectors: Array, rows: list[Array], weights: Array | None) -> Array:
+        squares = np.stack([np.einsum("skp,skp->sp", part, part) for part in rows], axis=1)
+        traces = (squares * loadings(self.departure.mix, weights)).sum(axis=(1, 2))
+        return _ratio(row_dots(vectors, vectors), traces)
+
+    @cached_property
+    def _limit(self) -> ChiSquareMixture:
+        return ChiSquareMixture(spectrum(self.grams.total) / self.trace)
+
+    def limit_law(self) -> Law:
+        return self._limit
+
+    @cached_property
+    def _bootstrap(self) -> MixtureRatio:
+        """Σ λ χ²(1) over Σ μ_i χ²(n_i - 1) / (n_i - 1), with μ_i the eigenvalues of F_i'F_i."""
+        spectra = [spectrum(part) / self.trace for part in self.grams.parts]
+        freedom = np.repeat(np.array(self.sizes) - 1.0, [len(values) for values in spectra])
+        return MixtureRatio(self._limit, np.concatenate(spectra), freedom)
+
+    def bootstrap_law(self) -> Law | None:
+        return self._bootstrap if self.departure.operator.is_linear else None
+
+    @cached_property
+    def _bootstrap_space(self) -> tuple[Operator, Array, list[Array]]:
+        operator, estimates, roots = super()._bootstrap_space
+        if self.departure.fisher_z:  # its weights belong to the operator's own columns
+            return operator, estimates, roots
+        return operator.reduced(estimates, roots)
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        law = self.bootstrap_law()
+        return law.sample(rng, size) if law else super().from_normals(rng, size)
+
+    def from_multipliers(self, weights: Array) -> Array:
+        distances, squared_sums = self.grams.wild_sums(weights)
+        return _ratio(distances, weights**2 @ self.grams.row_norms - squared_sums @ (1 / np.array(self.sizes)))
+
+    @cached_property
+    def _taylor(self) -> list[TaylorErrors]:
+        return [TaylorErrors.of(group, self.departure.operator.pairs) for group in self.departure.groups]
+
+    @cached_property
+    def _jacobian(self) -> Operator:
+        return self.departure.operator.linearised(self.departure.estimates)
+
+    def from_taylor(self, rng: np.random.Generator, size: int) -> Array:
+        departure = self.departure
+        errors = np.empty((len(self.sizes), departure.operator.width, size))
+        for i, taylor in enumerate(self._taylor):
+            errors[i] = self._jacobian.tangent(departure.estimates, i)(taylor.draw(rng, size)[0].T).T
+        vectors = (departure.mix @ errors.reshape(len(errors), -1)).reshape(-1, size)
+        if departure.weights is not None:
+            vectors *= departure.weights.reshape(-1, 1)
+        return np.einsum("ps,ps->s", vectors, vectors) / self.trace
+
+    def _form(self, scheme: str | None) -> Statistic:
+        return JackknifeATS(self.departure, self.factor) if scheme == "jackknife" else self
+
+    def _block_size(self, scheme: str | None) -> int:
+        departure, side = self.departure, min(self.n_rows, self.departure.width)
+        if scheme == "limit draws":
+            return block_size(side)
+        if scheme == "taylor":
+            width = departure.operator.n_entries + departure.groups[0].moments.d
+            shared = check_taylor(self.sizes, width)
+            return block_size(len(self.sizes) * width, shared)
+        if scheme == "multipliers":
+            if not departure.is_wide:
+                self.rows.check_stacked(Cause.ROWS_PER_DRAW)
+            return block_size(self.n_rows + side, self.n_rows * side)
+        if scheme == "normal draws" and departure.operator.is_linear:
+            return block_size(side + min(self.n_rows, len(self.sizes) * departure.operator.width))
+        return super()._block_size(scheme)
+
+
+def _ratio(distances: Array, traces: Array) -> Array:
+    """Divide, counting a draw without any variance as infinitely large."""
+    return np.divide(distances, traces, out=np.full(len(traces), np.inf), where=~(traces <= 0))
+
+
+class JackknifeATS(ATS):
+    """The ATS from leave-one-out correlations, with an F distribution matched to its first two moments."""
+
+    name = "jackknife ANOVA-type statistic"
+
+    def __init__(self, departure: Departure, factor: float) -> None:
+        groups = JackknifeInfluence.of_groups([group.moments for group in departure.groups])
+        super().__init__(Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor)
+
+    def limit_law(self) -> Law:
+        grams, n = self.grams, np.array(self.sizes, float)
+        starts = [span.start for span in spans(self.sizes)]
+        norms = grams.row_norms / self.trace
+        traces, fourths = np.add.reduceat(norms, starts), np.add.reduceat(norms**2, starts)
+        squares = np.array([np.sum((part / self.trace) ** 2) for part in grams.parts])
+        # An unbiased estimate of the trace of each squared covariance, kept above its lower bound.
+        unbiased = (n - 1) * (n - 2) * squares + traces**2 - n * (n - 1) * fourths
+        q = triangle_size(self.departure.groups[0].moments.d, diagonal=False)
+        own = np.maximum(unbiased * (n - 1) / (n * (n - 2) * (n - 3)), traces**2 / min(q, self.departure.rank))
+        between = np.sum((grams.total / self.trace) ** 2) - squares.sum()
+        return FisherF(max(1.0, float(1 / (own.sum() + between))), float(1 / np.sum(own / (n - 1))))

@@ -1,0 +1,55 @@
+"""What a user may have stored. Run as a script, it pickles these objects with whichever covtest it imports."""
+
+import pickle
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from sklearn.datasets import load_wine
+
+import covtest as ct
+from covtest.simulation import Scenario, rejection_rate
+
+
+def fitted_tests():
+    wine = load_wine(as_frame=True).frame.eval("odd = index % 2 == 1")
+    X, groups, cells, H = wine[["ash", "hue", "alcohol"]], wine["target"], wine[["target", "odd"]], ct.Hypothesis
+    seed, backwards = {"random_state": 0}, X.cov().iloc[::-1, ::-1] * 1.1
+    return {
+        "terms": ct.CovarianceTest(**seed).fit(X, cells),
+        "given": ct.CovarianceTest(H.given_matrix(backwards), **seed).fit(X),
+        "structure": ct.CovarianceTest(H.linear_structure([backwards, np.eye(3)]), **seed).fit(X),
+        "jackknife": ct.CorrelationTest(resampler=ct.Jackknife(), **seed).fit(X, groups),
+        "combined": ct.CombinedTest(control=1, resampler=ct.TaylorMonteCarlo(999), **seed).fit(X, groups),
+        "kendall": ct.CosineTest(matrix="kendall", center=False, resampler=ct.Permutation(19), **seed).fit(X, groups),
+        "mancova": ct.MANCOVA(resampler=ct.WildBootstrap(99), **seed).fit(X, cells, covariates=wine[["proline"]]),
+        "linear": ct.MANCOVA(H.linear([[1, -1, 0]], [0.1]), statistic="wilks", **seed).fit(X, groups),
+        "check": ct.AssumptionCheck(ct.BoxMTest()).fit(X, groups).test_,
+        "published": ct.JennrichTest.from_matrices([X[:60].corr(), X[60:].corr()], [60, 118]),
+        **{kind.__name__: kind().fit(X, groups) for kind in (ct.BartlettTest, ct.MauchlyTest, ct.SteigerTest)},
+    }
+
+
+def numbers(test):
+    found = {"result": [test.statistic_, test.pvalue_], "estimates": np.array(list(test.result_.estimates.values()))}
+    for name, column in [("pairwise", "pvalue"), ("terms", "statistic"), ("contrasts", "upper")]:
+        with suppress(AttributeError, ValueError):
+            found[name] = getattr(test, name)()[column].to_numpy()
+    assert "p-value" in str(test.summary())
+    assert test.apa()
+    return found
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    tests, scenario = fitted_tests(), Scenario((9, 9), np.eye(2), errors="gamma")
+    expected = {name: numbers(test) for name, test in tests.items()}
+    others = [
+        tests["terms"].contrasts(),
+        tests["terms"].summary(),
+        rejection_rate(ct.BoxMTest(), scenario, 3),
+        scenario,
+    ]
+    Path(sys.argv[1]).write_bytes(pickle.dumps((tests, expected, others)))

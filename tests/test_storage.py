@@ -1,0 +1,60 @@
+"""Pickles of each release open whole, and new ones name no private class."""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+import covtest as ct
+from covtest._storage import _format
+from tests import stored
+
+RELEASES = {1: "9b5690e"}
+
+
+@pytest.mark.parametrize("commit", RELEASES.values())
+def test_pickles_of_a_release(commit, tmp_path):
+    archive = subprocess.run(["git", "archive", commit, "covtest"], capture_output=True, cwd=Path(__file__).parents[1])
+    if archive.returncode:
+        pytest.skip("This needs the git history.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path, filter="data")
+    subprocess.run(
+        [sys.executable, stored.__file__, tmp_path / "old"], env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True
+    )
+    data = (tmp_path / "old").read_bytes()
+    assert b"covtest.numerics._linear_model" in data
+    tests, expected, (table, summary, study, scenario) = pickle.loads(data)
+    for name, test in tests.items():
+        for copy in (test, pickle.loads(pickle.dumps(test))):
+            found = stored.numbers(copy)
+            assert all(found[key] == pytest.approx(values) for key, values in expected[name].items()), name
+    assert all(report.as_latex() for report in (table.summary(), summary, study.summary()))
+    assert ct.simulation.rejection_rate(ct.MANCOVA(), scenario.with_sizes((5, 6)), 2).n_failed == 0
+
+
+class Watching(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert not module.startswith("covtest") or (module, name) == ("covtest._storage._format", "restore")
+        return super().find_class(module, name)
+
+
+def test_new_pickles_name_one_private_function():
+    for test in stored.fitted_tests().values():
+        expected = stored.numbers(test)
+        again = Watching(io.BytesIO(pickle.dumps(test))).load()
+        assert str(again.summary()) == str(test.summary())
+        assert all(values == pytest.approx(expected[key]) for key, values in stored.numbers(again).items())
+
+
+def test_a_later_format_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(_format, "FORMAT", 99)
+        data = pickle.dumps(ct.BoxMTest())
+    with pytest.raises(ValueError, match="format 99.*Upgrade"):
+        pickle.loads(data)
