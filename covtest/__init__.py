@@ -8,6 +8,7 @@ from covtest.estimators._combined import CombinedTest
 from covtest.estimators._correlation import CorrelationTest
 from covtest.estimators._cosine import CosineTest, generalized_cosine
 from covtest.estimators._covariance import CovarianceTest
+from covtest.estimators._homogeneity import HomogeneityTest
 from covtest.estimators._mancova import MANCOVA
 from covtest.estimators.classical._bartlett import BartlettTest
 from covtest.estimators.classical._box import BoxMTest
@@ -18,7 +19,14 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._statistic import Statistic
 from covtest.reporting._compare import compare
 from covtest.reporting._ellipse import Ellipse
-from covtest.reporting._result import CombinedResult, CosineResult, MANCOVAResult, MauchlyResult, Result
+from covtest.reporting._result import (
+    CombinedResult,
+    CosineResult,
+    HomogeneityResult,
+    MANCOVAResult,
+    MauchlyResult,
+    Result,
+)
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
@@ -49,6 +57,8 @@ __all__ = [
     "CovarianceTest",
     "CovtestWarning",
     "Ellipse",
+    "HomogeneityResult",
+    "HomogeneityTest",
     "Hypothesis",
     "Jackknife",
     "JennrichTest",

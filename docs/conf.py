@@ -11,6 +11,7 @@ exclude_patterns = ["_build"]
 html_theme = "furo"
 default_role = "py:obj"
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,Mapping,BaseException,TransformerMixin"}
 autodoc_typehints = "none"

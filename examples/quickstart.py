@@ -1,12 +1,11 @@
-"""Do two species of iris have the same covariance matrix, and the same correlations?"""
+"""Do two species of iris have the same covariance matrix, and if not, where do they differ?"""
 
 from sklearn.datasets import load_iris
 
-from covtest import CorrelationTest, CovarianceTest
+from covtest import HomogeneityTest
 
 iris = load_iris(as_frame=True)
-X, species = iris.data[50:], iris.target_names[iris.target[50:]]
+X, species = iris.data[50:].rename(columns=lambda name: name.removesuffix(" (cm)")), iris.target_names[iris.target[50:]]
 
-print(CovarianceTest().fit(X, species).summary())
-print()
-print(CorrelationTest(resampler="jackknife").fit(X, species).summary())
+test = HomogeneityTest(random_state=0).fit(X, species)
+print(test.summary())

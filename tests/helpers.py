@@ -33,6 +33,7 @@ def quick(kind, resampler, **fixed):
 
 
 ESTIMATORS = {
+    "homogeneity": quick(ct.HomogeneityTest, ct.Permutation(99)),
     "covariance": ct.CovarianceTest,
     "wald": quick(ct.CovarianceTest, "asymptotic", statistic="wald"),
     "correlation": quick(ct.CorrelationTest, ct.TaylorMonteCarlo(99)),

@@ -18,7 +18,9 @@ import covtest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
-    "quickstart": "1.77692",
+    "quickstart": "cor(petal length, petal width)      0.7867",
+    "homogeneity": "Cai-Liu-Xia",
+    "homogeneity_nci60": "of 19,900 correlations differ",
     "mancova_rohwer": "Wilks: Outcomes 'SAT', 'PPVT', 'total' are linearly dependent",
     "cosine_bfi_rootstock": "Furthest apart",
     "follow_ups": "Entries that differ",

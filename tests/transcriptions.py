@@ -184,3 +184,30 @@ def cosine(A, B, mapping):
 
 def largest_distance(groups, kind, mapping):
     return max(1 - cosine(A, B, mapping) for A, B in combinations([matrix(X, kind) for X in groups], 2))
+
+
+def jackknifed(rows, ridge):
+    """Return log variances and Fisher's z with their moderated jackknife variances, leaving out one row at a time."""
+
+    def estimates(X):
+        scatter = (X - X.mean(axis=0)).T @ (X - X.mean(axis=0)) + ridge * np.eye(X.shape[1])
+        return np.log(np.diag(scatter)), vech(scatter / np.sqrt(np.outer(*[np.diag(scatter)] * 2)), False)
+
+    n, (logs, r) = len(rows), estimates(rows)
+    spreads = [
+        (n - 1) * np.var(part, axis=0)
+        for part in zip(*(estimates(np.delete(rows, i, 0)) for i in range(n)), strict=True)
+    ]
+    variances = (n * spreads[0] + 5 * 2 / n) / (n + 5), (n * spreads[1] / (1 - r**2) ** 2 + 5 / n) / (n + 5)
+    return (logs - np.log(n - 1), variances[0]), (np.arctanh(r), variances[1])
+
+
+def homogeneity_squares(groups, order):
+    """Return Q for the variances and then the correlations, with the aligned rows in this order."""
+    sizes, squares = np.array([len(X) for X in groups]), []
+    tables = [X - np.median(X, axis=0) for X in groups], [stats.zscore(X, ddof=1) for X in groups]
+    for kind, table in enumerate(map(np.concatenate, tables)):
+        parts = np.split((table / table.std(axis=0, ddof=1))[order], sizes.cumsum()[:-1])
+        t, v = np.swapaxes([jackknifed(part, (len(part) - 1) / (sizes.min() - 1))[kind] for part in parts], 0, 1)
+        squares.append(np.sum((t - np.average(t, axis=0, weights=1 / v)) ** 2 / v, axis=0))
+    return np.concatenate(squares)

@@ -22,13 +22,14 @@ from covtest.estimators.follow_ups._contrasts import (
 from covtest.estimators.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._design import pair_comparisons
 from covtest.hypotheses._translation import entry_names
-from covtest.inputs._sample import Sample
-from covtest.numerics._arrays import Array, Pairs, triangle
+from covtest.inputs._sample import Groups, Sample
+from covtest.numerics._arrays import Array, Pairs, diagonal_first
 from covtest.numerics._estimates import fisher_estimates
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._result import CombinedResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from covtest.statistics.entrywise._least_depth import LeastDepth
 
 if TYPE_CHECKING:
@@ -85,6 +86,9 @@ class CombinedTest(ResampledTest):
         self.control = control
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        return "equal", "covariance"
+
     def _test(self, sample: Sample) -> CombinedResult:
         sample.require_variables(2, "A correlation")
         sample.require_rows(4)
@@ -138,12 +142,20 @@ class CombinedTest(ResampledTest):
             pair_comparisons(sample.labels, test.control),
             coverage_notes(sample, 30, about_variances=True),
         )
-        return Family(sample, estimates, compared, 0.0, names, units, pairs, notes)
+        return Family(
+            sample,
+            LargestDeviation(estimates, compared.weights, 0.0, sample.sizes),
+            compared,
+            names,
+            units,
+            pairs,
+            notes,
+        )
 
 
 def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
     """Return the variances and then the correlations: their places, names and units."""
-    j, k = (np.concatenate([np.arange(sample.d), index]) for index in triangle(sample.d, diagonal=False))
+    j, k = diagonal_first(sample.d)
     return (j, k), entry_names((j, k), sample.variables, "cor"), np.where(j == k, sample.unit() ** 2, 1.0)
 
 
@@ -157,6 +169,6 @@ def _small_group_notes(sample: Sample, n_components: int) -> list[str]:
     return [
         Doubt(
             f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
-            "combined test is liberal: it rejects too often. contrasts() asks the same with a better error rate."
+            "combined test is liberal: it rejects too often."
         )
     ]

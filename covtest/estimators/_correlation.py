@@ -7,7 +7,7 @@ from covtest.estimators.base._matrix_problem import MatrixProblem
 from covtest.estimators.base._quadratic import QuadraticTest
 from covtest.estimators.diagnostics._quadratic_notes import correlation_notes, wald_notes
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._influence import CorrelationInfluence
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
@@ -80,6 +80,9 @@ class CorrelationTest(QuadraticTest):
             return problem.result(verdict, wald_notes(problem.departure, verdict))
         verdict = self._assess(statistic, auto="taylor")
         return problem.result(verdict, correlation_notes(sample, statistic, verdict, self._runner))
+
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        return self._resolved(sample).name, "pearson"
 
     def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         sample.require_variables(2, "A correlation")

@@ -19,7 +19,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._schemes import check_mapping, permutation_scheme
 from covtest.hypotheses._statement import resolution_notes, state
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import spans
 from covtest.numerics._moments import Moments
 from covtest.reporting._result import CosineResult
@@ -96,6 +96,9 @@ class CosineTest(ResampledTest):
     @property
     def _uses_ranks(self) -> bool:
         return choose("matrix", self.matrix, _MATRICES) in {"spearman", "kendall"}
+
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        return "equal", choose("matrix", self.matrix, _MATRICES).replace("kendall", "spearman")
 
     def _test(self, sample: Sample) -> CosineResult:
         kind, center = choose("matrix", self.matrix, _MATRICES), check_flag("center", self.center)

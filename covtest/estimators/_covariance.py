@@ -6,7 +6,7 @@ from covtest.estimators.base._matrix_problem import MatrixProblem
 from covtest.estimators.base._quadratic import QuadraticTest
 from covtest.estimators.diagnostics._quadratic_notes import covariance_notes, wald_notes
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._influence import CovarianceInfluence
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
@@ -72,6 +72,9 @@ class CovarianceTest(QuadraticTest):
         if isinstance(statistic, Wald):
             return problem.result(verdict, wald_notes(problem.departure, verdict))
         return problem.result(verdict, covariance_notes(sample, problem.departure, verdict))
+
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        return self._resolved(sample).name, "covariance"
 
     def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         sample.require_rows(3)

@@ -34,6 +34,7 @@ from covtest.reporting._result import MANCOVAResult
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from covtest.statistics.linear._cell_model import HC_WEIGHTS, Fit
 from covtest.statistics.linear._classical import CLASSICAL
 
@@ -202,7 +203,14 @@ class MANCOVA(ResampledTest):
             target = C @ (solution - fit.grand_mean) / fit.scale
         estimates = Estimates(fit.means, fit.root(), fit.design.cell_freedom)
         outcomes = list(map(column_text, sample.variables))
-        return Family(sample, estimates, compared, target, outcomes, fit.scale, notes=coverage_notes(sample, 20))
+        return Family(
+            sample,
+            LargestDeviation(estimates, compared.weights, target, sample.sizes),
+            compared,
+            outcomes,
+            fit.scale,
+            notes=coverage_notes(sample, 20),
+        )
 
 
 def _residual_covariances(sample: Sample, fit: Fit) -> GroupMatrices:

@@ -21,6 +21,12 @@ def triangle(d: int, diagonal: bool) -> Pairs:
     return np.broadcast_to(index[:, None], (d, d))[upper], np.broadcast_to(index, (d, d))[upper]
 
 
+def diagonal_first(d: int) -> Pairs:
+    """Return the diagonal, and then the entries above it row by row."""
+    j, k = (np.concatenate([np.arange(d), index]) for index in triangle(d, diagonal=False))
+    return j, k
+
+
 def triangle_size(d: int, diagonal: bool) -> int:
     return d * (d + 1) // 2 if diagonal else d * (d - 1) // 2
 

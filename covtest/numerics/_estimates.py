@@ -25,6 +25,8 @@ class Estimates:
         The degrees of freedom of the variances, by group or by value; None takes them as known.
     on_fisher_scale
         Flags the entries that are Fisher's z of a correlation.
+    on_log_scale
+        Flags the entries that are logarithms, whose differences are reported as ratios.
     skewness
         That of each value, to be corrected for if each contrast concerns one group alone.
     """
@@ -34,6 +36,7 @@ class Estimates:
     freedom: Array | None
     on_fisher_scale: Array | bool = False
     skewness: Array | None = None
+    on_log_scale: Array | bool = False
 
 
 def check_joint_root(sizes: Sequence[int], width: int) -> None:

@@ -21,6 +21,9 @@ class Cause(Enum):
     SANDWICH_SPECTRUM = auto()
     RESIDUAL_FREEDOM = auto()
     FISHER_RANGE = auto()
+    HOMOGENEITY_ENTRIES = auto()
+    LONG_PERMUTATION = auto()
+    MANY_DRAWS = auto()
     FEW_DRAWS = auto()
     NO_CONVERGENCE = auto()
 

@@ -95,6 +95,10 @@ class Statistic:
         """The value that a result shows. For Wilks' lambda that is not `observed`, which is its F."""
         return self.observed
 
+    @property
+    def _values_per_draw(self) -> int:
+        return 1
+
     def _form(self, scheme: str | None) -> "Statistic":
         """Return the form of the statistic that goes with a way of resampling."""
         return self
@@ -122,3 +126,8 @@ def block_size(floats_per_draw: float, shared_floats: float = 0) -> int:
 def snap(value: float) -> float:
     """Return 0 for a studentised square that is only round-off, as between identical groups."""
     return 0.0 if value < 1e-20 else float(value)
+
+
+def lower_edge(values: Array) -> Array:
+    """Return the least numbers that equal `values` up to round-off."""
+    return np.where(values > 0, values * (1 - 1e-9), values * (1 + 1e-9)) - 1e-13

@@ -64,7 +64,7 @@ def cell(column: str, value: Any) -> str:
         return Number(freedom(value), value) if isinstance(value, float | int) else freedom(value)
     if column in _LABELS or isinstance(value, bool) or not isinstance(value, Real):
         return label_text(value)
-    return pvalue(float(value)) if column.startswith("pvalue") else number(value)  # type: ignore[arg-type]
+    return pvalue(float(value)) if column.startswith(("pvalue", "qvalue")) else number(value)  # type: ignore[arg-type]
 
 
 _LABELS = {"first", "second", "group", "outcome", "covariate", "test", "term", "entry", "comparison"}
@@ -77,7 +77,8 @@ def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, whole: st
         which = "with the smallest p-values" if "pvalue" in frame else "that come first"
         footer = f"Showing the {max_rows} of {len(frame):,} rows {which}; {whole} has all."
         frame = frame.nsmallest(max_rows, "pvalue").sort_index() if "pvalue" in frame else frame.head(max_rows)
+    frame = frame.drop(columns=["row", "column"], errors="ignore").rename(columns=str)  # the entry's name has those
     columns = [[cell(name, value) for value in frame[name].tolist()] for name in frame]
     shown = [(name, column) for name, column in zip(frame, columns, strict=True) if any(column)]
-    header = [name.replace("pvalue", "p-value").replace("_", " ") for name, _ in shown]
+    header = [name.replace("pvalue", "p-value").replace("qvalue", "q-value").replace("_", " ") for name, _ in shown]
     return Block(title, header, list(zip(*(column for _, column in shown), strict=True)), footer)

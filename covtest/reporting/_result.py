@@ -239,6 +239,38 @@ class CombinedResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class HomogeneityResult(Result):
+    """The `Result` of `HomogeneityTest`. Its `pvalue` is the least of the three below, which hold jointly.
+
+    Attributes
+    ----------
+    pvalue_variances, pvalue_correlations : float or None
+        Of the sum over the variances and of that over the correlations; None for a part that was not compared.
+    pvalue_largest : float
+        Of the entry that differs most.
+    conclusion : str
+        What differs, at the 5% level.
+    entries : ResultTable
+        Each ``entry``, its ``row`` and ``column``, a column of values for each group, a family-wise ``pvalue`` and
+        a ``qvalue`` for the false discovery rate.
+    """
+
+    pvalue_variances: float | None = _shown_as("p-value, variances")
+    pvalue_correlations: float | None = _shown_as("p-value, correlations")
+    pvalue_largest: float = _shown_as("p-value, largest entry")
+    conclusion: str = _shown_as("Conclusion")
+    entries: ResultTable = field(repr=False)
+
+    def _blocks(self, max_rows: int | None) -> list[Block]:
+        frame = self.entries._frame
+        found = frame[(frame["pvalue"] <= 0.05) | (frame["qvalue"] <= 0.05)]
+        if self.pvalue > 0.05 or found.empty:
+            return super()._blocks(max_rows)
+        title = "Entries with a family-wise p-value or a q-value of at most 0.05"
+        return [*super()._blocks(max_rows), frame_block(title, found, max_rows, "entries.to_frame()")]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class CosineResult(Result):
     """The `Result` of `CosineTest`.
 

@@ -25,7 +25,7 @@ class ResultTable:
         How they were obtained, and any doubts.
     """
 
-    def __init__(self, title: str, columns: Mapping[str, Any] | Sequence[Any], notes: Sequence[str] = ()) -> None:
+    def __init__(self, title: str, columns: Mapping[Any, Any] | Sequence[Any], notes: Sequence[str] = ()) -> None:
         self.title, self._frame = title, pd.DataFrame(columns)
         self.notes = tuple(dict.fromkeys(notes))
 

@@ -98,7 +98,7 @@ class Resampler(BaseEstimator, ABC):
         # The first block fills the statistic's caches here, so that no worker has to do it again.
         yield work(next(blocks))
         if count > step:
-            yield from runner.map(work, blocks, (count - 1) // step, threads=True)
+            yield from runner.map(work, blocks, (count - 1) // step, True, step * statistic._values_per_draw)
 
     def _block(self, statistic: Statistic, seed: int, block: tuple[int, int]) -> Array:
         number, size = block

@@ -50,18 +50,22 @@ class Runner:
     n_jobs: int | None = None
     progress: bool = False
 
-    def map(self, work: Callable[[Any], T], items: Iterable[Any], count: int, threads: bool) -> Iterator[T]:
-        """Yield ``work(item)`` in order. Work that spends its time in NumPy asks for `threads`."""
-        results = self._map(work, iter(items), count, threads)
+    def map(
+        self, work: Callable[[Any], T], items: Iterable[Any], count: int, threads: bool, floats: int = 1
+    ) -> Iterator[T]:
+        """Yield ``work(item)`` in order, each of about `floats` numbers. Work inside NumPy asks for `threads`."""
+        results = self._map(work, iter(items), count, threads, floats)
         return _with_bar(results, count) if self.progress else results
 
-    def _map(self, work: Callable[[Any], T], items: Iterator[Any], count: int, threads: bool) -> Iterator[T]:
+    def _map(
+        self, work: Callable[[Any], T], items: Iterator[Any], count: int, threads: bool, floats: int
+    ) -> Iterator[T]:
         workers = 1 if _in_task.get() else effective_n_jobs(self.n_jobs)
         if workers == 1 or count == 1:
             yield from map(work, items)
             return
         # Tasks stay short, so that Ctrl-C is prompt and the workers finish together.
-        per_task = int(np.clip(count // (4 * workers), 1, 16))
+        per_task = int(np.clip(min(count // (4 * workers), 2**20 // floats), 1, 16))
         batches = iter(lambda: list(islice(items, per_task)), [])
         # Work goes out in waves, which every back end can do, and no setting is held while a result is yielded.
         with Parallel(workers, prefer="threads" if threads else None) as parallel:

@@ -1,7 +1,8 @@
 """The resamplers that come with covtest."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -10,10 +11,10 @@ import numpy as np
 from covtest._messages import choose
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import Law
-from covtest.numerics._statistic import Statistic
+from covtest.numerics._statistic import Statistic, lower_edge
 from covtest.resampling._base import Resampler
 from covtest.resampling._parallel import Runner
-from covtest.resampling._verdict import Verdict, lower_edge, tally
+from covtest.resampling._verdict import Verdict, tally
 from covtest.resampling._weights import WEIGHTS, user_weights
 
 
@@ -159,10 +160,13 @@ class Permutation(Resampler):
         if statistic.arrangements.log_count > math.log(count + 0.5):
             return super()._resample(statistic, runner, count)
         total, step = round(math.exp(statistic.arrangements.log_count)), statistic._block_size(self.needs)
-        everything = iter(statistic.arrangements)
-        batches = (np.array(list(islice(everything, step))) for _ in range(0, total, step))
-        blocks = runner.map(statistic.from_permutations, batches, -(-total // step), threads=True)
-        counts, draws = tally(blocks, statistic)
+        counts, draws = tally(statistic._null_draws(partial(_all_arrangements, runner, total, step), total), statistic)
         floor = float(np.mean(draws >= lower_edge(draws.max())))
         method = f"{self.describe()}, all {total:,} arrangements"
         return Verdict(statistic, np.maximum(counts, 1) / total, self.needs, method, None, draws, total, None, floor)
+
+
+def _all_arrangements(runner: Runner, total: int, step: int, statistic: Statistic) -> Iterator[Array]:
+    everything = iter(statistic.arrangements)
+    batches = (np.array(list(islice(everything, step))) for _ in range(0, total, step))
+    return runner.map(statistic.from_permutations, batches, -(-total // step), True, step * statistic._values_per_draw)

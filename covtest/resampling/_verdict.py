@@ -9,7 +9,7 @@ import numpy as np
 from covtest._messages import Doubt
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import Law
-from covtest.numerics._statistic import Statistic
+from covtest.numerics._statistic import Statistic, lower_edge
 
 KEPT_DRAWS = 10**6
 
@@ -49,11 +49,6 @@ class Verdict:
                 f"{self.smallest_pvalue:.2g}, which leaves no room to reject at the 5% level. {cure}"
             )
         ]
-
-
-def lower_edge(values: Array) -> Array:
-    """Return the least numbers that equal `values` up to round-off."""
-    return np.where(values > 0, values * (1 - 1e-9), values * (1 + 1e-9)) - 1e-13
 
 
 def tally(blocks: Iterable[Array], statistic: Statistic) -> tuple[Array, Array]:

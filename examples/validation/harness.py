@@ -2,12 +2,16 @@
 
 import argparse
 import re
+import warnings
 import zlib
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
+from covtest import CovtestWarning
 from covtest.simulation import rejection_rate
 
 KEYS = ["table", "setting", "errors"]
@@ -36,9 +40,27 @@ def numbers(setting):
     return [float(text) if "." in text else int(text) for text in re.findall(r"\b\d[\d.]*", setting)]
 
 
+def label(sizes):
+    return "/".join(map(str, sizes))
+
+
+class Averaged:
+    """Stands in for a dict of tests: ``function(X, groups)`` returns shares by name, which are averaged."""
+
+    def __init__(self, function):
+        self.function = function
+
+    def run(self, scenario, seed):
+        warnings.simplefilter("ignore", CovtestWarning)
+        return self.function(*scenario.sample(seed))
+
+
 def measure(tests, scenario, key, options):
     """Return each test's rejections in percent. The key fixes the seed, so a cell never depends on others."""
     seed = zlib.crc32(repr(key).encode())
+    if isinstance(tests, Averaged):
+        runs = Parallel(options.jobs)(delayed(tests.run)(scenario, [seed, run]) for run in range(options.runs))
+        return (100 * pd.DataFrame(runs).mean()).to_dict()
     studies = rejection_rate(tests, scenario, options.runs, random_state=seed, n_jobs=options.jobs)
     return {name: 100 * study.rate for name, study in studies.items()}
 
@@ -79,6 +101,17 @@ def report(frame, name, options):
         print("|", " | ".join(row), "|")
     if compared := frame["z"].count():
         print(f"\n{(frame['z'].abs() <= 3).sum()} of {compared} cells agree within three standard errors.")
+
+
+def run_parts(description, parts):
+    """Print a table for each part, a function that yields (setting, errors, tests, scenario)."""
+    options = parse_options(description, parts)
+    for part in options.parts:
+        cells = []
+        for setting, errors, tests, scenario in islice(parts[part](), 1 if options.quick else None):
+            rates = measure(tests, scenario, (part, setting, errors), options)
+            cells += [(part, setting, errors, *cell) for cell in rates.items()]
+        report(pd.DataFrame(cells, columns=[*KEYS, "method", "ours"]), part, options)
 
 
 def report_curve(curve, name, options):

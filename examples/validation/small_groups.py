@@ -7,8 +7,7 @@ draws (199 for permutations, 1,999 for the combined test).
 from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
-from harness import KEYS, measure, parse_options, report
+from harness import label, run_parts
 from sklearn.base import BaseEstimator, clone
 
 import covtest as ct
@@ -37,12 +36,8 @@ def correlation_tests(hypothesis="equal"):
     return {name: ct.CorrelationTest(hypothesis, resampler=resampler) for name, resampler in resamplers.items()}
 
 
-def label(sizes):
-    return "/".join(map(str, sizes))
-
-
 def jackknife_level():
-    for sizes in [(12, 20), (30, 20), (15, 60), (10, 15, 20, 25), (60, 40)]:
+    for sizes in [(12, 20), (30, 20), (15, 60), (10, 15, 20, 25), (30, 30), (60, 40)]:
         for errors in SHAPES:
             yield (label(sizes), errors, correlation_tests(), Scenario(sizes, autoregressive(6, 0.6), errors=errors))
 
@@ -166,10 +161,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    options = parse_options(__doc__, PARTS)
-    for part in options.parts:
-        cells = []
-        for setting, errors, tests, scenario in list(PARTS[part]())[: 1 if options.quick else None]:
-            rates = measure(tests, scenario, (part, setting, errors), options)
-            cells += [(part, setting, errors, *cell) for cell in rates.items()]
-        report(pd.DataFrame(cells, columns=[*KEYS, "method", "ours"]), part, options)
+    run_parts(__doc__, PARTS)

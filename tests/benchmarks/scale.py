@@ -33,6 +33,10 @@ def kendall(hypothesis):
 
 
 WORK = {
+    "HomogeneityTest, 2 x 30 x 8": (ct.HomogeneityTest(), 2, 30, 8),
+    "HomogeneityTest, 2 x 50 x 100": (ct.HomogeneityTest(), 2, 50, 100),
+    "HomogeneityTest, 2 x 40 x 1,000": (ct.HomogeneityTest(), 2, 40, 1000),
+    "HomogeneityTest, 2 x 500,000 x 20": (ct.HomogeneityTest(), 2, 500_000, 20),
     **{f"CovarianceTest, 2 x {n:,} x 20": (ct.CovarianceTest(), 2, n, 20) for n in (5000, 50_000, 500_000)},
     **{f"CorrelationTest, 2 x {n:,} x 20": (ct.CorrelationTest(), 2, n, 20) for n in (5000, 50_000, 500_000)},
     "Jackknife, 2 x 500,000 x 20": (ct.CorrelationTest(resampler="jackknife"), 2, 500_000, 20),

@@ -201,7 +201,7 @@ def test_one_column_in_other_units(name):
 def test_a_column_that_is_constant_in_a_group(name):
     constant = np.where(X.index % 2, 1e-7, np.nextafter(1e-7, 1))
     data = X.assign(x1=X["x1"].mask(CODES == 1, constant))
-    if name in {"correlation", "combined", "pearson", "mancats", "box", "jennrich", "steiger"}:
+    if name in {"homogeneity", "correlation", "combined", "pearson", "mancats", "box", "jennrich", "steiger"}:
         with pytest.raises(ValueError, match="'x1' is constant in group 'MCI'"):
             fit(name, data)
     else:

@@ -15,6 +15,11 @@ from covtest.resampling._verdict import Verdict
 from covtest.statistics.cosine._associations import association_matrix
 
 
+class Effect(TypedDict):
+    effect_size: float
+    effect_size_name: str
+
+
 class SampleFields(TypedDict):
     group_sizes: dict[Hashable, int]
     variables: tuple[Hashable, ...]

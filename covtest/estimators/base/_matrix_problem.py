@@ -22,6 +22,7 @@ from covtest.numerics._nonlinear import BandRatios, Shape
 from covtest.numerics._operators import OffSpan, Ties
 from covtest.reporting._result import Result
 from covtest.resampling._verdict import Verdict
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from covtest.statistics.quadratic._ats import ATS
 from covtest.statistics.quadratic._constrained_values import operator_estimates
 from covtest.statistics.quadratic._departure import Departure
@@ -110,6 +111,5 @@ class MatrixProblem:
             estimates = operator_estimates(self.departure)
         pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape) else None
         notes = coverage_notes(sample, 100 if self._asks_each_group else 30, about_variances=not self.is_correlation)
-        return Family(
-            sample, estimates, compared, target, constraint.entry_names(), constraint.to_user_units, pairs, notes
-        )
+        statistic = LargestDeviation(estimates, compared.weights, target, sample.sizes)
+        return Family(sample, statistic, compared, constraint.entry_names(), constraint.to_user_units, pairs, notes)

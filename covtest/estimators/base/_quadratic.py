@@ -14,7 +14,7 @@ from covtest.estimators.follow_ups._terms import summary_with_terms, term_table,
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups, Sample
 from covtest.reporting._cells import MAX_ROWS
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._summary import Summary
@@ -34,7 +34,7 @@ class QuadraticTest(ResampledTest):
     def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         """Check the sample, and put the hypothesis to it."""
 
-    def _resolved(self, sample: Sample) -> Hypothesis:
+    def _resolved(self, sample: Groups) -> Hypothesis:
         return resolve_hypothesis(self.hypothesis, len(sample.labels), correlation=True)[0]
 
     @shared_doc

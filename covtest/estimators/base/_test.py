@@ -14,6 +14,7 @@ from covtest._labels._matching import Position, locate
 from covtest._messages import Doubt, check_probability, label_text, warn_of_doubts
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.diagnostics._cures import citing_doubts, with_cures
+from covtest.estimators.diagnostics._homogeneity_notes import with_second_opinion
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._covariates import straight_line_note
@@ -83,6 +84,10 @@ class BaseTest(BaseEstimator, ABC):
         hypothesis = resolve_hypothesis(self.get_params().get("hypothesis", "equal"), n_groups, True)[0]
         return n_groups > 1 and hypothesis.name in BETWEEN_GROUPS
 
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        """Return the hypothesis and the matrix with which `HomogeneityTest` asks the same, if it can."""
+        return None
+
     def _forget(self) -> None:
         """Drop an earlier fit, so that a failed one cannot leave its p-value behind."""
         for name in [name for name in vars(self) if name.endswith("_") or name.startswith("_fitted")]:
@@ -92,7 +97,7 @@ class BaseTest(BaseEstimator, ABC):
         twin = self._frozen()
         with citing_doubts(sample), with_cures(sample):
             result = twin._test(sample)
-        return self._record(twin, sample, result)
+        return self._record(twin, sample, with_second_opinion(result, sample, twin._like_homogeneity(sample)))
 
     def _frozen(self) -> Self:
         """Return a copy in which all is settled that must stay the same between a fit and its follow-ups."""

@@ -4,12 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self, TypedDict
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from covtest._messages import Doubt
-from covtest.estimators.base._fields import ResultFields, sample_fields
+from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
 from covtest.estimators.base._test import BaseTest
 from covtest.inputs._matrices import Summaries, read_matrices, summarise
 from covtest.inputs._sample import Groups, Sample
@@ -23,11 +23,6 @@ from covtest.reporting._result import Result
 class _ClassicalFields(ResultFields):
     test: str
     estimates: GroupMatrices
-
-
-class _Effect(TypedDict):
-    effect_size: float
-    effect_size_name: str
 
 
 class ClassicalTest(BaseTest):
@@ -138,7 +133,7 @@ def _tail_notes(sample: Sample) -> list[str]:
     return [Doubt(f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.")]
 
 
-def correlation_effect(correlations: Array) -> _Effect:
+def correlation_effect(correlations: Array) -> Effect:
     entries = correlations[:, *triangle(correlations.shape[1], diagonal=False)]
     if len(entries) == 1:
         return {"effect_size": math.sqrt(np.mean(entries**2)), "effect_size_name": "RMS correlation"}

@@ -39,6 +39,9 @@ class BoxMTest(ClassicalTest):
         test, groups = self._fitted()
         return pairwise_table(test._test, groups, adjust)
 
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        return "equal", "covariance"
+
     def _check_sizes(self, groups: Groups) -> None:
         self._require_freedom(groups, groups.d, pooled=False)
         groups.require_groups(self._title)

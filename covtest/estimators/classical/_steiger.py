@@ -43,6 +43,9 @@ class SteigerTest(ClassicalTest):
         test, groups = self._fitted()
         return pairwise_table(test._test, groups, adjust)
 
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        return "equal", "pearson"
+
     def _check_sizes(self, groups: Groups) -> None:
         groups.require_variables(2, "A correlation")
         groups.require_rows(4)

@@ -23,6 +23,9 @@ _CURES = {
     Cause.SANDWICH_SPECTRUM: "Use resampler='wild'.",
     Cause.RESIDUAL_FREEDOM: "Use statistic='mancats'.",
     Cause.FISHER_RANGE: "Use fisher_z=False.",
+    Cause.HOMOGENEITY_ENTRIES: "Use CosineTest, the hypothesis 'equal-diagonals', or fewer variables.",
+    Cause.LONG_PERMUTATION: "Use resampler='monte-carlo', the normal limit, on up to about 70 variables at a time.",
+    Cause.MANY_DRAWS: "Lower n_resamples.",
     Cause.FEW_DRAWS: "Raise n_resamples.",
     Cause.NO_CONVERGENCE: "Give n_resamples, so that it is simulated.",
 }

@@ -20,7 +20,6 @@ from covtest.statistics.quadratic._form import QuadraticForm
 from covtest.statistics.quadratic._rows import InfluenceRows
 
 _ENOUGH_FOR_COVARIANCES: dict[str | None, int] = {"multipliers": 100, "permutations": 10}
-_ENOUGH_FOR_CORRELATIONS = 100
 _MOST_JACKKNIFE_TERMS = 2 * 10**8  # a few seconds; the note must not cost far more than the test
 
 
@@ -39,13 +38,15 @@ def covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> 
 
 
 def correlation_notes(sample: Sample, statistic: QuadraticForm, verdict: Verdict, runner: Runner) -> list[str]:
-    smallest = min(sample.sizes)
-    if smallest >= _ENOUGH_FOR_CORRELATIONS or verdict.scheme == Jackknife.needs or is_quiet():
+    smallest, enough = min(sample.sizes), 100
+    if verdict.scheme == "taylor":
+        enough = 30 if len(sample.sizes) > 1 else 25
+    if smallest >= enough or verdict.scheme in {"jackknife", "permutations"} or is_quiet():
         return []
     return [
         Doubt(
-            f"The smallest group has {smallest} rows, and under {_ENOUGH_FOR_CORRELATIONS} the published methods "
-            "reject too often. Jackknife, covtest's own unpublished method for small groups, "
+            f"The smallest group has {smallest} rows, and under {enough} this published method "
+            "can reject too often. Jackknife, covtest's own unpublished method for small groups, "
             + _jackknife_opinion(sample, statistic, runner)
         )
     ]

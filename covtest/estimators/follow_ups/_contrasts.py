@@ -13,13 +13,12 @@ from covtest.hypotheses._design import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.numerics._diagnostics import has_heavy_tails
-from covtest.numerics._estimates import Estimates
 from covtest.reporting import _plots
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._table import ContrastTable
 from covtest.resampling._choice import assess
 from covtest.resampling._parallel import Runner
-from covtest.resampling._resamplers import MonteCarlo
+from covtest.resampling._resamplers import MonteCarlo, Permutation
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 
@@ -32,9 +31,8 @@ class Family:
     """Each comparison of groups for each entry. `pairs` places the entries in a matrix, if they are in one."""
 
     sample: Sample
-    estimates: Estimates
+    statistic: LargestDeviation
     comparisons: Comparisons
-    target: Array | float
     entries: list[str]
     to_user_units: Array | float
     pairs: Pairs | None = None
@@ -42,9 +40,6 @@ class Family:
 
     def keys(self) -> dict[str, list[str]]:
         return entry_keys(self.comparisons, self.entries)
-
-    def deviations(self) -> LargestDeviation:
-        return LargestDeviation(self.estimates, self.comparisons.weights, self.target, self.sample.sizes)
 
 
 def entry_keys(comparisons: Comparisons, entries: list[str]) -> dict[str, list[str]]:
@@ -56,26 +51,30 @@ def entry_keys(comparisons: Comparisons, entries: list[str]) -> dict[str, list[s
 def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> ContrastTable:
     """Return each contrast with an interval and a p-value that hold for all at once."""
     verdict, bounds = _simultaneous(family, runner, alpha, n_resamples)
-    columns = family.keys() | dict(zip(["estimate", "lower", "upper"], bounds, strict=True))
+    columns: dict[str, object] = dict(family.keys()) | dict(zip(["estimate", "lower", "upper"], bounds, strict=True))
     how = f"Intervals and p-values hold for all rows at once ({verdict.method}, seed {verdict.seed})."
     warn_of_doubts(family.notes)
     title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
-    return ContrastTable(title, columns | {"pvalue": verdict.pvalues}, [how, *family.notes])
+    columns["pvalue"], are_ratios = verdict.pvalues, family.statistic.estimates.on_log_scale
+    if np.any(are_ratios):
+        columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), len(family.comparisons.names))
+    return ContrastTable(title, columns, [how, *family.notes])
 
 
 def _simultaneous(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> tuple[Verdict, list[Array]]:
     check_probability("alpha", alpha)
-    statistic = family.deviations()
-    verdict = assess(statistic, MonteCarlo(n_resamples), runner)
-    assert verdict.draws is not None
+    statistic = family.statistic
+    resampler = Permutation(n_resamples) if Permutation.needs in statistic.offers else MonteCarlo(n_resamples)
     with with_cures(family.sample):
+        verdict = assess(statistic, resampler, runner)
+        assert verdict.draws is not None
         bounds = statistic.intervals(verdict.draws, alpha)
     return verdict, [(values * family.to_user_units).ravel() for values in bounds]
 
 
 def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: float) -> Ellipse:
     """Return the confidence region of two contrasts."""
-    statistic, keys = family.deviations(), list(zip(*family.keys().values(), strict=True))
+    statistic, keys = family.statistic, list(zip(*family.keys().values(), strict=True))
     rows = [_find_row(key, keys) for key in (first, second)]
     covariance, radius = statistic.ellipse(rows, check_probability("alpha", alpha))
     correlation = float(to_correlation(covariance)[0, 1])
@@ -96,6 +95,7 @@ def difference_plot(family: Family, runner: Runner, alpha: float, ax: "Axes | No
     names, variables = family.comparisons.names, family.sample.variables
     grids = np.full((2, len(names), len(variables), len(variables)), np.nan)
     values = np.reshape([estimates, verdict.pvalues], (2, len(names), -1))
+    np.log10(values[0], out=values[0], where=family.statistic.estimates.on_log_scale)
     grids[..., *family.pairs] = grids[..., *family.pairs[::-1]] = values
     ax = _plots.heatmaps(dict(zip(names, grids[0], strict=True)), variables, list(grids[1] <= alpha), ax)
     ax.set_title(f"Stars: simultaneous p at most {alpha:g}", fontsize="medium")

@@ -41,10 +41,7 @@ class LargestDeviation(Statistic):
         self.estimates, self.weights, self.sizes = estimates, weights, tuple(sizes)
         self.difference = weights @ estimates.values - target
         self.target = np.broadcast_to(target, self.difference.shape)
-        by_entry = estimates.root.transpose(2, 0, 1)
-        covariances = by_entry.mT @ by_entry
-        self.group_variances = np.diagonal(covariances, axis1=1, axis2=2).T
-        self.se = np.sqrt(np.abs(((weights @ covariances) * weights).sum(axis=2))).T
+        self.group_variances, self.se = self._spread()
         round_off = 1e-13 * (np.abs(weights) @ np.abs(estimates.values))
         self.difference[np.abs(self.difference) <= round_off] = 0.0
         self.se[self.se <= round_off] = 0.0
@@ -55,6 +52,13 @@ class LargestDeviation(Statistic):
         self.z = size if self.df is None else -special.ndtri(special.stdtr(self.df, -size))
         self.observed = float(self.z.max())
         self._inverse_se = reciprocal(self.se)[..., None]
+
+    def _spread(self) -> tuple[Array, Array]:
+        """Return the variance of each group's values, and the standard error of each contrast."""
+        by_entry = self.estimates.root.transpose(2, 0, 1)
+        covariances = by_entry.mT @ by_entry
+        se = np.sqrt(np.abs(((self.weights @ covariances) * self.weights).sum(axis=2))).T
+        return np.diagonal(covariances, axis1=1, axis2=2).T, se
 
     def _welch_freedom(self) -> Array | None:
         if self.estimates.freedom is None:
@@ -84,7 +88,7 @@ class LargestDeviation(Statistic):
         return np.where(self.estimates.on_fisher_scale, on_r, self.difference)
 
     def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
-        """Return estimates and simultaneous bounds, which exclude 0 just when a p-value is at most alpha."""
+        """Return estimates and simultaneous bounds, which exclude H0 just when a p-value is at most alpha."""
         allowed = math.floor(alpha * (len(null_draws) + 1) + 1e-9)
         if not allowed:
             raise Refusal(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws.", Cause.FEW_DRAWS)
@@ -97,7 +101,9 @@ class LargestDeviation(Statistic):
         columns = np.flatnonzero(self.estimates.on_fisher_scale)
         for row, part in product(range(len(self.weights)), slices(len(columns), 64)):
             results[:, row, columns[part]] = self._correlation_bounds(row, columns[part], critical[row])
-        return self.estimate, results[0], results[1]
+        estimate, lower, upper = bounds = np.array([self.estimate, *results])
+        np.exp(bounds, out=bounds, where=self.estimates.on_log_scale)
+        return estimate, lower, upper
 
     def _correlation_bounds(self, row: int, columns: Array, critical: Array) -> Array:
         """Return the range of r1 - r2 over the confidence ellipse of (z1, z2); r2 may be a known target."""

@@ -1,0 +1,192 @@
+"""One comparison of groups' matrices, for small, skewed and wide data alike."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from covtest._messages import choose, label_text, listing
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.base._fields import Effect, group_matrices, verdict_fields
+from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
+from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
+from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot
+from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.hypotheses._design import pair_comparisons
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._names import resolve_hypothesis
+from covtest.hypotheses._translation import entry_names
+from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array
+from covtest.reporting._result import HomogeneityResult
+from covtest.reporting._table import ContrastTable, ResultTable
+from covtest.resampling._base import Resampler
+from covtest.statistics.entrywise._homogeneity import Homogeneity
+from covtest.statistics.entrywise._permuted_deviation import plain_entries
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MATRICES = {"covariance": "covariance", "pearson": "Pearson correlation", "spearman": "Spearman correlation"}
+
+
+class HomogeneityTest(ResampledTest):
+    r"""Test whether groups have the same covariance or correlation matrix, and say where they differ.
+
+    It is free of units, and made for groups from 10 rows and for more variables than rows. The method is
+    covtest's own and unpublished, built from Miller's jackknife of log variances, Fisher's z, permutations of
+    standardised rows (Shipley) and the max-T of Westfall and Young.
+
+    Parameters
+    ----------
+    hypothesis : Hypothesis or str, default="equal"
+        ``"equal"``, or ``"equal-diagonals"`` for the variances alone.
+    matrix : {"covariance", "pearson", "spearman"}, default="covariance"
+        A covariance matrix is compared through its variances and its correlations. Spearman's also takes
+        ordered categoricals.
+    resampler : Resampler or str, default="auto"
+        By default `Permutation`, with 9,999 draws or on large data 999. On data too long for that it is
+        `MonteCarlo`, the normal limit.
+    {parameters}
+
+    Attributes
+    ----------
+    result_ : HomogeneityResult
+        Everything about the test, with a conclusion and a table of entries.
+    {attributes}
+
+    Notes
+    -----
+    Each log variance and each Fisher's z, with estimates :math:`t_i` and moderated jackknife variances
+    :math:`v_i` in the groups, gets
+
+    .. math:: Q = \sum_i (t_i - \bar t)^2 / v_i, \qquad \bar t = \sum_i (t_i / v_i) \Big/ \sum_i (1 / v_i).
+
+    The sum of Q over the variances, that over the correlations, and the largest Q are each ranked among the
+    permutations. The p-value is the share of permutations whose least rank is at most the observed one.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from covtest import HomogeneityTest
+    >>> X, species = load_iris(return_X_y=True)
+    >>> HomogeneityTest(random_state=0).fit(X, species).pvalue_
+    0.0001
+    """
+
+    def __init__(
+        self,
+        hypothesis: Hypothesis | str = "equal",
+        *,
+        matrix: str = "covariance",
+        resampler: Resampler | str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.hypothesis, self.matrix = hypothesis, matrix
+        self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
+
+    @property
+    def _uses_ranks(self) -> bool:
+        return choose("matrix", self.matrix, _MATRICES) == "spearman"
+
+    def _problem(self, sample: Sample) -> HomogeneityProblem:
+        kind = choose("matrix", self.matrix, _MATRICES)
+        return HomogeneityProblem(resolve_hypothesis(self.hypothesis, len(sample.sizes), True)[0], kind, sample)
+
+    def _test(self, sample: Sample) -> HomogeneityResult:
+        problem = self._problem(sample)
+        statistic = problem.statistic()
+        verdict = self._assess(statistic, auto="monte-carlo" if problem.is_long else "permutation")
+        judged = verdict.statistic
+        assert isinstance(judged, Homogeneity)
+        parts = dict(zip(judged.parts, verdict.pvalues.tolist(), strict=True))
+        values, pvalues = plain_entries(problem.groups, *problem.compares), judged.entries.family_wise()
+        names = entry_names(problem.pairs, sample.variables, "cor")
+        return HomogeneityResult(
+            test="Homogeneity test",
+            hypothesis=problem.hypothesis.describe(_MATRICES[problem.kind]),
+            estimates=group_matrices(sample, problem.kind),
+            **_effect(values, judged.n_variances),
+            pvalue_variances=parts.get("variances"),
+            pvalue_correlations=parts.get("correlations"),
+            pvalue_largest=parts["largest"],
+            conclusion=_conclusion(parts, names, pvalues, judged.squares),
+            entries=_entry_table(problem, names, values, pvalues, judged.entries.qvalues()),
+            **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
+        )
+
+    @shared_doc
+    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+        test, sample = self._fitted_rows()
+        return pairwise_table(test._test, sample, adjust)
+
+    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
+        """Estimate ratios of variances and differences of correlations, with simultaneous intervals.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One minus the joint confidence level.
+        n_resamples : int, optional
+            Number of draws of the largest deviation; by default as for the test.
+
+        Returns
+        -------
+        ContrastTable
+            Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper``, ``pvalue`` and, with variances,
+            ``scale``. An interval excludes 1 for a ratio, or 0 for a difference, just when p is at most `alpha`.
+        """
+        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
+
+    @shared_doc
+    def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+        return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
+
+    def _family(self) -> Family:
+        test, sample = self._fitted_rows()
+        with with_cures(sample):
+            problem, compared = test._problem(sample), pair_comparisons(sample.labels)
+            statistic = problem.deviations(compared.weights)
+        names, notes = entry_names(problem.pairs, sample.variables, "cor"), shape_notes(problem)
+        return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes)
+
+
+def _effect(values: Array, n_variances: int) -> Effect:
+    log_sds = np.log(np.maximum(values[:, :n_variances], 1e-300)) / 2
+    size = math.sqrt(2 * np.hstack([log_sds, values[:, n_variances:]]).var(axis=0, ddof=1).mean())
+    kinds = [
+        kind
+        for kind, count in [("log standard deviation", n_variances), ("correlation", values.shape[1] - n_variances)]
+        if count
+    ]
+    return {"effect_size": size, "effect_size_name": f"RMS difference between two groups, per {' or '.join(kinds)}"}
+
+
+def _entry_table(
+    problem: HomogeneityProblem, names: list[str], values: Array, pvalues: Array, qvalues: Array
+) -> ResultTable:
+    variables = np.fromiter(problem.sample.variables, dtype=object)
+    keys = {"entry": names, "row": variables[problem.pairs[0]], "column": variables[problem.pairs[1]]}
+    tests = {"pvalue": pvalues, "qvalue": qvalues}
+    labels = [label_text(label) if isinstance(label, tuple) else label for label in problem.sample.labels]
+    labels = [f"group {label}" if label in keys | tests else label for label in labels]
+    notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
+    return ResultTable("Entries", {**keys, **dict(zip(labels, values, strict=True)), **tests}, notes)
+
+
+def _conclusion(parts: dict[str, float], names: list[str], pvalues: Array, squares: Array) -> str:
+    overall = [f"the {part}" for part in parts if part != "largest"]
+    if min(parts.values()) > 0.05:
+        return f"There is no evidence that {' or '.join(overall)} differ (at the 5% level)."
+    differing = [f"the {part}" for part, pvalue in parts.items() if part != "largest" and pvalue <= 0.05]
+    sentences = [f"{' and '.join(differing).capitalize()} differ overall."] if differing else []
+    found = [names[j] for j in np.argsort(-squares)[: np.count_nonzero(pvalues <= 0.05)].tolist()]
+    sentences.append(
+        f"Single entries differ: {listing(found, quote=False, most=5)}" if found else "No single entry stands out"
+    )
+    return f"{' '.join(sentences)} (at the 5% level)."

@@ -1,0 +1,85 @@
+"""What `HomogeneityTest` compares in a sample, and by which statistic. Other tests ask it for a second opinion."""
+
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from scipy import stats
+
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array, Pairs, diagonal_first, triangle, triangle_size
+from covtest.numerics._estimates import Estimates, joint_root
+from covtest.numerics._moments import Moments
+from covtest.numerics._statistic import Statistic
+from covtest.statistics.entrywise._aligned import permutation_seconds
+from covtest.statistics.entrywise._homogeneity import Homogeneity
+from covtest.statistics.entrywise._homogeneity_limit import limit_estimates
+from covtest.statistics.entrywise._homogeneity_permuted import PermutedHomogeneity
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation
+from covtest.statistics.entrywise._permuted_deviation import PermutedDeviation
+
+Permuted = TypeVar("Permuted", bound=Statistic)
+
+
+class HomogeneityProblem:
+    """Equal variances, correlations or both, put to a sample that can answer."""
+
+    def __init__(self, hypothesis: Hypothesis, kind: str, sample: Sample) -> None:
+        if hypothesis.name not in {"equal", "equal_diagonals"}:
+            raise ValueError(
+                f"HomogeneityTest takes 'equal' and 'equal-diagonals'; got {hypothesis!r}. For other hypotheses, use "
+                "CovarianceTest or CorrelationTest."
+            )
+        if hypothesis.name != "equal" and kind != "covariance":
+            raise ValueError("A correlation matrix has no variances to compare. Use matrix='covariance'.")
+        if kind != "covariance":
+            sample.require_variables(2, "A correlation")
+        self.variances, self.correlations = kind == "covariance", hypothesis.name == "equal" and sample.d > 1
+        sample.require_rows(4 if self.correlations else 3)
+        sample.require_groups("HomogeneityTest")
+        sample.require_variation("so it has no log variance and no correlations")
+        self.hypothesis, self.kind, self.sample = hypothesis, kind, sample
+        self.compares = self.variances, self.correlations
+
+    @cached_property
+    def groups(self) -> list[Moments]:
+        """The rows, for Spearman's matrix ranked within each group, once and never again."""
+        if self.kind != "spearman":
+            return self.sample.moments
+        return [Moments(stats.rankdata(group.rows, axis=0)) for group in self.sample.moments]
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        d = self.sample.d
+        if not self.correlations:
+            return np.arange(d), np.arange(d)
+        return diagonal_first(d) if self.variances else triangle(d, diagonal=False)
+
+    @property
+    def seconds_per_draw(self) -> float:
+        return permutation_seconds(self.sample.sizes, self.sample.d, self.correlations)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether permutations would take long, and the normal limit is both near and within reach."""
+        entries = triangle_size(self.sample.d, diagonal=True) if self.correlations else self.sample.d
+        return (
+            min(self.sample.sizes) >= 1000 and self.seconds_per_draw > 0.02 and entries * len(self.sample.sizes) <= 6000
+        )
+
+    def statistic(self) -> Homogeneity:
+        return self._with_default_draws(PermutedHomogeneity(self.groups, *self.compares))
+
+    def deviations(self, weights: Array) -> LargestDeviation:
+        if not self.is_long:
+            return self._with_default_draws(PermutedDeviation(self.groups, *self.compares, weights))
+        values, roots = limit_estimates(self.groups, self.sample.d if self.variances else 0, self.correlations)
+        is_variance = np.equal(*self.pairs)
+        estimates = Estimates(values, joint_root(roots), None, ~is_variance, on_log_scale=is_variance)
+        return LargestDeviation(estimates, weights, 0.0, self.sample.sizes)
+
+    def _with_default_draws(self, statistic: Permuted) -> Permuted:
+        if self.seconds_per_draw > 1e-3:
+            statistic._default_resamples = 999
+        return statistic

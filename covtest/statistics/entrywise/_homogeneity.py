@@ -1,0 +1,127 @@
+"""covtest's test of equal matrices: a studentised Q for each entry, and the most extreme of three summaries of them."""
+
+import math
+from abc import ABC
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, triangle
+from covtest.numerics._influence import fisher
+from covtest.numerics._moments import Moments
+from covtest.numerics._refusals import Cause, Refusal
+from covtest.numerics._statistic import Simulate, Statistic, lower_edge, snap
+from covtest.statistics.entrywise._entry_pvalues import EntryPvalues
+from covtest.statistics.entrywise._jackknife import Estimated
+
+_MOST_CLEAR = 8.0  # a pooled correlation of this squared z-score is plainly there
+
+
+def between_groups(groups: list[Estimated]) -> Array:
+    """Return Cochran's Q = Σ (estimate - weighted mean)² / v, with weights 1 / v. The estimates are used up."""
+    if len(groups) == 2:
+        (difference, variance), (second, second_variance) = groups
+        difference -= second
+        difference *= difference
+        variance += second_variance
+        difference /= variance
+        return difference
+    weights = [np.reciprocal(variance, out=variance) for _, variance in groups]
+    mean = sum(weight * estimate for weight, (estimate, _) in zip(weights, groups, strict=True)) / sum(weights)
+    return np.sum(
+        [weight * (estimate - mean) ** 2 for weight, (estimate, _) in zip(weights, groups, strict=True)], axis=0
+    )
+
+
+class Homogeneity(Statistic, ABC):
+    """The least rank, among the draws, of the sum of Q over the variances, that over the correlations, and the largest.
+
+    A draw is the Q of every entry, since ranks need all draws together. Ties in the least rank are broken by the
+    product of the ranks, and a rank is reported as -log10 of its share, so that large values speak against H0.
+
+    Attributes
+    ----------
+    squares
+        The observed Q of each entry: `n_variances` variances, then the correlations.
+    parts
+        The names of the parts that these entries have, in the order of the p-values.
+    entries
+        Each entry's own p-values, once the draws are made.
+    """
+
+    name = "mean Q per degree of freedom"
+    squares: Array
+    entries: EntryPvalues
+
+    def __init__(self, sizes: Sequence[int], n_variances: int, correlation_rows: Sequence[Moments]) -> None:
+        self.sizes, self.n_variances, self._correlation_rows = tuple(sizes), n_variances, correlation_rows
+        self.parts = [name for name, has in [("variances", n_variances), ("correlations", correlation_rows)] if has]
+        self.parts.append("largest")
+
+    @property
+    def _reported(self) -> float:
+        return snap(float(self.squares.mean()) / (len(self.sizes) - 1))
+
+    @property
+    def _values_per_draw(self) -> int:
+        return len(self.squares)
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Columns that sum Q over the variances, over the correlations, and over those that the pooled rows show.
+
+        Groups mostly differ in correlations that are there at all, and on wide data the noise of the many that are
+        not drowns them. The pooled rows are the same in every permutation, so these weights cost no validity.
+        """
+        weights = np.zeros((len(self.squares), 3))
+        weights[: self.n_variances, 0] = weights[self.n_variances :, 1] = 1
+        if groups := self._correlation_rows:
+            pooled = sum(group.matrix(None) * (group.n - 1) for group in groups) / (self.n_rows - len(groups))
+            clarity = fisher(np.asarray(pooled)[triangle(groups[0].d, diagonal=False)]) ** 2 * self.n_rows
+            weights[self.n_variances :, 2] = 1 + np.minimum(clarity, _MOST_CLEAR)
+        return weights
+
+    def _summaries(self, squares: Array) -> Array:
+        return np.column_stack([squares @ self._weights, squares.max(axis=1)])
+
+    def _observed_summaries(self) -> Array:
+        return self._summaries(self.squares[None])
+
+    def _has_all_draws(self, n_resamples: int) -> bool:
+        return False
+
+    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Iterator[Array]:
+        if n_resamples > 2**23:
+            raise Refusal(f"Ranking {n_resamples:,} draws is past the limit of {2**23:,}.", Cause.MANY_DRAWS)
+        is_complete = self._has_all_draws(n_resamples)  # the observed order is then one of the draws
+        self.entries, summaries = EntryPvalues(self.squares, len(self.sizes), is_complete), [self._observed_summaries()]
+        for squares in simulate(self):
+            summaries.append(self._summaries(squares))
+            self.entries.add(squares)
+        ranks = self._part_ranks(np.concatenate(summaries), slice(int(is_complete), None))
+        scores = -np.log10(_with_ties_broken(ranks) / (n_resamples + 2))
+        self._part_scores, self.observed = scores[0], float(scores[0].max())
+        return iter([scores[1:].max(axis=1)])
+
+    def _part_ranks(self, summaries: Array, among: slice) -> Array:
+        variances, plain, weighted, largest = (_ranks(column, among) for column in summaries.T)
+        # The two sums over the correlations are first made one part, so that the others pay nothing for the second.
+        correlations = _ranks(-_with_ties_broken(np.column_stack([plain, weighted])).min(axis=1), among)
+        by_name = {"variances": variances, "correlations": correlations, "largest": largest}
+        return np.column_stack([by_name[name] for name in self.parts])
+
+    @property
+    def _scores(self) -> Array:
+        return self._part_scores
+
+
+def _ranks(values: Array, among: slice) -> Array:
+    """Count the values that are at least as large as each, up to round-off."""
+    ordered = np.sort(values[among])
+    return np.maximum(len(ordered) - np.searchsorted(ordered, lower_edge(values)), 1)
+
+
+def _with_ties_broken(ranks: Array) -> Array:
+    """Add to each row of ranks a fraction that grows with their product."""
+    return ranks + np.log(ranks).mean(axis=1, keepdims=True) / math.log(len(ranks) + 1)

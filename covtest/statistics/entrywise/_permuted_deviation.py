@@ -1,0 +1,70 @@
+"""Simultaneous ratios of variances and differences of correlations, calibrated by permutations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, triangle
+from covtest.numerics._estimates import Estimates
+from covtest.numerics._influence import fisher
+from covtest.numerics._limits import check_floats
+from covtest.numerics._moments import Moments
+from covtest.numerics._permutations import Regroupings
+from covtest.numerics._refusals import Cause
+from covtest.statistics.entrywise._aligned import AlignedTables, about_medians, standardised
+from covtest.statistics.entrywise._jackknife import Estimated
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation
+
+_RIDGE = 0.01  # an estimate must not be shrunk, but tied values must not make a permuted one infinite
+
+
+class PermutedDeviation(LargestDeviation):
+    """Differences of log variances and of Fisher's z, over their moderated jackknife errors.
+
+    The largest is referred to that among permuted groups. Each group is first put on one scale for the variances
+    too, so that the draws show the errors of the estimates, and not the groups' real differences.
+    """
+
+    offers = frozenset({"permutations"})
+
+    def __init__(self, groups: Sequence[Moments], variances: bool, correlations: bool, weights: Array) -> None:
+        sizes, d = tuple(group.n for group in groups), groups[0].d
+        spreads = (
+            about_medians(groups) / np.repeat([group.sd for group in groups], sizes, axis=0) if variances else None
+        )
+        self.tables = AlignedTables(spreads, standardised(groups) if correlations else None, sizes, _RIDGE)
+        self.arrangements = Regroupings(sizes)
+        check_floats(8 * len(weights) * self.tables.n_entries, "The table of contrasts", Cause.JOINT_ROOT)
+        values = plain_entries(groups, variances, correlations)
+        is_variance = np.arange(values.shape[1]) < (d if variances else 0)
+        values[:, is_variance], values[:, ~is_variance] = (
+            np.log(values[:, is_variance]),
+            fisher(values[:, ~is_variance]),
+        )
+        estimates = Estimates(values, np.zeros((0, *values.shape)), None, ~is_variance, on_log_scale=is_variance)
+        super().__init__(estimates, weights, 0.0, sizes)
+
+    def _spread(self) -> tuple[Array, Array]:
+        variances = self.tables.evaluate(self.tables.unpermuted, lambda groups: np.array([v for _, v in groups]))[:, 0]
+        return variances, np.sqrt(self.weights**2 @ variances)
+
+    def from_permutations(self, permutations: Array) -> Array:
+        return np.sqrt(self.tables.evaluate(permutations, self._largest_square).max(axis=1))
+
+    def _largest_square(self, groups: list[Estimated]) -> Array:
+        estimates, variances = np.swapaxes(groups, 0, 1)
+        return np.max(
+            np.tensordot(self.weights, estimates, 1) ** 2 / np.tensordot(self.weights**2, variances, 1), axis=0
+        )
+
+    def _block_size(self, scheme: str | None) -> int:
+        return max(1, self.tables.draws_at_once // len(self.weights))
+
+
+def plain_entries(groups: Sequence[Moments], variances: bool, correlations: bool) -> Array:
+    """Return each group's variances and correlations, as they are."""
+    parts = [np.array([group.sd**2 for group in groups])] if variances else []
+    if correlations:
+        pairs = triangle(groups[0].d, diagonal=False)
+        parts.append(np.array([group.matrix(None)[pairs] for group in groups]))
+    return np.hstack(parts)

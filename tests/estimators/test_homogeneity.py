@@ -1,0 +1,235 @@
+import re
+import tracemalloc
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import covtest as ct
+from covtest.estimators.base import _homogeneity_problem
+from covtest.simulation import Scenario, autoregressive
+from tests import transcriptions as slow
+from tests.helpers import Items, doubts, level, make_frame, make_groups
+
+RNG = np.random.default_rng(0)
+
+
+class Keeping(ct.Permutation):
+    def draw(self, statistic, rng, size):
+        self.orders.extend(orders := statistic.arrangements.sample(rng, size))
+        self.squares.extend((squares := statistic.from_permutations(orders)).copy())
+        return squares
+
+
+def kept(groups, draws, **params):
+    resampler = Keeping(draws)
+    resampler.orders, resampler.squares = [], []
+    return fit(groups, resampler=resampler, **params), resampler.orders, np.array(resampler.squares)
+
+
+def fit(*data, **params):
+    return ct.HomogeneityTest(**{"resampler": ct.Permutation(199), "random_state": 0} | params).fit(*data).result_
+
+
+@pytest.mark.parametrize(("sizes", "d"), [((9, 14), 4), ((6, 9, 7), 3), ((5, 8), 60)])
+@pytest.mark.parametrize("digits", [0, 9], ids=["tied", "continuous"])
+def test_the_fast_path_against_leaving_out_each_row(sizes, d, digits):
+    groups = [X.round(digits) for X in make_groups(sizes, d)]
+    result, orders, squares = kept(groups, 3)
+    assert squares == pytest.approx(np.array([slow.homogeneity_squares(groups, order) for order in orders]))
+    observed = slow.homogeneity_squares(groups, np.arange(sum(sizes)))
+    assert result.statistic == pytest.approx(observed.mean() / (len(sizes) - 1))
+
+
+def test_pvalues_against_ranking_everything():
+    groups = make_groups((14, 19), 4, seed=3)
+    result, _, squares = kept(groups, 299)
+    Q = np.vstack([slow.homogeneity_squares(groups, np.arange(33)), squares])
+    pooled = np.arctanh(slow.vech(sum((len(X) - 1) * np.corrcoef(X.T) for X in groups) / 31, False))
+
+    def least(*ranks):
+        """Order the rows by their least rank, and then by the product."""
+        return np.min(ranks, axis=0) * 1e9 + np.prod(ranks, axis=0)
+
+    variances, plain, weighted, largest = (
+        stats.rankdata(-part, "max")
+        for part in (Q[:, :4].sum(1), Q[:, 4:].sum(1), Q[:, 4:] @ (1 + np.minimum(33 * pooled**2, 8)), Q.max(1))
+    )
+    scores = least(variances, stats.rankdata(least(plain, weighted), "max"), largest)
+    assert result.pvalue == pytest.approx(np.mean(scores <= scores[0]))
+    assert result.pvalue == min(result.pvalue_variances, result.pvalue_correlations, result.pvalue_largest)
+
+    order = np.argsort(-Q[0])
+    stepped = np.maximum.accumulate([np.mean(Q[:, order[k:]].max(axis=1) >= Q[0, order[k]]) for k in range(10)])
+    assert result.entries["pvalue"].to_numpy()[order] == pytest.approx(stepped)
+    from_pool = [(1 + np.sum(Q[1:] >= value)) / (1 + Q[1:].size) for value in Q[0]]
+    assert result.entries["qvalue"].to_numpy() == pytest.approx(stats.false_discovery_control(from_pool), abs=0.01)
+
+
+def test_few_permutations_are_all_evaluated():
+    groups = make_groups((4, 5), 1)
+    result = fit(groups, resampler="auto")
+    squares = np.array(
+        [slow.homogeneity_squares(groups, np.r_[c, np.setdiff1d(range(9), c)]) for c in combinations(range(9), 4)]
+    )
+    assert (result.n_resamples, result.pvalue_correlations) == (126, None)
+    assert result.pvalue == result.entries["pvalue"][0] == pytest.approx(np.mean(squares >= squares[0] * (1 - 1e-9)))
+
+
+@pytest.mark.parametrize("d", [4, 24])
+@pytest.mark.parametrize("matrix", ["covariance", "pearson", "spearman"])
+def test_units_shifts_and_the_order_of_variables(d, matrix):
+    groups, order = make_groups((10, 30), d), RNG.permutation(d)
+    units = 10.0 ** RNG.integers(-9, 9, d) * RNG.choice([-1, 1], d)
+    first, second = (
+        fit(groups, matrix=matrix),
+        fit([((X + 7 * i) * units)[:, order] for i, X in enumerate(groups)], matrix=matrix),
+    )
+    assert (first.statistic, first.pvalue) == pytest.approx((second.statistic, second.pvalue))
+    for column in ["pvalue", "qvalue"]:
+        assert sorted(first.entries[column]) == pytest.approx(sorted(second.entries[column]))
+
+
+def test_the_table_has_each_groups_values():
+    X, labels = make_frame()
+    table = fit(X, labels).entries.to_frame().set_index("entry")
+    assert table.loc["var(x2)", "MCI"] == pytest.approx(X[labels == "MCI"]["x2"].var())
+    assert table.loc["cor(x1, x3)", ["row", "column"]].tolist() == ["x1", "x3"]
+    ranks = fit(X, labels, matrix="spearman").entries.to_frame().set_index("entry")
+    assert ranks.loc["cor(x1, x3)", "SCC"] == pytest.approx(X[labels == "SCC"].corr("spearman").loc["x1", "x3"])
+    assert fit(X, labels, hypothesis="equal-diagonals").entries["entry"].tolist() == [f"var({name})" for name in X]
+
+
+ONE = np.eye(12) + 0.85 * (np.eye(12, k=11) + np.eye(12, k=-11))
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        (np.eye(12), "There is no evidence that the variances or the correlations differ"),
+        (2 * np.eye(12), "The variances differ overall."),
+        (autoregressive(12, 0.5), "The correlations differ overall."),
+        (ONE, "Single entries differ: cor(0, 11) (at"),
+    ],
+)
+def test_the_conclusion(other, words):
+    assert words in fit(*Scenario((60, 60), [np.eye(12), other]).sample(1)).conclusion
+
+
+LEVELS = {
+    "small and skewed": Scenario((10, 30), autoregressive(5, 0.6), [[0], [3]], "lognormal"),
+    "four groups": Scenario((10, 15, 20, 25), autoregressive(3, 0.6), errors="t5"),
+    "tied": Items((20, 30), autoregressive(5, 0.6)),
+}
+
+
+@pytest.mark.parametrize("name", LEVELS)
+@pytest.mark.parametrize("matrix", ["covariance", "spearman"])
+def test_the_level(name, matrix):
+    assert 0.02 <= level(ct.HomogeneityTest(matrix=matrix, resampler=ct.Permutation(39)), LEVELS[name]) <= 0.09
+
+
+def test_the_level_of_the_normal_limit():
+    scenario = Scenario((1000, 1500), autoregressive(4, 0.6), errors="gamma")
+    assert 0.02 <= level(ct.HomogeneityTest(resampler=ct.MonteCarlo(39)), scenario) <= 0.09
+
+
+def test_a_sum_over_very_many_entries_does_not_resolve_the_bias_of_alignment():
+    """Without the correction, the sum over the correlations rejects most of these true nulls."""
+    scenario = Scenario((8, 50), np.eye(80), errors="lognormal")
+    assert level(ct.HomogeneityTest(matrix="pearson", resampler=ct.Permutation(19)), scenario, 80) <= 0.15
+
+
+def test_long_data_take_the_normal_limit_which_agrees_with_permutations(monkeypatch):
+    groups = make_groups((1500, 1200), 3, seed=1)
+    groups[1] /= 1.2
+    permuted = ct.HomogeneityTest(resampler=ct.Permutation(1999), random_state=0).fit(groups)
+    intervals = permuted.contrasts(n_resamples=1999).to_frame()
+    monkeypatch.setattr(_homogeneity_problem, "permutation_seconds", lambda *_: 1.0)
+    limit = ct.HomogeneityTest(random_state=0).fit(groups)
+    assert limit.result_.method.startswith("Monte Carlo")
+    assert (limit.statistic_, limit.pvalue_) == pytest.approx((permuted.statistic_, permuted.pvalue_), abs=0.05)
+    assert limit.contrasts()["upper"].to_numpy() == pytest.approx(intervals["upper"].to_numpy(), abs=0.01)
+
+
+def test_contrasts_are_ratios_of_variances_and_differences_of_correlations():
+    X, labels = make_frame((25, 30, 28))
+    table = (
+        ct.HomogeneityTest(random_state=0)
+        .fit(X, labels)
+        .contrasts(0.9, 999)
+        .to_frame()
+        .set_index(["comparison", "entry"])
+    )
+    first, second = X[labels == "AD"], X[labels == "SCC"]
+    assert table.loc[("AD - SCC", "var(x1)"), "estimate"] == pytest.approx(first["x1"].var() / second["x1"].var())
+    assert table.loc[("AD - SCC", "cor(x0, x2)"), "estimate"] == pytest.approx(
+        (first.corr() - second.corr()).loc["x0", "x2"]
+    )
+    null = table["scale"] == "ratio"
+    assert ((table["lower"] > null) | (table["upper"] < null)).equals(table["pvalue"] <= 0.9)
+    assert 0 < (table["pvalue"] <= 0.9).sum() < len(table)
+
+
+def test_joint_coverage_under_real_differences():
+    first, second = autoregressive(4, 0.7), autoregressive(4, 0.2)
+    scenario, truth, covered = (
+        Scenario((20, 30), [first, 4 * second]),
+        np.r_[[0.25] * 4, slow.vech(first - second, False)],
+        [],
+    )
+    for seed in range(300):
+        table = (
+            ct.HomogeneityTest(resampler=ct.Permutation(1), random_state=seed)
+            .fit(*scenario.sample(seed))
+            .contrasts(n_resamples=99)
+        )
+        covered.append(((table["lower"] < truth) & (truth < table["upper"])).all())
+    assert 0.91 <= np.mean(covered) <= 0.99
+
+
+def test_only_groups_of_different_shapes_are_warned_of():
+    normal = RNG.normal(size=(40, 2, 30, 6))
+    assert "differ in shape" in doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]]))
+    assert not doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]], matrix="pearson"))
+    assert sum(bool(doubts(lambda pair=pair: fit(list(pair)))) for pair in [*normal, *np.exp(normal)]) <= 3
+
+
+@pytest.mark.parametrize(
+    ("test", "matrix"),
+    [
+        (ct.CovarianceTest(), "covariance"),
+        (ct.CorrelationTest(), "pearson"),
+        (ct.CombinedTest(), "covariance"),
+        (ct.BoxMTest(), "covariance"),
+    ],
+)
+def test_a_test_in_doubt_gives_this_ones_pvalue(test, matrix):
+    groups = list(np.exp(np.random.default_rng(1).normal(size=(2, 18, 4))))
+    expected = fit(groups, matrix=matrix, resampler=ct.Permutation(499)).pvalue
+    assert re.search(f"HomogeneityTest.*p = {expected:.3f}", doubts(lambda: test.fit(groups)))
+
+
+def test_no_second_opinion_on_another_question():
+    assert "Homogeneity" not in doubts(lambda: ct.CovarianceTest("equal-traces").fit(make_groups((8, 9))))
+
+
+@pytest.mark.parametrize(
+    ("params", "shape", "message"),
+    [
+        ({"hypothesis": "toeplitz"}, (20, 3), "takes 'equal' and 'equal-diagonals'"),
+        ({"hypothesis": "equal-diagonals", "matrix": "pearson"}, (20, 3), "no variances"),
+        ({"resampler": "wild"}, (20, 3), "MonteCarlo, Permutation"),
+        ({}, (20, 6000), "GiB.*CosineTest"),
+        ({"resampler": ct.Permutation(10**7)}, (60, 2), "Lower n_resamples"),
+    ],
+)
+def test_refusals_come_before_the_work(params, shape, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message):
+            fit(RNG.normal(size=shape), np.arange(shape[0]) % 2, **params)
+        assert tracemalloc.get_traced_memory()[1] < 2**26
+    finally:
+        tracemalloc.stop()
