@@ -10,6 +10,7 @@ from covtest.estimators._cosine import CosineTest, generalized_cosine
 from covtest.estimators._covariance import CovarianceTest
 from covtest.estimators._homogeneity import HomogeneityTest
 from covtest.estimators._mancova import MANCOVA
+from covtest.estimators._repeated_measures import RepeatedMeasures
 from covtest.estimators.classical._bartlett import BartlettTest
 from covtest.estimators.classical._box import BoxMTest
 from covtest.estimators.classical._jennrich import JennrichTest
@@ -25,6 +26,7 @@ from covtest.reporting._result import (
     HomogeneityResult,
     MANCOVAResult,
     MauchlyResult,
+    RepeatedMeasuresResult,
     Result,
 )
 from covtest.reporting._summary import Summary
@@ -68,6 +70,8 @@ __all__ = [
     "MonteCarlo",
     "ParametricBootstrap",
     "Permutation",
+    "RepeatedMeasures",
+    "RepeatedMeasuresResult",
     "Resampler",
     "Result",
     "ResultTable",

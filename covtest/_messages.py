@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
@@ -59,6 +59,12 @@ def listing(items: Iterable[Any], *, quote: bool = True, most: int = 8) -> str:
 def label_text(label: Any) -> str:
     """Return a group's label as text; the label of a factorial cell is a tuple."""
     return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def cell_text(label: Any, factors: Sequence[str]) -> str:
+    """Return a cell's label with the names of its factors, as in ``sex = F, arm = drug``."""
+    levels = label if len(factors) > 1 else (label,)
+    return ", ".join(f"{factor} = {label_text(level)}" for factor, level in zip(factors, levels, strict=True))
 
 
 def column_text(name: Any) -> str:

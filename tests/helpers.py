@@ -43,14 +43,15 @@ ESTIMATORS = {
     "mancats": quick(ct.MANCOVA, ct.ParametricBootstrap(99)),
     "mean-wald": quick(ct.MANCOVA, "asymptotic", statistic="wald"),
     "wilks": quick(ct.MANCOVA, "auto", statistic="wilks"),
+    "repeated": quick(ct.RepeatedMeasures, ct.WildBootstrap(99)),
     "box": ct.BoxMTest,
     "bartlett": ct.BartlettTest,
     "mauchly": ct.MauchlyTest,
     "jennrich": ct.JennrichTest,
     "steiger": ct.SteigerTest,
 }
-DEPEND_ON_UNITS = ["covariance", "cosine", "mauchly"]
-COMPARE_GROUPS = [name for name in ESTIMATORS if name not in {"bartlett", "mauchly"}]
+DEPEND_ON_UNITS = ["covariance", "cosine", "mauchly", "repeated"]
+COMPARE_GROUPS = [name for name in ESTIMATORS if name not in {"bartlett", "mauchly", "repeated"}]
 
 
 def level(test, scenario, runs=400):

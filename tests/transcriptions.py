@@ -211,3 +211,30 @@ def homogeneity_squares(groups, order):
         t, v = np.swapaxes([jackknifed(part, (len(part) - 1) / (sizes.min() - 1))[kind] for part in parts], 0, 1)
         squares.append(np.sum((t - np.average(t, axis=0, weights=1 / v)) ** 2 / v, axis=0))
     return np.concatenate(squares)
+
+
+class Term:
+    """The test of L B K' = 0 in the regression of Y, of shape (rows, outcomes, occasions), on X, with HC4 weights."""
+
+    def __init__(self, X, L, K=None):
+        self.X, self.A, self.K = X, L @ np.linalg.pinv(X), np.ones((1, 1)) if K is None else K
+        self.hat = X @ np.linalg.pinv(X)
+        h = np.diag(self.hat)
+        self.w = (1 - h) ** -np.minimum(4, h / h.mean())
+        reduced = X @ linalg.null_space(L)
+        self.null_hat = reduced @ np.linalg.pinv(reduced)
+
+    def statistic(self, Y, kind):
+        A, parts = self.A, [Y[:, j] @ self.K.T for j in range(Y.shape[1])]
+        if kind == "ats":
+            spreads = [np.sum(self.w * np.sum(A**2, axis=0) * np.sum((Z - self.hat @ Z) ** 2, axis=1)) for Z in parts]
+            return sum(np.sum((A @ Z) ** 2) / spread for Z, spread in zip(parts, spreads, strict=True))
+        total = 0
+        for Z in parts if kind == "mancats" else [np.hstack(parts)]:
+            rows, value = np.array([np.kron(a, u) for a, u in zip(A.T, Z - self.hat @ Z, strict=True)]), (A @ Z).ravel()
+            total += value @ np.linalg.solve(rows.T * self.w @ rows, value)
+        return total
+
+    def wild(self, Y, weights, kind):
+        residuals = Y - np.tensordot(self.null_hat, Y, 1)
+        return self.statistic(residuals * (weights / np.sqrt(1 - np.diag(self.null_hat)))[:, None, None], kind)

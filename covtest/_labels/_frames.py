@@ -54,3 +54,8 @@ def split_groups(value: Any) -> dict[Any, pd.DataFrame] | None:
         return None
     parts = value.groupby(level=outer if len(outer) > 1 else 0, sort=False, observed=True)
     return {label: part.droplevel(outer) for label, part in parts}
+
+
+def rows_by_label(value: object) -> object:
+    """Return the rows of a frame as a dict. Anything else comes back as it is."""
+    return dict(value.iterrows()) if isinstance(value, pd.DataFrame) else value

@@ -20,7 +20,7 @@ from covtest.estimators.follow_ups._contrasts import (
     joint_ellipse,
 )
 from covtest.estimators.follow_ups._pairs import pairwise_table
-from covtest.hypotheses._design import pair_comparisons
+from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first
@@ -117,13 +117,15 @@ class CombinedTest(ResampledTest):
         )
 
     @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, sample = self._fitted_rows()
-        return pairwise_table(test._test, sample, adjust, test.control)
+        return pairwise_table(test._test, sample, adjust, test.control if control is None else control)
 
     @shared_doc
-    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
-        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
+    def contrasts(
+        self, alpha: float = 0.05, n_resamples: int | None = None, *, control: Hashable | None = None
+    ) -> ContrastTable:
+        return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
 
     @shared_doc
     def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
@@ -133,15 +135,13 @@ class CombinedTest(ResampledTest):
     def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
         return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
 
-    def _family(self) -> Family:
+    def _family(self, control: Hashable | None = None) -> Family:
         test, sample = self._fitted_rows()
         pairs, names, units = _entries(sample)
         with with_cures(sample):
             estimates = fisher_estimates(sample.moments, pairs, sample.unit())
-        compared, notes = (
-            pair_comparisons(sample.labels, test.control),
-            coverage_notes(sample, 30, about_variances=True),
-        )
+        compared = pair_comparisons(sample.labels, test.control if control is None else control)
+        notes = coverage_notes(sample, 30, about_variances=True)
         return Family(
             sample,
             LargestDeviation(estimates, compared.weights, 0.0, sample.sizes),

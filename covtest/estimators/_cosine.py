@@ -136,9 +136,9 @@ class CosineTest(ResampledTest):
         )
 
     @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, sample = self._fitted_rows()
-        return pairwise_table(test._test, sample, adjust)
+        return pairwise_table(test._test, sample, adjust, control)
 
 
 def _check_sample(sample: Sample, kind: str) -> None:

@@ -1,6 +1,7 @@
 """One comparison of groups' matrices, for small, skewed and wide data alike."""
 
 import math
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
 from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot
 from covtest.estimators.follow_ups._pairs import pairwise_table
-from covtest.hypotheses._design import pair_comparisons
+from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._translation import entry_names
@@ -121,11 +122,13 @@ class HomogeneityTest(ResampledTest):
         )
 
     @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, sample = self._fitted_rows()
-        return pairwise_table(test._test, sample, adjust)
+        return pairwise_table(test._test, sample, adjust, control)
 
-    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
+    def contrasts(
+        self, alpha: float = 0.05, n_resamples: int | None = None, *, control: Hashable | None = None
+    ) -> ContrastTable:
         """Estimate ratios of variances and differences of correlations, with simultaneous intervals.
 
         Parameters
@@ -134,6 +137,8 @@ class HomogeneityTest(ResampledTest):
             One minus the joint confidence level.
         n_resamples : int, optional
             Number of draws of the largest deviation; by default as for the test.
+        control : label, optional
+            Compare each group with this one, instead of all pairs.
 
         Returns
         -------
@@ -141,16 +146,16 @@ class HomogeneityTest(ResampledTest):
             Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper``, ``pvalue`` and, with variances,
             ``scale``. An interval excludes 1 for a ratio, or 0 for a difference, just when p is at most `alpha`.
         """
-        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
+        return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
 
     @shared_doc
     def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
         return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
 
-    def _family(self) -> Family:
+    def _family(self, control: Hashable | None = None) -> Family:
         test, sample = self._fitted_rows()
         with with_cures(sample):
-            problem, compared = test._problem(sample), pair_comparisons(sample.labels)
+            problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
             statistic = problem.deviations(compared.weights)
         names, notes = entry_names(problem.pairs, sample.variables, "cor"), shape_notes(problem)
         return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes)

@@ -2,59 +2,62 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any, Self
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from covtest._messages import choose, column_text
-from covtest.estimators.base._docs import shared_doc
+from covtest._messages import Doubt, choose
 from covtest.estimators.base._fields import MatrixOfRows, verdict_fields
-from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.base._means import MeansTest, named_exactly
+from covtest.estimators.base._model_problem import ModelProblem, Question, cell_question, level_pairs
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.diagnostics._mancova_checks import (
-    checked_fit,
+    cell_statistic,
+    first_that_exists,
     limit_notes,
-    mean_statistic,
     with_usable_covariates,
 )
-from covtest.estimators.follow_ups._contrasts import Family, contrast_table, coverage_notes, joint_ellipse
-from covtest.estimators.follow_ups._pairs import for_pairs, pairwise_table
-from covtest.estimators.follow_ups._terms import summary_with_terms, term_table, warned
-from covtest.hypotheses._design import Comparisons, comparisons, rms_factor
+from covtest.estimators.diagnostics._model_checks import slope_notes
+from covtest.estimators.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
+from covtest.hypotheses._design import rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.hypotheses._means import mean_constraint, mean_equations, state_of_means
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._sample import Sample
-from covtest.numerics._arrays import Array
-from covtest.numerics._estimates import Estimates, check_joint_root
-from covtest.reporting._cells import MAX_ROWS
-from covtest.reporting._ellipse import Ellipse
+from covtest.inputs._within import no_within
 from covtest.reporting._frames import GroupMatrices, labelled
-from covtest.reporting._result import MANCOVAResult
-from covtest.reporting._summary import Summary
-from covtest.reporting._table import ContrastTable, ResultTable
+from covtest.reporting._result import MANCOVAResult, Result
+from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
-from covtest.statistics.linear._cell_model import HC_WEIGHTS, Fit
+from covtest.statistics.linear._cell_model import Fit
 from covtest.statistics.linear._classical import CLASSICAL
 
+_KINDS = ["mancats", "wald", *CLASSICAL]
 
-class MANCOVA(ResampledTest):
-    r"""Compare covariate-adjusted means of several outcomes, with unequal or singular covariances.
 
-    Slopes are common to the groups and free for each outcome. Without covariates this is a MANOVA.
+class MANCOVA(MeansTest):
+    r"""Multivariate analysis of covariance: a linear model of several outcomes, with a robust test of every term.
+
+    The groups' covariance matrices may be unequal and singular. Without covariates this is a MANOVA, and without
+    factors a multivariate regression.
 
     Parameters
     ----------
     hypothesis : Hypothesis or str, default="equal"
-        ``"equal"``, `Hypothesis.term`, or `Hypothesis.linear` with one column per group.
+        ``"equal"`` tests all terms that hold a factor at once, or without a factor all slopes. Also
+        `Hypothesis.term`, `Hypothesis.trend`, or `Hypothesis.linear` with one column per group.
+    design : str, optional
+        The right side of a formula in the names of the factors and covariates, such as ``"ses * tasks + sex"``
+        or ``"school / teacher"``. By default the factors are crossed and the slopes common.
     statistic : {"mancats", "wald", "wilks", "pillai", "hotelling-lawley", "roy"}, default="mancats"
         MANCATS allows any number of outcomes, dependent ones too. The last four are for comparison: they
         assume normal errors with one covariance matrix.
     cov_type : {"HC0", "HC1", "HC2", "HC3", "HC4"}, default="HC4"
         How squared residuals are inflated for their leverage.
     resampler : Resampler or str, default="auto"
-        By default `ParametricBootstrap`, and `Asymptotic` for the classical statistics.
+        By default `ParametricBootstrap` for the factors of the default design, `WildBootstrap` under H0 for any
+        other term, and the F distribution for the classical statistics.
     {parameters}
 
     Attributes
@@ -70,7 +73,10 @@ class MANCOVA(ResampledTest):
     .. math:: \mathrm{MANCATS} = (T\hat\mu)^T (T D T)^+ T\hat\mu,
 
     where the diagonal :math:`D` holds each cell's residual variance of each outcome over its size. The Wald
-    statistic has the whole sandwich covariance in place of :math:`D`.
+    statistic has the whole sandwich covariance in place of :math:`D`. For any other term :math:`L`, with
+    :math:`A = L X^+`, residuals :math:`u` and leverage weights :math:`w`,
+
+    .. math:: \mathrm{MANCATS} = \sum_j (A y_j)^T [A \operatorname{diag}(w u_j^2) A^T]^{-1} A y_j.
 
     Examples
     --------
@@ -82,14 +88,11 @@ class MANCOVA(ResampledTest):
     (2, 3)
     """
 
-    __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
-    _takes_covariates = True
-    _terms_found: ResultTable | None = None
-
     def __init__(
         self,
         hypothesis: Hypothesis | str = "equal",
         *,
+        design: str | None = None,
         statistic: str = "mancats",
         cov_type: str = "HC4",
         resampler: Resampler | str = "auto",
@@ -98,119 +101,115 @@ class MANCOVA(ResampledTest):
         progress: bool = False,
         nan_policy: str = "raise",
     ) -> None:
-        self.hypothesis, self.statistic, self.cov_type = hypothesis, statistic, cov_type
+        self.hypothesis, self.design, self.statistic, self.cov_type = hypothesis, design, statistic, cov_type
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None) -> Self:
-        """Run the test.
+    def _problem(self, sample: Sample) -> ModelProblem:
+        return ModelProblem(sample, self.design, self.cov_type, no_within(sample.variables))
 
-        Parameters
-        ----------
-        X : array, pandas or polars frame, or dict or list of one table per group
-            The outcomes; rows are observations.
-        y : optional
-            The groups, by position and in pipelines.
-        groups : labels, frame of factors, or name(s) of columns of X, optional
-            The groups; they win over `y`. The combinations of several factors are the cells.
-        covariates : array, frame, or name(s) of columns of X, optional
-            Text, boolean and categorical ones are dummy-coded.
-
-        Returns
-        -------
-        self
-        """
-        self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, covariates))
-
-    def _model(self, sample: Sample) -> tuple[Hypothesis, Fit, list[str]]:
-        hypothesis, _ = resolve_hypothesis(self.hypothesis, len(sample.sizes), correlation=True)
-        return hypothesis, *checked_fit(sample, choose("cov_type", self.cov_type, HC_WEIGHTS))
+    def _resolved(self, problem: ModelProblem) -> Hypothesis:
+        return resolve_hypothesis(self.hypothesis, len(problem.sample.sizes), correlation=True)[0]
 
     def _test(self, sample: Sample) -> MANCOVAResult:
-        kind = choose("statistic", self.statistic, ["mancats", "wald", *CLASSICAL])
-        hypothesis, fit, notes = self._model(sample)
-        mix, solution = mean_constraint(hypothesis, sample.labels, sample.factors, sample.variables)
-        departure = fit.means if solution is None else fit.means + (fit.grand_mean - solution) / fit.scale
-        statistic, statistic_notes = mean_statistic(kind, sample, fit, mix, departure)
-        verdict = self._assess(statistic, "asymptotic" if kind in CLASSICAL else "parametric")
+        problem = self._problem(sample)
+        hypothesis = self._resolved(problem)
+        result = self._answer(problem, hypothesis)
+        notes = [*result.notes, *slope_notes(sample, problem.model, problem.cov_type)]
+        if self.design is None and not sample.factors and hypothesis.name == "equal":
+            notes.append(
+                Doubt("No groups were given, so the slopes are tested. If that is meant, say so with design=.")
+            )
+        return replace(result, notes=tuple(notes))
 
-        notes += statistic_notes + limit_notes(kind, sample, verdict)
+    def _answer(
+        self, problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3, in_table: bool = False
+    ) -> MANCOVAResult:
+        if problem.model.is_crossed and not problem.holds_covariate(hypothesis):
+            return self._on_cells(problem, hypothesis, typ)
+        return self._on_model(problem, problem.question(hypothesis, typ), in_table)
+
+    def _on_model(self, problem: ModelProblem, question: Question, in_table: bool = False) -> MANCOVAResult:
+        sample, (effect, verdict, notes) = problem.sample, self._test_term(problem, question, _KINDS, in_table)
+        names, rows = problem.model.slopes()
+        by_group = sample.labels, sample.variables, list(sample.factors)
+        return MANCOVAResult(
+            test=_title(sample),
+            hypothesis=question.words,
+            estimates=problem.residual_covariances,
+            **effect,
+            adjusted_means=labelled(problem.cell_means[0], *by_group),
+            standard_errors=labelled(problem.cell_means[1], *by_group),
+            slopes=labelled(
+                problem.fit.on_basis(rows) @ problem.fit.effects[..., 0] * problem.fit.scale, names, sample.variables
+            ),
+            **verdict_fields(verdict, sample, notes),
+        )
+
+    def _on_cells(self, problem: ModelProblem, hypothesis: Hypothesis, typ: int) -> MANCOVAResult:
+        """Test the factors of the crossed model as Zimmermann et al. do."""
+        kind, sample, (fit, notes) = choose("statistic", self.statistic, _KINDS), problem.sample, problem.cell_fit
+        question = cell_question(problem, hypothesis, typ)
+        mix, solution = question.rows, question.target
+        departure = fit.means if solution is None else fit.means + (fit.grand_mean - solution) / fit.scale
+        build = partial(cell_statistic, sample=sample, fit=fit, mix=mix, departure=departure)
+        statistic, statistic_notes = first_that_exists(kind, build, ["mancats", "wald", "pillai"])
+        verdict = named_exactly(self._assess(statistic, auto="asymptotic" if kind in CLASSICAL else "parametric"))
+
         factor, effect = rms_factor(hypothesis, mix, sample.factors)
         residual_variances = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / fit.design.freedom
         by_group = sample.labels, sample.variables, list(sample.factors)
         return MANCOVAResult(
-            test="MANCOVA" if sample.covariate_names else "MANOVA",
-            hypothesis=state_of_means(
-                hypothesis,
-                "adjusted means" if sample.covariate_names else "means",
-                sample.labels,
-                sample.factors,
-                sample.variables,
-            ),
+            test=_title(sample),
+            hypothesis=question.words,
             estimates=_residual_covariances(sample, fit),
             effect_size=factor * math.sqrt(np.sum((mix @ departure) ** 2 / residual_variances) / sample.d),
             effect_size_name=f"{effect}, in residual standard deviations",
             adjusted_means=labelled(fit.grand_mean + fit.means * fit.scale, *by_group),
             standard_errors=labelled(fit.standard_errors(), *by_group),
             slopes=labelled(fit.slopes(), sample.covariate_names, sample.variables),
-            **verdict_fields(verdict, sample, notes),
+            **verdict_fields(
+                verdict, sample, [*notes, *question.notes, *statistic_notes, *limit_notes(kind, sample, verdict)]
+            ),
         )
 
-    @shared_doc
-    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
-        if len(self._fitted()[1].factors) > 1:
-            return summary_with_terms(self.result_, self._terms, max_rows)
-        return self.result_.summary(max_rows)
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
+        """Test each pair of groups on all outcomes at once.
 
-    @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
-        test, sample = self._fitted_rows()
-        equality = test._with(hypothesis=for_pairs(resolve_hypothesis(test.hypothesis, 2, True)[0], sample))
-        return pairwise_table(lambda pair: equality._test(with_usable_covariates(pair)), sample, adjust)
+        In the default design each pair of cells is fitted anew, from its own rows. In any other, the levels of each
+        factor are compared within the whole model.
 
-    @shared_doc
-    def terms(self) -> ResultTable:
-        return warned(self._terms())
+        Parameters
+        ----------
+        adjust : str or None, default="holm"
+            A method of `statsmodels.stats.multitest.multipletests`, or None for no adjustment.
+        control : label, optional
+            Compare each group with this one, instead of all pairs.
 
-    @shared_doc
-    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
-        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
+        Returns
+        -------
+        ResultTable
+            Columns ``first``, ``second``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``pvalue_adjusted``.
+        """
+        test, problem = self._fitted_problem()
+        hypothesis = test._resolved(problem)
+        equality = for_pairs(Hypothesis.equal() if hypothesis.name == "trend" else hypothesis, problem.sample)
+        if not problem.model.is_crossed:
+            with with_cures(problem.sample):
+                pairs = level_pairs(problem, hypothesis, control)
+                return adjusted_table(((a, b, test._on_model(problem, question)) for a, b, question in pairs), adjust)
+        of_pair = test._with(design=None)
 
-    @shared_doc
-    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
-        return joint_ellipse(self._family(), first, second, alpha)
+        def run(pair: Sample) -> Result:
+            one_way = replace(with_usable_covariates(pair), factors={"": pair.labels})
+            return of_pair._answer(of_pair._problem(one_way), equality)
 
-    def _terms(self) -> ResultTable:
-        test, sample = self._fitted_rows()
-        if test._terms_found is None:
-            test._terms_found = term_table(
-                lambda term: test._with(hypothesis=term)._test(sample), Hypothesis.equal(), sample, self.result_.notes
-            )
-        return test._terms_found
+        return pairwise_table(run, problem.sample, adjust, control)
 
-    def _family(self) -> Family:
-        test, sample = self._fitted_rows()
-        hypothesis, fit, _ = test._model(sample)
-        with with_cures(sample):
-            check_joint_root(sample.sizes, sample.d)
-        _, solution = mean_constraint(hypothesis, sample.labels, sample.factors, sample.variables)
-        target: Array | float = 0.0
-        if solution is None:
-            compared = comparisons(hypothesis, sample.labels, sample.factors)
-        else:
-            C, _ = mean_equations(hypothesis, sample.labels, sample.factors, sample.variables)
-            compared = Comparisons([f"row {row}" for row in range(len(C))], C)
-            target = C @ (solution - fit.grand_mean) / fit.scale
-        estimates = Estimates(fit.means, fit.root(), fit.design.cell_freedom)
-        outcomes = list(map(column_text, sample.variables))
-        return Family(
-            sample,
-            LargestDeviation(estimates, compared.weights, target, sample.sizes),
-            compared,
-            outcomes,
-            fit.scale,
-            notes=coverage_notes(sample, 20),
-        )
+
+def _title(sample: Sample) -> str:
+    if sample.covariate_names:
+        return "MANCOVA" if sample.factors else "Multivariate regression"
+    return "MANOVA"
 
 
 def _residual_covariances(sample: Sample, fit: Fit) -> GroupMatrices:

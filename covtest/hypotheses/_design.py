@@ -1,14 +1,14 @@
 """What a hypothesis asks across the groups."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import reduce
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 
-from covtest._messages import label_text, listing, suggestion
+from covtest._messages import listing, suggestion
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array, reciprocal, row_basis
 
@@ -18,20 +18,10 @@ ACROSS_GROUPS = frozenset({"equal", "equal_diagonals", "equal_traces", "proporti
 BETWEEN_GROUPS = ACROSS_GROUPS | {"term"}
 
 
-@dataclass(frozen=True)
-class Comparisons:
-    """Named linear combinations of the groups, one per row of `weights`."""
-
-    names: list[str]
-    weights: Array
-
-
 def group_mix(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
     """Return orthonormal rows that span what the hypothesis compares."""
     if hypothesis.name == "term":
-        chosen = _term_factors(hypothesis._arguments[0], factors)
-        sizes = {name: len(levels) for name, levels in factors.items()}
-        return reduce(np.kron, [_helmert(k) if f in chosen else np.full((1, k), k**-0.5) for f, k in sizes.items()])
+        return np.vstack([term_projection(chosen, factors) for chosen in tested_factors(hypothesis, factors)])
     if hypothesis.name not in ACROSS_GROUPS:
         return np.eye(n_groups)
     if n_groups < 2:
@@ -43,76 +33,53 @@ def group_mix(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
     return _helmert(n_groups)
 
 
+def term_projection(chosen: Collection[str], factors: Factors) -> Array:
+    """Return the Kronecker product of orthonormal contrasts for the chosen factors, and of the mean for the others."""
+    parts = [_helmert(len(v)) if f in chosen else np.full((1, len(v)), len(v) ** -0.5) for f, v in factors.items()]
+    return reduce(np.kron, parts, np.ones((1, 1)))
+
+
 def _helmert(k: int) -> Array:
     rows = np.tri(k - 1, k) - np.eye(k - 1, k, 1) * np.arange(1, k)[:, None]
     return rows / np.sqrt((rows**2).sum(axis=1, keepdims=True))
 
 
-def _term_factors(term: str, factors: Factors) -> list[str]:
+def term_variables(term: str, known: Collection[str], among: str = "the factors") -> list[str]:
+    """Split a term at its colons, unless a name itself holds one."""
+    if term in known:
+        return [term]
+    for cut in (found.start() for found in re.finditer(":", term)):
+        if term[:cut].strip() in known:
+            return [term[:cut].strip(), *term_variables(term[cut + 1 :].strip(), known, among)]
+    unknown = term.partition(":")[0].strip()
+    raise ValueError(f"{unknown!r} in the term is not among {among} ({listing(known)}).{suggestion(unknown, known)}")
+
+
+def tested_factors(hypothesis: Hypothesis, factors: Factors) -> list[list[str]]:
+    """Return the factors of each distinct term of `Hypothesis.term`."""
     if not factors:
-        raise ValueError(f"The term {term!r} needs factors. Pass them as groups, as in fit(X, data[['a', 'b']]).")
-    # Known terms are looked up before the text is split, since a factor's own name may hold a colon.
-    chosen = _terms(factors).get(term) or [part.strip() for part in term.split(":")]
-    for name in chosen:
-        if name not in factors:
-            raise ValueError(
-                f"{name!r} in the term is not among the factors ({listing(factors)}).{suggestion(name, factors)}"
-            )
-        if len(factors[name]) < 2:
-            raise ValueError(f"The factor {name!r} has 1 level, so the term {term!r} constrains nothing.")
-    return chosen
-
-
-def _terms(factors: Factors) -> dict[str, list[str]]:
-    names = [name for name, levels in factors.items() if len(levels) > 1]
-    subsets = (subset for order in range(len(names)) for subset in combinations(names, order + 1))
-    return {":".join(subset): list(subset) for subset in subsets}
-
-
-def all_terms(factors: Factors) -> list[str]:
-    """Return each main effect and interaction, lowest order first."""
-    return list(_terms(factors))
-
-
-def group_pairs(labels: Sequence[Hashable], control: Hashable | None = None) -> list[tuple[int, int]]:
-    """Return the positions of all pairs of groups, or of each group and a control."""
-    if control is None:
-        return list(combinations(range(len(labels)), 2))
-    if control not in labels:
         raise ValueError(
-            f"control={control!r} is not among the groups ({listing(labels)}).{suggestion(control, labels)}"
+            f"The term {hypothesis._terms[0]!r} needs factors. Pass them as groups, as in fit(X, data[['a', 'b']])."
         )
-    return [(i, labels.index(control)) for i, label in enumerate(labels) if label != control]
+    terms = {frozenset(chosen): chosen for chosen in (term_variables(term, factors) for term in hypothesis._terms)}
+    if single := [name for chosen in terms.values() for name in chosen if len(factors[name]) < 2]:
+        raise ValueError(f"The factor {single[0]!r} has 1 level, so a term with it constrains nothing.")
+    return list(terms.values())
 
 
-def pair_comparisons(labels: Sequence[Hashable], control: Hashable | None = None) -> Comparisons:
-    """Return the differences of the `group_pairs`."""
-    pairs, unit = group_pairs(labels, control), np.eye(len(labels))
-    names = [f"{label_text(labels[i])} - {label_text(labels[j])}" for i, j in pairs]
-    return Comparisons(names, np.array([unit[i] - unit[j] for i, j in pairs]))
-
-
-def comparisons(hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Factors) -> Comparisons:
-    """Return the readable combinations of groups that are all zero under H0."""
-    if hypothesis.name in ACROSS_GROUPS:
-        return pair_comparisons(labels)
-    if hypothesis.name != "term":
-        return Comparisons([label_text(label) for label in labels], np.eye(len(labels)))
-    chosen = _term_factors(hypothesis._arguments[0], factors)
-    pairs = {name: pair_comparisons(levels) for name, levels in factors.items() if name in chosen}
-    blocks = [pairs[f].weights if f in pairs else np.full((1, len(v)), 1 / len(v)) for f, v in factors.items()]
-    names = product(*(pair.names for pair in pairs.values()))
-    wrap = "({})" if len(pairs) > 1 else "{}"
-    return Comparisons([" x ".join(map(wrap.format, parts)) for parts in names], reduce(np.kron, blocks))
+def crossed_terms(factors: Factors) -> list[tuple[str, ...]]:
+    """Return each main effect and interaction, lowest order first."""
+    names = [name for name, levels in factors.items() if len(levels) > 1]
+    return [subset for order in range(len(names)) for subset in combinations(names, order + 1)]
 
 
 def rms_factor(hypothesis: Hypothesis, mix: Array, factors: Factors) -> tuple[float, str]:
     """Return the factor from the length of ``mix @ values`` to the root mean square of `comparisons`, and its name."""
     if hypothesis.name in ACROSS_GROUPS:
         return math.sqrt(2 / (mix.shape[1] - 1)), "RMS difference between two groups"
-    if hypothesis.name != "term":
+    if hypothesis.name != "term" or len(hypothesis._terms) > 1:
         return mix.shape[1] ** -0.5, "RMS departure from H0"
-    chosen = _term_factors(hypothesis._arguments[0], factors)
+    [chosen] = tested_factors(hypothesis, factors)
     square = math.prod(2 / (len(levels) - 1) if name in chosen else 1 / len(levels) for name, levels in factors.items())
     return math.sqrt(square), "RMS difference between two levels" if len(
         chosen

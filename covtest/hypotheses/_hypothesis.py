@@ -1,6 +1,6 @@
 """The null hypotheses."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,13 +43,20 @@ class Hypothesis:
         object.__setattr__(self, "name", choose("hypothesis", self.name, WORDS))
 
     def __repr__(self) -> str:
-        given = [argument for argument in self._arguments if argument is not None]
+        given = list(self._arguments)
+        while given and given[-1] is None:
+            given.pop()
         shown = [getattr(a, "__name__", None) or repr(a) for a in given]
         return f"Hypothesis.{self.name}({', '.join(shown)})"
 
     def _of_term(self, term: str) -> "Hypothesis":
         """Ask of one term what this hypothesis asks of all groups, as for equal traces."""
         return Hypothesis("term", (term,) if self.name in {"equal", "term"} else (term, self.name))
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        """The terms of `term`."""
+        return (self._arguments[0],) if isinstance(self._arguments[0], str) else self._arguments[0]
 
     @property
     def _compared(self) -> str:
@@ -96,17 +103,38 @@ class Hypothesis:
         return cls("proportional")
 
     @classmethod
-    def term(cls, term: str) -> "Hypothesis":
-        """A main effect or an interaction of the factors is absent. All cells weigh equally.
+    def term(cls, term: str | Iterable[str], *others: str) -> "Hypothesis":
+        """A main effect, an interaction or a slope is absent. All cells weigh equally.
 
         Parameters
         ----------
-        term : str
-            A factor's name, or several joined by colons, as in ``"sex:diagnosis"``.
+        term, *others : str
+            The name of a factor or a covariate, or several joined by colons, as in ``"sex:diagnosis"``. Several
+            terms are tested jointly.
         """
-        if not isinstance(term, str):
+        terms = (*term, *others) if isinstance(term, list | tuple) else (term, *others)
+        if not terms or not all(isinstance(one, str) for one in terms):
             raise TypeError(f"A term is a factor's name, or several joined by ':'; got {term!r}.")
-        return cls("term", (term,))
+        return cls("term", (terms[0] if len(terms) == 1 else terms,))
+
+    @classmethod
+    def trend(
+        cls, degree: int = 1, factor: str | None = None, scores: Mapping[Hashable, float] | None = None
+    ) -> "Hypothesis":
+        """The means have no polynomial trend of this degree over the ordered levels of a factor.
+
+        Parameters
+        ----------
+        degree : int, default=1
+            1 is linear and 2 quadratic. Only this component is tested.
+        factor : str, optional
+            By default the only factor, or the last within subjects. In ``"arm:time"`` the trend is over the last
+            factor, and H0 is that it does not depend on the others.
+        scores : dict, optional
+            The position of each level, such as its dose. By default the levels are evenly spaced.
+        """
+        places = None if scores is None else read_labelled(scores, "scores", ndmin=1)
+        return cls("trend", (check_count("degree", degree), factor, places))
 
     @classmethod
     def equal_variances(cls) -> "Hypothesis":

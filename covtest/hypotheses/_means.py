@@ -19,12 +19,16 @@ def mean_constraint(
         raise ValueError("MANCOVA compares groups, and there is only 1 group. Pass groups, as in fit(Y, groups).")
     if hypothesis.name in {"equal", "term"}:
         return group_mix(hypothesis, len(labels), factors), None
-    if hypothesis.name != "linear":
+    require_about_means(hypothesis)
+    return solve_constraints(*mean_equations(hypothesis, labels, factors, outcomes))
+
+
+def require_about_means(hypothesis: Hypothesis) -> None:
+    if hypothesis.name not in {"equal", "term", "trend", "linear"}:
         raise ValueError(
             f"{hypothesis!r} is about a matrix, and has no meaning for means. MANCOVA takes 'equal', "
-            "Hypothesis.term and Hypothesis.linear; for matrices use CovarianceTest or CorrelationTest."
+            "Hypothesis.term, trend and linear; for matrices use CovarianceTest or CorrelationTest."
         )
-    return solve_constraints(*mean_equations(hypothesis, labels, factors, outcomes))
 
 
 def mean_equations(

@@ -78,6 +78,8 @@ _Within = tuple[Operator, float, Callable[[], list[str]]]
 def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
     """Return the constraint that a hypothesis puts on these groups and variables."""
     name = hypothesis._compared
+    if name == "trend":
+        raise ValueError("A trend is a hypothesis about means. Use MANCOVA or RepeatedMeasures.")
     if name in _ABOUT_VARIANCES and not layout.diagonal:
         raise ValueError(
             f"{hypothesis!r} has no meaning for correlations: it is about the variances, and a correlation "

@@ -8,6 +8,7 @@ WORDS = {
     "equal_traces": "the sum of the variances is the same in all groups",
     "proportional": "the {matrix} matrices of all groups are proportional",
     "term": "the term {0} has no effect on the {matrix} matrices",
+    "trend": "the {matrix} have no trend of degree {0}",
     "equal_variances": "all variables have the same variance",
     "uncorrelated": "the variables are uncorrelated",
     "sphericity": "the {matrix} matrix is a multiple of the identity",
@@ -40,6 +41,11 @@ _OF_TERMS = {"equal_diagonals": "variances", "equal_traces": "sum of the varianc
 
 
 def in_words(name: str, arguments: tuple[Any, ...], matrix: str) -> str:
+    if name == "term" and isinstance(arguments[0], tuple):
+        one = in_words(name, (", ".join(arguments[0]), *arguments[1:]), matrix)
+        return one.replace("the term ", "the terms ", 1).replace(" has no effect", " have no effect")
+    if name == "trend" and not matrix.endswith("means"):
+        matrix = "means"
     if name == "term" and len(arguments) > 1:
         return f"the term {arguments[0]} has no effect on the {_OF_TERMS[arguments[1]]}"
     sentences = WORDS | _ABOUT_MEANS if matrix.endswith("means") else WORDS

@@ -114,10 +114,13 @@ def read_factors(table: Table) -> list[Factor]:
     return factors
 
 
-def cross(factors: list[Factor], n_rows: int) -> tuple[Array, list[Hashable]]:
-    """Return each row's cell, and the cells' labels with the last factor changing fastest."""
+def cross(factors: list[Factor], n_rows: int, complete: bool) -> tuple[Array, list[Hashable]]:
+    """Return each row's cell, and the cells' labels with the last factor fastest. `complete` refuses empty ones."""
     if len(factors) < 2:
         return (factors[0].codes, factors[0].levels) if factors else (np.zeros(n_rows, dtype=int), ["all"])
+    if not complete:
+        combined = joined_keys(factors)
+        return combined.codes, combined.levels
     shape, cells = [len(factor.levels) for factor in factors], product(*(f.levels for f in factors))
     filled = set(zip(*(factor.codes.tolist() for factor in factors), strict=True))
     if len(filled) < math.prod(shape):
@@ -125,8 +128,20 @@ def cross(factors: list[Factor], n_rows: int) -> tuple[Array, list[Hashable]]:
         raise ValueError(
             f"{math.prod(shape) - len(filled)} of the {math.prod(shape)} cells of "
             f"{' x '.join(factor.name for factor in factors)} are empty (0 rows), such as "
-            f"{listing(map(label_text, islice(empty, 4)))}. A crossed design needs at least 2 rows in every "
-            "cell, and most tests more. Merge levels, or combine the factors into one column of labels. "
+            f"{listing(map(label_text, islice(empty, 4)))}. So the term "
+            f"{':'.join(factor.name for factor in factors)!r} cannot be estimated. Merge levels, combine the factors "
+            "into one column of labels, or for means give a design without that term. "
             + " ".join(note for factor in factors for note in factor.notes)
         )
     return np.ravel_multi_index([factor.codes for factor in factors], shape), list(cells)
+
+
+def joined_keys(keys: list[Factor]) -> Factor:
+    """Return the combinations of keys that occur, with the last changing fastest."""
+    if len(keys) == 1:
+        return keys[0]
+    shape = [len(key.levels) for key in keys]
+    flat, codes = np.unique(np.ravel_multi_index([key.codes for key in keys], shape), return_inverse=True)
+    found = np.transpose(np.unravel_index(flat, shape))
+    levels: list[Hashable] = [tuple(key.levels[code] for key, code in zip(keys, row, strict=True)) for row in found]
+    return Factor(", ".join(key.name for key in keys), codes.ravel(), levels)

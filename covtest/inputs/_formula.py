@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import combinations
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
-from covtest._messages import listing
+from covtest._messages import listing, suggestion
 from covtest.inputs._covariates import is_categorical
 from covtest.inputs._table import as_data
 
@@ -25,19 +26,58 @@ class Column:
     as_factor: bool = False
 
 
-def read_formula(formula: str, data: Any) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """Return the columns that a formula uses, and the names of its factors and of its covariates."""
+@dataclass(frozen=True)
+class Formula:
+    """A formula read against its data. `terms` and `design` are its right side, as names and as text."""
+
+    frame: pd.DataFrame
+    factors: list[str]
+    covariates: list[str]
+    terms: list[tuple[str, ...]]
+    design: str
+
+
+def read_formula(formula: str, data: Any) -> Formula:
+    """Find the columns that a formula uses, and tell its factors from its covariates."""
     table = as_data(data, "data", allow_1d=True)
     outcomes, terms = parse_formula(formula)
-    columns = list(dict.fromkeys(column for term in terms for column in term))
-    if len({column.name for column in columns}) < len(columns):
-        raise ValueError("A column cannot enter a formula both as a number and through C().")
+    columns = _distinct(terms)
     names = [*outcomes, *(column.name for column in columns)]
     frame = pd.DataFrame(table.take(table.find(names, "The formula")).data).set_axis(names, axis=1)
     factors = [column.name for column in columns if column.as_factor or is_categorical(frame[column.name])]
     covariates = [column.name for column in columns if column.name not in factors]
-    _check_model([[column.name for column in term] for term in terms], factors, covariates)
-    return frame[outcomes + factors + covariates], factors, covariates
+    design = re.split(r"~(?=(?:[^`]*`[^`]*`)*[^`]*$)", formula)[-1].strip()
+    return Formula(frame[outcomes + factors + covariates], factors, covariates, _names(terms), design)
+
+
+def read_design(design: str, factors: Collection[str], covariates: Collection[str]) -> list[tuple[str, ...]]:
+    """Return the terms of the right side of a formula, which must use just these factors and covariates."""
+    if not isinstance(design, str):
+        raise TypeError(f"design must be the right side of a formula, such as 'a * x + b'; got {design!r}.")
+    _, terms = parse_formula(f"outcomes_ ~ {design.strip().removeprefix('~')}")
+    known, columns = [*factors, *covariates], _distinct(terms)
+    for column in columns:
+        if column.name not in known:
+            raise ValueError(
+                f"The design names {column.name!r}, which is neither among the factors ({listing(factors)}) nor among "
+                f"the covariates ({listing(covariates)}).{suggestion(column.name, known)}"
+            )
+        if column.as_factor and column.name not in factors:
+            raise ValueError(f"The design makes {column.name!r} a factor. Pass it in groups, not in covariates.")
+    if unused := [name for name in known if name not in {column.name for column in columns}]:
+        raise ValueError(f"The design {design!r} leaves out {listing(unused)}. Add it with +, or do not pass it.")
+    return _names(terms)
+
+
+def _distinct(terms: list[list[Column]]) -> list[Column]:
+    columns = list(dict.fromkeys(column for term in terms for column in term))
+    if len({column.name for column in columns}) < len(columns):
+        raise ValueError("A column cannot enter a formula both as a number and through C().")
+    return columns
+
+
+def _names(terms: list[list[Column]]) -> list[tuple[str, ...]]:
+    return [tuple(column.name for column in term) for term in terms]
 
 
 def parse_formula(formula: str) -> tuple[list[str], list[list[Column]]]:
@@ -54,7 +94,7 @@ def parse_formula(formula: str) -> tuple[list[str], list[list[Column]]]:
         return stand_ins.setdefault(column, f"_quoted{len(stand_ins)}_")
 
     hidden = _QUOTED.sub(hide, formula)
-    left, right = _sides(hidden, formula)
+    left, right, _ = _sides(hidden, formula)
     _check_nothing_is_lost(hidden, [name for term in left + right for name in term], formula)
     columns = {stand_in: column for column, stand_in in stand_ins.items()}
     outcomes = [columns.get(name, Column(name)) for [name] in left]
@@ -63,12 +103,13 @@ def parse_formula(formula: str) -> tuple[list[str], list[list[Column]]]:
     return [o.name for o in outcomes], [[columns.get(name, Column(name)) for name in term] for term in right]
 
 
-def _sides(hidden: str, formula: str) -> tuple[list[list[str]], list[list[str]]]:
-    from formulaic import Formula  # slow to import, and needed here alone
+@lru_cache(maxsize=64)
+def _sides(hidden: str, formula: str) -> tuple[list[list[str]], list[list[str]], bool]:
+    import formulaic  # slow to import, and needed here alone
     from formulaic.errors import FormulaicError
 
     try:
-        parsed: Any = Formula(hidden, _ordering="none")
+        parsed: Any = formulaic.Formula(hidden, _ordering="none")
     except (FormulaicError, SyntaxError) as error:
         reason = str(error).splitlines()[0]
         raise ValueError(f"Cannot read the formula {formula!r}: {reason} Put odd names in backquotes.") from error
@@ -84,7 +125,7 @@ def _sides(hidden: str, formula: str) -> tuple[list[list[str]], list[list[str]]]
     left_names, right_names = (
         [[factor.expr for factor in term.factors] for term in side] for side in (parsed.lhs, right)
     )
-    return left_names, right_names
+    return left_names, right_names, len(right) < len(parsed.rhs)
 
 
 def _check_nothing_is_lost(hidden: str, used: list[str], formula: str) -> None:
@@ -107,19 +148,7 @@ def _refusal(expression: str, formula: str) -> ValueError:
     )
 
 
-def _check_model(terms: list[list[str]], factors: list[str], covariates: list[str]) -> None:
-    """Refuse any model but one parameter per cell and common slopes."""
-    if slopes := [":".join(term) for term in terms if len(term) > 1 and set(term) & set(covariates)]:
-        raise ValueError(
-            f"The term {listing(slopes)} is an interaction with a numeric column, but slopes are common to all "
-            "groups. Add the covariate with +, or write C(column) if its numbers are labels."
-        )
-    written = {frozenset(term) for term in terms if term[0] in factors}
-    crossed = [subset for order in range(len(factors)) for subset in combinations(factors, order + 1)]
-    absent = [":".join(subset) for subset in crossed if frozenset(subset) not in written]
-    if absent and written != {frozenset(factors)}:
-        kind = "an additive" if all(len(term) == 1 for term in written) else "a partly crossed"
-        raise ValueError(
-            f"The formula is {kind} model, without {listing(absent)}, and covtest fits only the fully crossed "
-            f"one. Write {' * '.join(factors)}, and read the main effects from terms()."
-        )
+def drops_intercept(design: str) -> bool:
+    """Tell whether the right side of a formula has ``0 +`` or ``- 1``."""
+    hidden = _QUOTED.sub("name", design)
+    return not _sides(f"y ~ {hidden.strip().removeprefix('~')}", design)[2]

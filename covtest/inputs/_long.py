@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covtest._messages import column_text, listing
-from covtest.inputs._factors import Factor, read_factor
+from covtest.inputs._factors import Factor, joined_keys, read_factor
 from covtest.inputs._numbers import to_numbers, with_ordinal_codes
 from covtest.inputs._table import Table, as_data
 
@@ -41,19 +41,12 @@ def read_long(data: Any, subject: Any, variable: Any, value: Any, groups: Any, c
         _keys(table, subject, "subject"),
         [key.in_natural_order() for key in _keys(table, variable, "variable")],
     )
-    subjects, variables, outcomes = _joined(ids), _joined(within), _columns(table, value, "value")
+    subjects, variables, outcomes = joined_keys(ids), joined_keys(within), _columns(table, value, "value")
     _check_no_duplicates(subjects, variables)
     outcomes, notes = with_ordinal_codes(outcomes) if ordinal else (outcomes, [])
     wide = np.full((len(subjects.levels), len(outcomes.names), len(variables.levels)), np.nan)
     wide[subjects.codes, :, variables.codes] = to_numbers(outcomes)
-    names = variables.levels
-    if len(outcomes.names) > 1:
-        names = [
-            (outcome, *name) if isinstance(name, tuple) else (outcome, name)
-            for outcome in outcomes.names
-            for name in names
-        ]
-    values = pd.DataFrame(wide.reshape(len(wide), -1), pd.Index(subjects.levels), pd.Index(names, tupleize_cols=False))
+    values = pd.DataFrame(wide.reshape(len(wide), -1), pd.Index(subjects.levels), _header(outcomes, within, variables))
     return Wide(
         values,
         within,
@@ -61,6 +54,16 @@ def read_long(data: Any, subject: Any, variable: Any, value: Any, groups: Any, c
         _per_subject(table, covariates, "covariates", subjects),
         notes + [note for key in (*ids, *within) for note in key.notes[:3]],
     )
+
+
+def _header(outcomes: Table, within: list[Factor], variables: Factor) -> pd.Index:
+    names = [key.name for key in within]
+    if len(outcomes.names) == 1 == len(within):
+        return pd.Index(variables.levels, name=names[0], tupleize_cols=False)
+    cells = [cell if isinstance(cell, tuple) and len(within) > 1 else (cell,) for cell in variables.levels]
+    if len(outcomes.names) == 1:
+        return pd.MultiIndex.from_tuples(cells, names=names)
+    return pd.MultiIndex.from_tuples([(o, *cell) for o in outcomes.names for cell in cells], names=["outcome", *names])
 
 
 def _columns(table: Table, names: Any, role: str) -> Table:
@@ -81,15 +84,6 @@ def _keys(table: Table, names: Any, role: str) -> list[Factor]:
         if missing := np.sum(key.codes < 0):
             raise ValueError(f"Column {key.name!r} is missing in {missing} row(s), which cannot be placed. Drop them.")
     return keys
-
-
-def _joined(keys: list[Factor]) -> Factor:
-    """Return the combinations of keys that occur, with the last changing fastest."""
-    if len(keys) == 1:
-        return keys[0]
-    found, codes = np.unique(np.column_stack([key.codes for key in keys]), axis=0, return_inverse=True)
-    levels: list[Hashable] = [tuple(key.levels[code] for key, code in zip(keys, row, strict=True)) for row in found]
-    return Factor(", ".join(key.name for key in keys), codes.ravel(), levels)
 
 
 def _check_no_duplicates(subjects: Factor, variables: Factor) -> None:

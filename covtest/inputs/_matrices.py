@@ -48,6 +48,7 @@ def summarise(sample: Sample) -> Summaries:
         factors=sample.factors,
         dropped=sample.dropped,
         notes=sample.notes,
+        column_levels=sample.column_levels,
         order_doubt=sample.order_doubt,
     )
 
@@ -60,7 +61,9 @@ def read_matrices(matrices: Any, sizes: Any) -> Summaries:
     variables = in_common_order(tables)[0].names
     arrays = np.array([_matrix(table, variables, f"The matrix of group {label!r}") for label, table in tables.items()])
     labels = list(tables)
-    return Summaries(variables, labels, read_sizes(sizes, labels), arrays, np.zeros((len(labels), len(variables))))
+    first, noise = next(iter(tables.values())).data, np.zeros((len(labels), len(variables)))
+    levels = list(first.columns.names) if isinstance(first, pd.DataFrame) else []
+    return Summaries(variables, labels, read_sizes(sizes, labels), arrays, noise, column_levels=levels)
 
 
 def _named_by_rows(table: Table) -> Table:

@@ -8,23 +8,25 @@ import numpy as np
 from covtest._messages import label_text, listing
 from covtest.inputs._covariates import Covariate
 from covtest.inputs._factors import Factor
+from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
 
 
 def incomplete_rows(
-    values: Array, names: list[Hashable], factors: list[Factor], covariates: list[Covariate], policy: str
+    values: Array, table: Table, factors: list[Factor], covariates: list[Covariate], policy: str
 ) -> Array:
     """Flag the rows with a missing value, label or covariate, if the policy allows any."""
     holes = np.isnan(values)
     others = [(f.name, f.codes < 0) for f in factors] + [(c.name, c.missing) for c in covariates]
     if not holes.any() and not any(flags.any() for _, flags in others):
         return np.zeros(len(values), dtype=bool)
-    columns = [*zip(names, holes.T, strict=True), *others]
+    columns = [*zip(table.names, holes.T, strict=True), *others]
     incomplete = np.any([flags for _, flags in columns], axis=0)
     if policy == "omit" and not incomplete.all():
         return incomplete
     counts = listing((f"{name!r}: {flags.sum()}" for name, flags in columns if flags.any()), quote=False, most=12)
     message = f"{incomplete.sum()} of {len(values)} rows have missing values (NaN). By column: {counts}."
+    message += f" They are {listing(table.row_names()[incomplete].tolist(), most=5)}."
     if blank := holes.all(axis=1).sum():
         message += f" {blank} of the rows are wholly empty, as blank rows of a spreadsheet are."
     if empty := [name for name, flags in columns if flags.all()]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from covtest._labels._frames import split_groups
 from covtest._labels._order import embedded_numbers
-from covtest._messages import choose, listing
+from covtest._messages import choose, column_text, listing
 from covtest.inputs._covariates import Covariate, read_covariates
 from covtest.inputs._factors import TWO_SAMPLES, Factor, cross, read_factors
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows
@@ -23,26 +23,35 @@ from covtest.numerics._arrays import Array, spans
 
 
 def read_sample(
-    X: Any, groups: Any = None, covariates: Any = None, nan_policy: str = "raise", *, ordinal: bool = False
+    X: Any,
+    groups: Any = None,
+    covariates: Any = None,
+    nan_policy: str = "raise",
+    *,
+    ordinal: bool = False,
+    complete: bool = True,
 ) -> Sample:
-    """Validate the data, and sort its complete rows by group. With `ordinal`, only ranks will be used."""
+    """Validate the data, and sort its complete rows by group.
+
+    With `ordinal`, only ranks will be used. With `complete`, every combination of the factors must have rows.
+    """
     policy = choose("nan_policy", nan_policy, ("raise", "omit"))
     whole, table, factors, extras = _roles(X, groups, covariates)
     table, notes = with_ordinal_codes(table) if ordinal else (table, [])
     values = to_numbers(table)
     check_not_a_matrix(values, "X")
 
-    incomplete = incomplete_rows(values, table.names, factors, extras, policy)
+    incomplete = incomplete_rows(values, table, factors, extras, policy)
     dropped, kept = dropped_by_group(factors, incomplete), np.flatnonzero(~incomplete)
     factors = [factor.take(kept) for factor in factors]
-    codes, labels = cross(factors, len(kept))
+    codes, labels = cross(factors, len(kept), complete)
     rows, sizes = kept[np.argsort(codes, kind="stable")], tuple(np.bincount(codes).tolist())
 
     values = values[rows]
     check_magnitudes(values, table.names)
     for label, span in zip(labels, spans(sizes), strict=True):
         check_not_a_matrix(values[span], f"Group {label!r}")
-    covariate_values, covariate_names = _covariate_columns(extras, rows)
+    covariate_values, covariate_names, sources = _covariate_columns(extras, rows)
     notes += suspect_notes(values, table.names, rows, sizes) + missing_code_notes(covariate_values, covariate_names)
     notes += [note for factor in factors for note in factor.notes] + [note for extra in extras for note in extra.notes]
     return Sample(
@@ -54,9 +63,12 @@ def read_sample(
         covariate_values,
         covariate_names,
         whole.names,
+        sources,
         factors={factor.name: factor.levels for factor in factors},
         dropped=dropped,
         notes=notes + dropped_notes(dropped, labels),
+        unordered=[factor.name for factor in factors if not factor.is_ordered],
+        column_levels=list(table.data.columns.names) if isinstance(table.data, pd.DataFrame) else (),
         order_doubt=_order_doubt(table),
     )
 
@@ -153,10 +165,11 @@ def _without(table: Table, positions: set[int]) -> Table:
     return rest
 
 
-def _covariate_columns(covariates: list[Covariate], rows: Array) -> tuple[Array, list[Any]]:
-    columns = [column for covariate in covariates for column in covariate.columns(rows)]
+def _covariate_columns(covariates: list[Covariate], rows: Array) -> tuple[Array, list[Hashable], list[str]]:
+    columns = [(column_text(one.name), *column) for one in covariates for column in one.columns(rows)]
     if not columns:
-        return np.empty((len(rows), 0)), []
-    values, names = np.column_stack([values for _, values in columns]).astype(float), [n for n, _ in columns]
+        return np.empty((len(rows), 0)), [], []
+    sources, names, arrays = map(list, zip(*columns, strict=True))
+    values = np.column_stack(arrays).astype(float)
     check_magnitudes(values, names)
-    return values, names
+    return values, names, sources

@@ -1,7 +1,7 @@
 """One validated sample: the only form in which the estimators see data."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -23,6 +23,10 @@ class Groups:
     factors: Mapping[str, Sequence[Hashable]] = field(default_factory=dict, kw_only=True)
     dropped: Mapping[Hashable, int] = field(default_factory=dict, kw_only=True)
     notes: Sequence[str] = field(default=(), kw_only=True)
+    unordered: Collection[str] = field(default=(), kw_only=True)  # the factors whose text was merely sorted
+    column_levels: Sequence[Hashable] = field(
+        default=(), kw_only=True
+    )  # the names of the parts of the variables' names
     order_doubt: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
 
     @property
@@ -96,6 +100,8 @@ class Sample(Groups):
         Each row's index label or position in the input, for messages.
     columns_in
         The names of all columns of X as it was passed, or their positions.
+    covariate_sources
+        For each column of `covariates`, the covariate that it codes.
     """
 
     values: Array
@@ -103,6 +109,7 @@ class Sample(Groups):
     covariates: Array
     covariate_names: list[Hashable]
     columns_in: list[Hashable]
+    covariate_sources: Sequence[str] = ()
 
     @property
     def input_names(self) -> list[Hashable]:

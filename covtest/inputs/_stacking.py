@@ -80,6 +80,8 @@ def stack(tables: Mapping[Hashable, Table]) -> Table:
     if all(isinstance(part.data, np.ndarray) and part.data.dtype.kind in "biuf" for part in parts):
         return Table(np.concatenate([part.data for part in parts]), names)
     frame = pd.concat([pd.DataFrame(part.data).set_axis(range(len(names)), axis=1) for part in parts])
+    if isinstance(first := parts[0].data, pd.DataFrame):
+        frame.columns = first.columns
     return Table(frame, names, frame.index if all(part.index is not None for part in parts) else None)
 
 
@@ -87,5 +89,7 @@ def stacked_factors(tables: Mapping[Hashable, Table], names: list[Hashable]) -> 
     """Return the factors that say which table each stacked row came from."""
     codes = np.repeat(np.arange(len(tables)), [len(table) for table in tables.values()])
     if len(names) == 1:
-        return [Factor("group" if names[0] is None else str(names[0]), codes, list(tables), is_ordered=True)]
+        return [
+            Factor("group" if names[0] is None else str(names[0]), codes, list(tables), is_ordered=names[0] is None)
+        ]
     return read_factors(as_table(pd.MultiIndex.from_tuples(list(tables), names=names)[codes], "groups"))

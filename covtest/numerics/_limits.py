@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from covtest.numerics._refusals import Cause, Refusal
 
 MAX_SIDE = 10_000
@@ -9,6 +11,9 @@ MAX_DRAWS = 10**8
 GIB = 2**27  # in floats
 MAX_FLOATS = 3 * GIB // 8  # for one working array: a few may be alive at once
 CHUNK_FLOATS = 2**18
+
+# Once glibc has freed one large array, it keeps a chunk's memory for the next chunk, which halves some times.
+np.empty(2**21)
 
 
 def check_side(side: int, cause: Cause) -> None:

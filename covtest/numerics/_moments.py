@@ -50,7 +50,7 @@ class Moments:
         """Return the covariance matrix of the rows over `unit`, or without one the correlation matrix."""
         rows = [self.centred(unit)] if self.n <= self.d else self.scores(self.scale(unit))
         matrix = scatter(rows)
-        matrix /= self.n - 1
+        matrix /= max(self.n - 1, 1)
         return matrix
 
     @cached_property
@@ -67,3 +67,10 @@ def standardise(batch: Array, unit_variance: bool) -> Array:
         variances = np.einsum("...ij,...ij->...j", centred, centred) / (batch.shape[-2] - 1)
         centred *= reciprocal(np.sqrt(variances))[..., None, :]
     return centred
+
+
+def epsilons(scatter_matrix: Array, p: int, freedom: int) -> tuple[float, float]:
+    """Return Greenhouse and Geisser's epsilon for p contrasts, and Huynh and Feldt's with Lecoutre's correction."""
+    dimensions = float(np.trace(scatter_matrix) ** 2 / np.sum(scatter_matrix**2))
+    room = p * (freedom - dimensions)
+    return dimensions / p, min(1.0, ((freedom + 1) * dimensions - 2) / room) if room > 0 else 1.0

@@ -24,6 +24,8 @@ class Cause(Enum):
     HOMOGENEITY_ENTRIES = auto()
     LONG_PERMUTATION = auto()
     MANY_DRAWS = auto()
+    MANY_CONTRASTS = auto()
+    MODEL_MATRIX = auto()
     FEW_DRAWS = auto()
     NO_CONVERGENCE = auto()
 
@@ -37,6 +39,14 @@ class Refusal(ValueError):
 
     def __str__(self) -> str:
         return self.finding
+
+
+class DependentColumn(ValueError):
+    """A column of a design matrix is a combination of earlier ones."""
+
+    def __init__(self, column: int) -> None:
+        super().__init__(column)
+        self.column = column
 
 
 class SingularCovariance(ValueError):

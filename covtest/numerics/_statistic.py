@@ -131,3 +131,8 @@ def snap(value: float) -> float:
 def lower_edge(values: Array) -> Array:
     """Return the least numbers that equal `values` up to round-off."""
     return np.where(values > 0, values * (1 - 1e-9), values * (1 + 1e-9)) - 1e-13
+
+
+def wild_block_size(n_rows: int, width: int) -> int:
+    """Return how many wild draws to make at once. On long data, each pass over the rows must serve several."""
+    return max(block_size(n_rows * width / 3), min(16, 2**24 // n_rows), 1)

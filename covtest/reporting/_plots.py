@@ -147,3 +147,9 @@ def power_curves(frame: pd.DataFrame, parameter: str, alpha: float, ax: "Axes | 
     ax.set(xlabel=_text(parameter), ylabel="rejection rate", ylim=(0, 1.02))
     _legend(ax, handles, list(curves))
     return ax
+
+
+def profiles(
+    frame: pd.DataFrame, x: str, lines: list[str], levels: Sequence[Hashable], title: str, ax: "Axes | None"
+) -> "Axes":
+    return _axes(ax)

@@ -185,6 +185,10 @@ class Result:
     def _score_symbol(self) -> str:
         return "F" if isinstance(self.df, tuple) else "χ²"
 
+    def _term_columns(self) -> dict[str, float]:
+        """Return what a table of terms shows of this result, besides what all results have."""
+        return {}
+
     def _extras(self) -> dict[str, str]:
         return {f.name: f.metadata["label"] for f in fields(self) if "label" in f.metadata}
 
@@ -302,6 +306,9 @@ class MauchlyResult(Result):
     greenhouse_geisser: float = _shown_as("Greenhouse-Geisser epsilon")
     huynh_feldt: float = _shown_as("Huynh-Feldt epsilon")
 
+    def _term_columns(self) -> dict[str, float]:
+        return {"greenhouse_geisser": self.greenhouse_geisser, "huynh_feldt": self.huynh_feldt}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MANCOVAResult(Result):
@@ -326,6 +333,34 @@ class MANCOVAResult(Result):
         if len(self.slopes):
             blocks.append(frame_block("Slopes", _long("covariate", slope=self.slopes), max_rows, "slopes"))
         return blocks
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RepeatedMeasuresResult(Result):
+    """The `Result` of `RepeatedMeasures`. Its `estimates` are the groups' residual covariance matrices.
+
+    Attributes
+    ----------
+    adjusted_means, standard_errors : DataFrame
+        Groups by columns, at the covariates' means. The errors come from the sandwich.
+    dropped : dict
+        Subjects lost to missing values, by group.
+    greenhouse_geisser, huynh_feldt : float or None
+        For the univariate F, the factors on its degrees of freedom. `pvalue` is Greenhouse and Geisser's.
+    pvalue_uncorrected, pvalue_huynh_feldt : float or None
+        For the univariate F, its other two p-values.
+    """
+
+    adjusted_means: pd.DataFrame = field(repr=False)
+    standard_errors: pd.DataFrame = field(repr=False)
+    dropped: dict[Hashable, int]
+    greenhouse_geisser: float | None = _shown_as("Greenhouse-Geisser epsilon")
+    huynh_feldt: float | None = _shown_as("Huynh-Feldt epsilon")
+    pvalue_uncorrected: float | None = _shown_as("p-value, uncorrected")
+    pvalue_huynh_feldt: float | None = _shown_as("p-value, Huynh-Feldt")
+
+    def _term_columns(self) -> dict[str, float]:
+        return {name: value for name, value in vars(self).items() if name in self._extras() and value is not None}
 
 
 def _long(row_kind: str, **frames: pd.DataFrame) -> pd.DataFrame:

@@ -25,8 +25,16 @@ class ResultTable:
         How they were obtained, and any doubts.
     """
 
-    def __init__(self, title: str, columns: Mapping[Any, Any] | Sequence[Any], notes: Sequence[str] = ()) -> None:
-        self.title, self._frame = title, pd.DataFrame(columns)
+    _keys: Sequence[str] = ()
+
+    def __init__(
+        self,
+        title: str,
+        columns: Mapping[Any, Any] | Sequence[Any],
+        notes: Sequence[str] = (),
+        keys: Sequence[str] = (),
+    ) -> None:
+        self.title, self._frame, self._keys = title, pd.DataFrame(columns), keys
         self.notes = tuple(dict.fromkeys(notes))
 
     def __len__(self) -> int:
@@ -42,7 +50,7 @@ class ResultTable:
         return self.summary().as_html()
 
     def _block(self, max_rows: int | None, whole: str = "to_frame()") -> Block:
-        return frame_block(self.title, self._frame, max_rows, whole)
+        return frame_block(self.title, self._frame.astype(dict.fromkeys(self._keys, str)), max_rows, whole)
 
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
         """Return the table for printing or for a report.

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 from typing import ClassVar
 
@@ -13,7 +14,7 @@ from covtest.numerics._arrays import Array
 from covtest.numerics._laws import Law
 from covtest.numerics._limits import MAX_DRAWS
 from covtest.numerics._statistic import Statistic
-from covtest.resampling._parallel import Runner, generator
+from covtest.resampling._parallel import Runner, generator, one_blas_thread
 from covtest.resampling._verdict import Verdict, tally
 
 
@@ -86,8 +87,10 @@ class Resampler(BaseEstimator, ABC):
         return count
 
     def _resample(self, statistic: Statistic, runner: Runner, count: int) -> Verdict:
-        simulate = partial(self._blocks, runner, count, statistic._block_size(self.needs))
-        counts, draws = tally(statistic._null_draws(simulate, count), statistic)
+        step = statistic._block_size(self.needs)
+        # Where many draws fit a block, the products are small, and BLAS threads would only wait for one another.
+        with one_blas_thread if 32 <= step < count else nullcontext():
+            counts, draws = tally(statistic._null_draws(partial(self._blocks, runner, count, step), count), statistic)
         method, floor = f"{self.describe()}, {count:,} draws", statistic._resolution / (count + 1)
         pvalues = (1 + counts) / (1 + count)
         return Verdict(statistic, pvalues, self.needs, method, None, draws, count, runner.seed, floor)

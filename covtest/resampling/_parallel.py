@@ -71,7 +71,7 @@ class Runner:
         with Parallel(workers, prefer="threads" if threads else None) as parallel:
             while wave := list(islice(batches, 8 * workers)):
                 # scikit-learn swaps the warning filters in each task, and threads may restore them out of turn.
-                with _one_blas_thread, warnings.catch_warnings():
+                with one_blas_thread, warnings.catch_warnings():
                     results = parallel(delayed(_run_task)(work, batch, os.getpid()) for batch in wave)
                 yield from chain.from_iterable(results)
 
@@ -80,7 +80,7 @@ def _run_task(work: Callable[[Any], T], batch: list[Any], caller: int) -> list[T
     token = _in_task.set(True)
     try:
         # A thread that outlives Ctrl-C must leave the caller's own limit alone.
-        with nullcontext() if os.getpid() == caller else _one_blas_thread:
+        with nullcontext() if os.getpid() == caller else one_blas_thread:
             return [work(item) for item in batch]
     finally:
         _in_task.reset(token)
@@ -105,7 +105,7 @@ class _OneBlasThread:
                 self._limit.close()
 
 
-_one_blas_thread = _OneBlasThread()
+one_blas_thread = _OneBlasThread()
 
 
 @cache

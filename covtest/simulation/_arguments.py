@@ -1,6 +1,7 @@
 """The arguments of a scenario, matched to one another by their labels."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 
 from covtest._labels._frames import as_pandas, split_groups
 from covtest._labels._labelled import Labelled, read_labelled, read_symmetric
-from covtest._labels._matching import has_names
+from covtest._labels._matching import Axis, has_names, match
+from covtest._messages import listing
+from covtest.hypotheses._comparisons import as_cells
 from covtest.inputs._matrices import read_sizes
 from covtest.numerics._arrays import Array
 
@@ -47,11 +50,44 @@ def read_table(values: Any, rows: list[Hashable], variables: list[Hashable], wha
         raise ValueError(f"{what} must have shape {shape} or {shape[1:]}; got {given.shape}.") from None
 
 
-def read_covariate_rows(covariates: Any, n_rows: int) -> tuple[Array, list[Hashable]]:
+def read_covariate_rows(covariates: Any, n_rows: int, what: str = "covariates") -> tuple[Array, list[Hashable]]:
     """Return the covariates and their names."""
-    column = as_pandas(covariates)
-    given = read_labelled(column.to_frame() if isinstance(column, pd.Series) else column, "covariates", ndmin=1)
+    column = pd.DataFrame(covariates) if isinstance(covariates, dict) else as_pandas(covariates)
+    given = read_labelled(column.to_frame() if isinstance(column, pd.Series) else column, what, ndmin=1)
     if given.shape[0] != n_rows:
-        raise ValueError(f"covariates must have a row for each of the {n_rows} observations; got {given.shape}.")
+        raise ValueError(f"{what} must have a row for each of the {n_rows} observations; got {given.shape}.")
     values = given.array.reshape(n_rows, -1)
     return values, given.names or list(range(values.shape[1]))
+
+
+def is_by_group(slopes: Any) -> bool:
+    """Tell a table of slopes for each group from one for all."""
+    tables = list(slopes.values()) if isinstance(slopes, Mapping) else slopes
+    return isinstance(tables, list | tuple | np.ndarray) and np.ndim(tables[0]) == 2
+
+
+def read_slopes(
+    slopes: Any, groups: Sequence[Hashable], covariates: list[Hashable], variables: list[Hashable]
+) -> Array:
+    """Return the slopes by covariate and variable, with a first axis for the groups if they have their own."""
+    if not is_by_group(slopes):
+        return read_table(slopes, covariates, variables, "slopes", "the covariates")
+    if len(slopes) != len(groups):
+        raise ValueError(f"Give one table of slopes, or {len(groups)}, one per group; got {len(slopes)}.")
+    if isinstance(slopes, Mapping):
+        match(Axis(tuple(slopes)), groups, "slopes", "the groups")
+        slopes = [slopes[label] for label in groups]
+    return np.array([read_table(table, covariates, variables, "slopes", "the covariates") for table in slopes])
+
+
+def read_cells(factors: Any, groups: Sequence[Hashable]) -> pd.DataFrame:
+    """Return each group's level of each factor."""
+    names, is_labelled = list(factors), has_names(groups) or not isinstance(factors, Mapping)
+    cells = as_cells(groups, dict.fromkeys(names, ())) if is_labelled else list(product(*factors.values()))
+    if len(cells) != len(groups) or any(len(cell) != len(names) for cell in cells):
+        raise ValueError(
+            f"The {len(groups)} groups are not the cells of {listing(names)}. "
+            "Give a size for each cell, in order or in a dict by tuple."
+        )
+    columns = dict(zip(names, zip(*cells, strict=True), strict=True))
+    return pd.DataFrame({name: pd.Categorical(column, list(dict.fromkeys(column))) for name, column in columns.items()})

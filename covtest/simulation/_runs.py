@@ -119,7 +119,7 @@ class _Trial:
         if (
             scenario._pools is None
             or not isinstance(self.last, BaseTest)
-            or self.last._asks_equality(len(scenario.sizes))
+            or self.last._asks_equality(len(scenario.sizes), list(map(str, scenario._covariate_names)))
         ):
             return ()
         return (
@@ -144,4 +144,4 @@ def _run(trials: list[_Trial], scenario: Scenario, seed: int, number: int) -> li
     rng = generator(seed, number)
     test_seed, (X, groups) = resolve_seed(rng), scenario.sample(rng)
     with quiet():
-        return [trial.pvalue(scenario._named(X), groups, scenario.covariates, test_seed) for trial in trials]
+        return [trial.pvalue(scenario._named(X), groups, scenario._named_covariates(), test_seed) for trial in trials]

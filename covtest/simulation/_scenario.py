@@ -12,7 +12,15 @@ from covtest._labels._matching import has_names
 from covtest.inputs._matrices import read_sizes
 from covtest.inputs._reading import read_sample
 from covtest.numerics._arrays import Array, spans, symmetric_root, to_correlation
-from covtest.simulation._arguments import read_covariate_rows, read_groups, read_table, variable_names
+from covtest.simulation._arguments import (
+    is_by_group,
+    read_cells,
+    read_covariate_rows,
+    read_groups,
+    read_slopes,
+    read_table,
+    variable_names,
+)
 from covtest.simulation._errors import resolve_errors
 from covtest.simulation._pools import equalised, residual_pools
 
@@ -40,8 +48,13 @@ class Scenario:
         a SciPy distribution are standardised. ``errors(rng, shape)`` is used as it is.
     covariates : array-like of shape (rows, c), optional
         The same in every run, group after group.
-    slopes : array-like of shape (c, d), optional
+    slopes : array-like of shape (c, d), or list or dict of one per group, optional
         Zero by default.
+    factors : dict or list, optional
+        The factors whose cells the groups are: a dict of their levels, which the groups run through with the last
+        factor fastest; or their names, if the groups' labels are tuples. Cells may then be left out.
+    spread : array-like of shape (rows,), optional
+        A factor on each row's errors, for a variance that follows the covariates.
 
     Examples
     --------
@@ -53,6 +66,7 @@ class Scenario:
 
     _groups: Sequence[Hashable] = ()
     _covariate_names: Sequence[Hashable] = ()
+    spread: Array | None = None
 
     def __init__(
         self,
@@ -61,10 +75,13 @@ class Scenario:
         means: ArrayLike | None = None,
         errors: Any = "normal",
         covariates: ArrayLike | None = None,
-        slopes: ArrayLike | None = None,
+        slopes: Any = None,
+        *,
+        factors: Any = None,
+        spread: ArrayLike | None = None,
     ) -> None:
         self._groups, self.sizes, matrices = read_groups(sizes, covariances)
-        self._variables = variable_names(matrices, means, slopes)
+        self._variables = variable_names(matrices, means, None if is_by_group(slopes) else slopes)
         self.covariances = [matrix.by_variables(self._variables, "Each covariance matrix") for matrix in matrices]
         self.means = read_table(means, self._groups, self._variables, "means", "the groups")
         self.errors, self._draw_errors = errors, resolve_errors(errors)
@@ -72,12 +89,16 @@ class Scenario:
         self.slopes: Array | None = None
         if covariates is not None:
             self.covariates, self._covariate_names = read_covariate_rows(covariates, sum(self.sizes))
-            self.slopes = read_table(slopes, self._covariate_names, self._variables, "slopes", "the covariates")
+            self.slopes = read_slopes(slopes, self._groups, self._covariate_names, self._variables)
         elif slopes is not None:
             raise ValueError("slopes need covariates.")
         self._roots = [_root(covariance) for covariance in self.covariances]
         self._pools: list[Array] | None = None
         self._labels: Any = pd.Index(self._groups, tupleize_cols=False).to_numpy()
+        if factors is not None:
+            self._labels = read_cells(factors, self._groups)
+        if spread is not None:
+            self.spread = read_covariate_rows(spread, sum(self.sizes), "spread")[0]
 
     @classmethod
     def from_data(
@@ -146,10 +167,11 @@ class Scenario:
             raise ValueError(f"Give {len(self.sizes)} sizes, one per group; got {len(sizes)}.")
         other = copy(self)
         other.sizes = read_sizes(sizes, list(self._groups or range(len(self.sizes))))
-        if self.covariates is not None:
-            old = zip(spans(self.sizes), self.sizes, other.sizes, strict=True)
-            rows = [span.start + (2 * np.arange(new) + 1) * n // (2 * new) for span, n, new in old]
-            other.covariates = self.covariates[np.concatenate(rows)]
+        old = zip(spans(self.sizes), self.sizes, other.sizes, strict=True)
+        rows = np.concatenate([span.start + (2 * np.arange(new) + 1) * n // (2 * new) for span, n, new in old])
+        other.covariates, other.spread = (
+            None if values is None else values[rows] for values in (self.covariates, self.spread)
+        )
         return other
 
     def sample(self, random_state: Any = None) -> tuple[Any, Any]:
@@ -166,9 +188,13 @@ class Scenario:
             As `fit` takes them; `groups` is None for a single group. The covariates are an attribute.
         """
         rng = np.random.default_rng(random_state)
-        X = np.concatenate([self._deviations(group, rng) + mean for group, mean in enumerate(self.means)])
-        if self.covariates is not None:
-            X += self.covariates @ self.slopes
+        X = np.concatenate([self._deviations(group, rng) for group in range(len(self.sizes))])
+        if self.spread is not None:
+            X *= self.spread
+        for group, rows in enumerate(spans(self.sizes)):
+            X[rows] += self.means[group]
+            if self.covariates is not None and self.slopes is not None:
+                X[rows] += self.covariates[rows] @ (self.slopes[group] if self.slopes.ndim == 3 else self.slopes)
         groups = self._labels.take(np.repeat(np.arange(len(self.sizes)), self.sizes))
         if isinstance(groups, pd.DataFrame):
             groups = groups.reset_index(drop=True)
@@ -181,6 +207,12 @@ class Scenario:
         if isinstance(X, np.ndarray) and self._variables and has_names(self._variables):
             return pd.DataFrame(X, columns=self._variables)
         return X
+
+    def _named_covariates(self) -> Any:
+        """Return the covariates with their names, by which a design may know them."""
+        if self.covariates is None or not has_names(self._covariate_names):
+            return self.covariates
+        return pd.DataFrame(self.covariates, columns=self._covariate_names)
 
     def _deviations(self, group: int, rng: np.random.Generator) -> Array:
         if self._pools is not None:

@@ -45,6 +45,15 @@ WORK = {
         f"MANCOVA, 99 wild draws, 2 x {n:,} x 20": (ct.MANCOVA(resampler=ct.WildBootstrap(99)), 2, n, 20)
         for n in (50_000, 500_000)
     },
+    **{
+        f"RepeatedMeasures, 99 wild draws, 2 x {n:,} x 20": (
+            ct.RepeatedMeasures(resampler=ct.WildBootstrap(99)),
+            2,
+            n,
+            20,
+        )
+        for n in (50_000, 500_000)
+    },
     "CovarianceTest, 2 x 100 x 2,000": (ct.CovarianceTest(), 2, 100, 2000),
     "CovarianceTest, 2 x 100 x 5,000": (ct.CovarianceTest(), 2, 100, 5000),
     "CovarianceTest, sphericity, 200 x 5,000": (ct.CovarianceTest("sphericity"), 1, 200, 5000),

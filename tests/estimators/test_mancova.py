@@ -164,7 +164,7 @@ def test_two_rows_a_group_never_give_nan():
         ({"hypothesis": "sphericity"}, "no meaning for means"),
         ({"hypothesis": H.linear([[1, -1]])}, "6 columns"),
         ({"hypothesis": H.term("c")}, "'c' in the term is not among the factors"),
-        ({"groups": None}, "only 1 group"),
+        ({"groups": None, "covariates": None}, "only 1 group"),
         ({"resampler": "permutation"}, "ParametricBootstrap, WildBootstrap"),
     ],
 )

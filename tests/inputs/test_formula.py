@@ -49,9 +49,6 @@ def test_backquoted_names():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("x0 ~ diagnosis + smoker", r"additive.*diagnosis \* smoker"),
-        ("x0 ~ diagnosis / smoker", "partly crossed"),
-        ("x0 ~ diagnosis * age", "'diagnosis:age' is an interaction with a numeric"),
         ("x0 ~ site + C(site)", "both as a number"),
         ("x0 + age ~ diagnosis + age", "more than once"),
         ("x0 ~ diagnose", "Did you mean 'diagnosis'"),
@@ -69,6 +66,12 @@ def test_backquoted_names():
 def test_refusals(formula, message):
     with pytest.raises(ValueError, match=message):
         mancova(formula)
+
+
+@pytest.mark.parametrize("right", ["diagnosis + smoker", "diagnosis / smoker"])
+def test_matrices_are_compared_in_crossed_cells_only(right):
+    with pytest.raises(ValueError, match=r"additive or partly crossed.*diagnosis \* smoker"):
+        ct.CovarianceTest.from_formula(f"x0 + x1 ~ {right}", DATA)
 
 
 @pytest.mark.parametrize("wrapper", ["{}", "C({})", "{{{}}}", "I({})"])

@@ -40,6 +40,8 @@ Parameters
 ----------
 adjust : str or None, default="holm"
     A method of `statsmodels.stats.multitest.multipletests`, or None for no adjustment.
+control : label, optional
+    Compare each group with this one, instead of all pairs.
 
 Returns
 -------
@@ -68,6 +70,8 @@ alpha : float, default=0.05
     One minus the joint confidence level.
 n_resamples : int, optional
     Number of draws of the largest deviation, by default 9,999.
+control : label, optional
+    Compare each group with this one, instead of all pairs.
 
 Returns
 -------

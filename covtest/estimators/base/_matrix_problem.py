@@ -1,7 +1,7 @@
 """A hypothesis about matrices put to a sample: the statistic that tests it, its result, and its contrasts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from covtest._messages import choose
 from covtest.estimators.base._fields import group_matrices, verdict_fields
 from covtest.estimators.diagnostics._quadratic_notes import autoregressive_notes, wide_notes
 from covtest.estimators.follow_ups._contrasts import Family, coverage_notes
-from covtest.hypotheses._design import Comparisons, comparisons, rms_factor
+from covtest.hypotheses._comparisons import Comparisons, comparisons
+from covtest.hypotheses._design import rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._statement import resolution_notes
@@ -95,13 +96,13 @@ class MatrixProblem:
             size /= float(np.mean([(group.sd / self.layout.unit) ** 2 for group in self.sample.moments]))
         return size, f"{name}, over the mean variance"
 
-    def family(self) -> Family:
+    def family(self, control: Hashable | None) -> Family:
         """Return the contrasts that H0 sets to zero."""
         sample, constraint, operator = self.sample, self.constraint, self.constraint.operator
-        if constraint.is_users:
+        if constraint.is_users and control is None:
             compared = Comparisons(["H0"], constraint.mix)
         else:
-            compared = comparisons(self.hypothesis, sample.labels, sample.factors)
+            compared = comparisons(self.hypothesis, sample.labels, sample.factors, control)
         keeps_entries = isinstance(operator, Ties) and not len(operator.set_sizes)
         are_differences = np.count_nonzero(compared.weights, axis=1).max() <= 2 and compared.weights.max() == 1
         target = operator.target

@@ -41,21 +41,25 @@ class QuadraticTest(ResampledTest):
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
         test, sample = self._fitted_rows()
         if len(sample.factors) > 1 and test._resolved(sample).name in BETWEEN_GROUPS:
-            return summary_with_terms(self.result_, self._terms, max_rows)
+            return summary_with_terms(self.result_, self.result_._blocks(max_rows), self._terms, max_rows)
         return self.result_.summary(max_rows)
 
     @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, sample = self._fitted_rows()
-        return pairwise_table(test._with(hypothesis=for_pairs(test._resolved(sample), sample))._test, sample, adjust)
+        return pairwise_table(
+            test._with(hypothesis=for_pairs(test._resolved(sample), sample))._test, sample, adjust, control
+        )
 
     @shared_doc
     def terms(self) -> ResultTable:
         return warned(self._terms())
 
     @shared_doc
-    def contrasts(self, alpha: float = 0.05, n_resamples: int | None = None) -> ContrastTable:
-        return contrast_table(self._family(), self._fitted_twin._runner, alpha, n_resamples)
+    def contrasts(
+        self, alpha: float = 0.05, n_resamples: int | None = None, *, control: Hashable | None = None
+    ) -> ContrastTable:
+        return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
 
     @shared_doc
     def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
@@ -76,7 +80,7 @@ class QuadraticTest(ResampledTest):
             )
         return test._terms_found
 
-    def _family(self) -> Family:
+    def _family(self, control: Hashable | None = None) -> Family:
         test, sample = self._fitted_rows()
         with with_cures(sample):
-            return test._problem(sample).family()
+            return test._problem(sample).family(control)

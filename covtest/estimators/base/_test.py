@@ -1,7 +1,7 @@
 """What all tests share: reading the data, storing the result, and reporting it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
@@ -16,9 +16,10 @@ from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.diagnostics._cures import citing_doubts, with_cures
 from covtest.estimators.diagnostics._homogeneity_notes import with_second_opinion
 from covtest.hypotheses._design import BETWEEN_GROUPS
+from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._covariates import straight_line_note
-from covtest.inputs._formula import read_formula
+from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._long import read_long
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Groups, Sample
@@ -68,18 +69,26 @@ class BaseTest(BaseEstimator, ABC):
         return self._fit(self._read(X, y if groups is None else groups, None))
 
     def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
-        if covariates is not None and not self._takes_covariates:
+        if covariates is not None:
             raise ValueError(
                 f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
                 "In a formula, write C(column) if the numbers are group labels. To adjust means, use MANCOVA."
             )
-        return read_sample(X, groups, covariates, self.nan_policy, ordinal=self._uses_ranks)
+        return read_sample(X, groups, None, self.nan_policy, ordinal=self._uses_ranks)
+
+    def _adopt(self, formula: Formula) -> None:
+        """Take on the model that a formula describes, or refuse it."""
+        if formula.factors and not formula.covariates and not is_crossed(formula.terms, formula.factors):
+            raise ValueError(
+                f"The formula is an additive or partly crossed model, and {type(self).__name__} compares the fully "
+                f"crossed cells. Write {' * '.join(formula.factors)}."
+            )
 
     @property
     def _uses_ranks(self) -> bool:
         return False
 
-    def _asks_equality(self, n_groups: int) -> bool:
+    def _asks_equality(self, n_groups: int, covariates: Sequence[str]) -> bool:
         """Tell whether H0 is true as soon as all groups have one mean and one matrix."""
         hypothesis = resolve_hypothesis(self.get_params().get("hypothesis", "equal"), n_groups, True)[0]
         return n_groups > 1 and hypothesis.name in BETWEEN_GROUPS
@@ -151,11 +160,11 @@ class BaseTest(BaseEstimator, ABC):
         -------
         The fitted test.
         """
-        frame, factors, covariates = read_formula(formula, data)
-        test = cls(**params)
-        sample = test._read(frame, factors or None, covariates or None)
+        test, read = cls(**params), read_formula(formula, data)
+        test._adopt(read)
+        sample = test._read(read.frame, read.factors or None, read.covariates or None)
         # Here nobody has said that such a column is a covariate, so the note is a doubt.
-        guesses = [straight_line_note(name) for name in covariates]
+        guesses = [straight_line_note(name) for name in read.covariates]
         return test._fit(replace(sample, notes=[Doubt(note) if note in guesses else note for note in sample.notes]))
 
     @classmethod
@@ -179,7 +188,7 @@ class BaseTest(BaseEstimator, ABC):
             The variables follow the order of a categorical column. Otherwise they are sorted, numbers within
             text as numbers, with a warning if H0 depends on an order that the data do not fix.
         groups, covariates : column name or list of them, optional
-            Constant within each subject. Only `MANCOVA` takes covariates.
+            Constant within each subject. Only `MANCOVA` and `RepeatedMeasures` take covariates.
         **params
             The test's parameters.
 

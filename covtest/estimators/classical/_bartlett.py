@@ -1,5 +1,7 @@
 """Bartlett's test that a correlation matrix is the identity."""
 
+from collections.abc import Sequence
+
 from covtest.estimators.classical._base import ClassicalTest, correlation_effect, pooling_notes
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._matrices import Summaries
@@ -26,7 +28,7 @@ class BartlettTest(ClassicalTest):
 
     _title, _replacement = "Bartlett's test", "CorrelationTest('uncorrelated')"
 
-    def _asks_equality(self, n_groups: int) -> bool:
+    def _asks_equality(self, n_groups: int, covariates: Sequence[str]) -> bool:
         return False
 
     def _check_sizes(self, groups: Groups) -> None:

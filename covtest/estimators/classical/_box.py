@@ -1,5 +1,7 @@
 """Box's M test."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from covtest._messages import Doubt, choose
@@ -35,9 +37,9 @@ class BoxMTest(ClassicalTest):
         self.approximation, self.nan_policy = approximation, nan_policy
 
     @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, groups = self._fitted()
-        return pairwise_table(test._test, groups, adjust)
+        return pairwise_table(test._test, groups, adjust, control)
 
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return "equal", "covariance"

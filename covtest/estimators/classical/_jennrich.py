@@ -1,5 +1,7 @@
 """Jennrich's test of equal correlation matrices."""
 
+from collections.abc import Hashable
+
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.classical._base import ClassicalTest, correlation_effect
 from covtest.estimators.follow_ups._pairs import pairwise_table
@@ -31,9 +33,9 @@ class JennrichTest(ClassicalTest):
     _title, _replacement = "Jennrich's test", "CorrelationTest"
 
     @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, groups = self._fitted()
-        return pairwise_table(test._test, groups, adjust)
+        return pairwise_table(test._test, groups, adjust, control)
 
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return "equal", "pearson"

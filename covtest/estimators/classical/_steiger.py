@@ -1,5 +1,7 @@
 """Steiger's sums of squared correlations."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from covtest._messages import Doubt, check_flag
@@ -39,9 +41,9 @@ class SteigerTest(ClassicalTest):
         self.fisher_z, self.nan_policy = fisher_z, nan_policy
 
     @shared_doc
-    def pairwise(self, adjust: str | None = "holm") -> ResultTable:
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, groups = self._fitted()
-        return pairwise_table(test._test, groups, adjust)
+        return pairwise_table(test._test, groups, adjust, control)
 
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return "equal", "pearson"

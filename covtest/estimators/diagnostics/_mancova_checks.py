@@ -1,6 +1,8 @@
 """What can be wrong with a MANCOVA's data, said with the names of the columns, cells and rows."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +18,12 @@ from covtest.statistics.linear._cell_model import Design, Fit
 from covtest.statistics.linear._classical import CLASSICAL, ClassicalStatistic
 from covtest.statistics.linear._mancats import MANCATS
 
+Built = tuple[Statistic, list[str]]  # with the notes on it
 
-class _NoStatistic(ValueError):
+NORMAL_THEORY = "This statistic assumes normal errors with one covariance matrix for all groups; the default does not."
+
+
+class NoStatistic(ValueError):
     """One statistic does not exist for these data. Another may."""
 
 
@@ -29,7 +35,7 @@ def checked_fit(sample: Sample, cov_type: str) -> tuple[Fit, list[str]]:
     if c:
         _check_covariates(sample, cells)
     design = Design(sample.sizes, cells)
-    notes = _leverage_notes(sample, design.leverage)
+    notes = leverage_notes(sample, design.leverage)
     fit = Fit(design, sample.moments, cov_type)
     left = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / design.n_rows
     if (exact := left <= 1e-20 + _noise(sample.moments) ** 2).any():
@@ -65,11 +71,14 @@ def with_usable_covariates(sample: Sample) -> Sample:
         if not dependent_columns(covariance[np.ix_([*kept, j], [*kept, j])]):
             kept.append(j)
     return replace(
-        sample, covariates=sample.covariates[:, kept], covariate_names=[sample.covariate_names[j] for j in kept]
+        sample,
+        covariate_sources=(),
+        covariates=sample.covariates[:, kept],
+        covariate_names=[sample.covariate_names[j] for j in kept],
     )
 
 
-def _leverage_notes(sample: Sample, leverage: Array) -> list[str]:
+def leverage_notes(sample: Sample, leverage: Array) -> list[str]:
     limit = 0.999 if leverage.max() > 0.999 else 0.9
     if not (rows := sample.row_names[leverage > limit].tolist()):
         return []
@@ -83,14 +92,14 @@ def _leverage_notes(sample: Sample, leverage: Array) -> list[str]:
     return [Doubt(message)]
 
 
-def mean_statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array) -> tuple[Statistic, list[str]]:
+def first_that_exists(kind: str, build: Callable[[str], Built], others: Sequence[str]) -> Built:
     """Build the named statistic. If it does not exist for these data, name one that was found to."""
     try:
-        return _statistic(kind, sample, fit, mix, departure)
-    except _NoStatistic as error:
-        for other in ("mancats", "wald", "pillai"):
+        return build(kind)
+    except NoStatistic as error:
+        for other in others:
             try:
-                _statistic(other, sample, fit, mix, departure)
+                build(other)
             except ValueError:
                 continue
             how = " with resampler='auto'" if other in CLASSICAL else ""
@@ -98,43 +107,68 @@ def mean_statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: A
         raise ValueError(f"{error} No other statistic exists for these data either: drop outcomes.") from None
 
 
-def _statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array) -> tuple[Statistic, list[str]]:
+def cell_statistic(kind: str, sample: Sample, fit: Fit, mix: Array, departure: Array) -> Built:
+    """Build a statistic of Zimmermann et al., or a classical one, for contrasts of the cells."""
     if kind == "mancats":
         for group, moments in enumerate(sample.moments):
             if len(constant := np.flatnonzero(moments.constant)):
-                raise _NoStatistic(
+                raise NoStatistic(
                     f"Column {sample.column_names(constant)} is constant in {sample.group_name(group)}, and MANCATS "
                     "divides by each group's variance."
                 )
         return MANCATS(fit, mix, departure), []
-    if sample.d > fit.design.freedom:
-        raise _NoStatistic(
-            f"statistic={kind!r} needs at least as many residual degrees of freedom as the {sample.d} outcomes, "
-            f"and there are {fit.design.freedom} ({sample.size_listing()} rows)."
-        )
-    covariance = fit.residuals.T @ fit.residuals
-    dependent = dependent_columns(covariance, _noise(sample.moments))
-    singular = f"Outcomes {sample.column_names(dependent)} are linearly dependent"
+    inverted = Inverted(kind, sample, fit.residuals, fit.design.freedom, sample.column_names, _noise(sample.moments))
     if kind in CLASSICAL:
-        if dependent:
-            raise _NoStatistic(f"{singular}, so statistic={kind!r} is undefined.")
-        notes = ["This statistic assumes normal errors with one covariance matrix for all groups; MANCATS does not."]
-        if kind == "roy" and min(len(mix), sample.d) > 1:
+        return inverted.classical(fit.whitened(mix, departure))
+    return inverted.wald(partial(MeanWald, fit, mix, departure))
+
+
+class Inverted:
+    """The statistics that invert a covariance of outcomes, where it can be; `names` names columns of the residuals."""
+
+    def __init__(
+        self,
+        kind: str,
+        sample: Sample,
+        residuals: Array,
+        freedom: int,
+        names: Callable[[list[int]], str],
+        noise: Array | float,
+    ) -> None:
+        if residuals.shape[1] > freedom:
+            raise NoStatistic(
+                f"statistic={kind!r} needs at least as many residual degrees of freedom as the {residuals.shape[1]} "
+                f"outcomes, and there are {freedom} ({sample.size_listing()} rows)."
+            )
+        self.kind, self.sample, self.residuals, self.freedom = kind, sample, residuals, freedom
+        covariance = residuals.T @ residuals
+        dependent, self.rank = dependent_columns(covariance, noise), numerical_rank(to_correlation(covariance), noise)
+        self.dependence = f"Outcomes {names(dependent)} are linearly dependent" if dependent else ""
+
+    def classical(self, effect: Array) -> Built:
+        if self.dependence:
+            raise NoStatistic(f"{self.dependence}, so statistic={self.kind!r} is undefined.")
+        statistic, notes = (
+            ClassicalStatistic(self.kind, effect, self.residuals, self.freedom, self.sample.sizes),
+            [NORMAL_THEORY],
+        )
+        if self.kind == "roy" and not statistic.is_exact:
             notes.append(Doubt("Roy's p-value is a lower bound: the true one is larger."))
-        return ClassicalStatistic(kind, fit, mix, departure), notes
-    rank = numerical_rank(to_correlation(covariance), _noise(sample.moments))
-    try:
-        wald = MeanWald(fit, mix, departure, rank)
-    except SingularCovariance as error:
-        raise _NoStatistic(
-            f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most "
-            f"{error.found}: the groups are too small or too uniform ({sample.size_listing()} rows)."
-        ) from None
-    if not dependent:
-        return wald, []
-    return wald, [
-        Doubt(f"{singular}, so the Wald statistic does not have its chi-square distribution. Drop one, or use MANCATS.")
-    ]
+        return statistic, notes
+
+    def wald(self, build: Callable[[int], Statistic]) -> Built:
+        try:
+            statistic = build(self.rank)
+        except SingularCovariance as error:
+            raise NoStatistic(
+                f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most "
+                f"{error.found}: the groups are too small or too uniform ({self.sample.size_listing()} rows)."
+            ) from None
+        if not self.dependence:
+            return statistic, []
+        return statistic, [
+            Doubt(f"{self.dependence}, so the Wald statistic does not have its chi-square distribution. Drop one.")
+        ]
 
 
 def limit_notes(kind: str, sample: Sample, verdict: Verdict) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from covtest._messages import Doubt, check_probability, suggestion, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
-from covtest.hypotheses._design import Comparisons
+from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.numerics._diagnostics import has_heavy_tails

@@ -1,6 +1,6 @@
 """The same test on each pair of groups."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import TypeVar
 
 from statsmodels.stats.multitest import multipletests, multitest_alias
@@ -8,7 +8,8 @@ from statsmodels.stats.multitest import multipletests, multitest_alias
 from covtest._messages import Doubt, choose, label_text, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.follow_ups._rows import result_row, row_doubts
-from covtest.hypotheses._design import BETWEEN_GROUPS, group_pairs
+from covtest.hypotheses._comparisons import group_pairs
+from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
 from covtest.reporting._result import Result
@@ -23,19 +24,26 @@ def pairwise_table(
     run: Callable[[Data], Result], sample: Data, adjust: str | None, control: Hashable | None = None
 ) -> ResultTable:
     """Run a test on all pairs of groups, or on each group with a control, and adjust the p-values."""
-    method = choose("adjust", "none" if adjust is None else adjust, _ADJUSTMENTS)
     _require_pairs(sample)
-    rows, results = [], {}
-    for i, j in group_pairs(sample.labels, control):
-        pair = sample.pair(i, j)
-        with with_cures(pair):
-            result = run(pair)
-        rows.append({"first": pair.labels[0], "second": pair.labels[1]} | result_row(result))
-        results[" - ".join(map(label_text, pair.labels))] = result.notes
+
+    def results() -> Iterator[tuple[Hashable, Hashable, Result]]:
+        for i, j in group_pairs(sample.labels, control):
+            with with_cures(pair := sample.pair(i, j)):
+                yield sample.labels[i], sample.labels[j], run(pair)
+
+    return adjusted_table(results(), adjust)
+
+
+def adjusted_table(results: Iterable[tuple[Hashable, Hashable, Result]], adjust: str | None) -> ResultTable:
+    """Tabulate the results of pairs, with their p-values adjusted for their number."""
+    method, rows, notes = choose("adjust", "none" if adjust is None else adjust, _ADJUSTMENTS), [], {}
+    for first, second, result in results:
+        rows.append({"first": first, "second": second} | result_row(result))
+        notes[f"{label_text(first)} - {label_text(second)}"] = result.notes
     pvalues = [row["pvalue"] for row in rows]
     adjusted = pvalues if method == "none" else multipletests(pvalues, method=method)[1].tolist()
     rows = [row | {"pvalue_adjusted": value} for row, value in zip(rows, adjusted, strict=True)]
-    doubts = row_doubts(results) + _resolution_notes(result, len(rows), method)
+    doubts = row_doubts(notes) + _resolution_notes(result, len(rows), method)
     warn_of_doubts(doubts)
     how = f"H0 for each pair: {result.hypothesis}. Method: {result.method}. Adjustment: {method}."
     return ResultTable(f"Pairwise: {result.test}", rows, [how, *doubts])

@@ -7,7 +7,10 @@ from covtest.reporting._result import Result
 
 
 def result_row(result: Result) -> dict[str, object]:
-    return {"statistic": result.statistic, "df": result.df, "effect_size": result.effect_size, "pvalue": result.pvalue}
+    row: dict[str, object] = {"statistic": result.statistic}
+    if isinstance(result.df, tuple) and result._score != result.statistic:
+        row["F"] = result._score
+    return row | {"df": result.df, "effect_size": result.effect_size, "pvalue": result.pvalue}
 
 
 def row_doubts(notes_by_row: Mapping[str, Sequence[str]], known: Collection[str] = (), most: int = 6) -> list[str]:

@@ -1,13 +1,14 @@
 """The same test for each term of a factorial design."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from covtest._messages import Doubt, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.follow_ups._rows import result_row, row_doubts
-from covtest.hypotheses._design import BETWEEN_GROUPS, all_terms
+from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
+from covtest.reporting._cells import Block
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
@@ -17,15 +18,23 @@ def term_table(
     run: Callable[[Hypothesis], Result], hypothesis: Hypothesis, sample: Groups, known: Collection[str]
 ) -> ResultTable:
     """Ask of each main effect and interaction what the hypothesis asks of all groups; `known` doubts are left out."""
-    if not (terms := all_terms(sample.factors)):
+    if not (terms := [":".join(term) for term in crossed_terms(sample.factors)]):
         raise ValueError("terms() needs factors, and this test was fitted to one group.")
     if hypothesis.name not in BETWEEN_GROUPS:
         raise ValueError(f"{hypothesis!r} does not say what to compare between groups. Fit 'equal' for terms().")
     with with_cures(sample):
         results = {term: run(hypothesis._of_term(term)) for term in terms}
-    rows = [{"term": term} | result_row(result) for term, result in results.items()]
+    return tabulated_terms(results, known)
+
+
+def tabulated_terms(results: Mapping[str, Result], known: Collection[str], notes: Sequence[str] = ()) -> ResultTable:
+    """Return a row for each term's result."""
+    rows = [
+        {"term": term} | result_row(result) | result._term_columns() | {"method": result.method}
+        for term, result in results.items()
+    ]
     doubts = row_doubts({term: result.notes for term, result in results.items()}, known)
-    return ResultTable("Terms", rows, [f"Method: {results[terms[-1]].method}.", *doubts])
+    return ResultTable("Terms", rows, [*notes, *doubts])
 
 
 def warned(table: ResultTable) -> ResultTable:
@@ -33,12 +42,13 @@ def warned(table: ResultTable) -> ResultTable:
     return table
 
 
-def summary_with_terms(result: Result, terms: Callable[[], ResultTable], max_rows: int | None) -> Summary:
-    """Return a result's summary with the table of terms in second place, or with the reason why there is none."""
-    blocks = result._blocks(max_rows)
+def summary_with_terms(
+    result: Result, blocks: list[Block], terms: Callable[[], ResultTable], max_rows: int | None
+) -> Summary:
+    """Return a summary with the table of terms in second place, or with the reason why there is none."""
     try:
         table = terms()
     except ValueError as error:
         return Summary(blocks, [*result.notes, f"The terms are not shown. {error}"])
-    blocks.insert(1, table._block(max_rows, "terms().to_frame()"))
-    return Summary(blocks, [*result.notes, *(note for note in table.notes if isinstance(note, Doubt))])
+    doubts = [note for note in table.notes if isinstance(note, Doubt)]
+    return Summary([blocks[0], table._block(max_rows, "terms().to_frame()"), *blocks[1:]], [*result.notes, *doubts])

@@ -31,13 +31,15 @@ def _skewed(value: Array, skewness: Array) -> Array:
 class LargestDeviation(Statistic):
     """The contrasts ``weights @ values - target``, of shape (comparisons, entries), and their largest size.
 
-    Each is studentised and, by its Welch degrees of freedom, put on the normal scale.
+    Each is studentised and, by `df` or else by its Welch degrees of freedom, put on the normal scale.
     """
 
     name = "largest studentised deviation"
     offers = frozenset({"limit draws"})
 
-    def __init__(self, estimates: Estimates, weights: Array, target: Array | float, sizes: Sequence[int]) -> None:
+    def __init__(
+        self, estimates: Estimates, weights: Array, target: Array | float, sizes: Sequence[int], df: Array | None = None
+    ) -> None:
         self.estimates, self.weights, self.sizes = estimates, weights, tuple(sizes)
         self.difference = weights @ estimates.values - target
         self.target = np.broadcast_to(target, self.difference.shape)
@@ -45,7 +47,7 @@ class LargestDeviation(Statistic):
         round_off = 1e-13 * (np.abs(weights) @ np.abs(estimates.values))
         self.difference[np.abs(self.difference) <= round_off] = 0.0
         self.se[self.se <= round_off] = 0.0
-        self.df = self._welch_freedom()
+        self.df = self._welch_freedom() if df is None else df
         with np.errstate(divide="ignore", over="ignore"):
             t = np.divide(self.difference, self.se, out=np.zeros_like(self.se), where=self.difference != 0)
         size = np.abs(t if estimates.skewness is None else _unskewed(t, estimates.skewness))

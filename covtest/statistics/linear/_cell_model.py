@@ -103,6 +103,11 @@ class Fit:
         """Return the slopes in the units of outcomes and covariates."""
         return np.linalg.solve(self.design.triangle, self.coefficients) * self.scale
 
+    def whitened(self, mix: Array, departure: Array) -> Array:
+        """Return ``mix @ departure`` on the scale on which its scatter is the hypothesis' matrix H."""
+        spread = mix @ (np.diag(1 / self.design.sizes) + self.design.shift @ self.design.shift.T) @ mix.T
+        return np.linalg.solve(np.linalg.cholesky(spread), mix @ departure)
+
     def standard_errors(self) -> Array:
         """Return the sandwich standard errors of the adjusted means, in the outcomes' units."""
         chunks = self.design.influence(np.eye(len(self.means)), self.d + len(self.means))

@@ -4,14 +4,15 @@ statsmodels has the statistics, but another approximation for Hotelling-Lawley, 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from covtest.numerics._arrays import Array
+from covtest.numerics._arrays import Array, scatter
 from covtest.numerics._laws import FisherF, Law
+from covtest.numerics._moments import epsilons
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Statistic, snap
-from covtest.statistics.linear._cell_model import Fit
 
 CLASSICAL = {
     "wilks": "Wilks' lambda",
@@ -26,16 +27,16 @@ class ClassicalStatistic(Statistic):
 
     offers = frozenset({"limit law"})
 
-    def __init__(self, kind: str, fit: Fit, mix: Array, departure: Array) -> None:
-        design, self.name, self.sizes = fit.design, CLASSICAL[kind], tuple(fit.design.sizes.tolist())
-        spread = mix @ (np.diag(1 / design.sizes) + design.shift @ design.shift.T) @ mix.T
-        effect = np.linalg.solve(np.linalg.cholesky(spread), mix @ departure)
-        whitened = np.linalg.solve(np.linalg.cholesky(fit.residuals.T @ fit.residuals), effect.T)
+    def __init__(self, kind: str, effect: Array, residuals: Array, freedom: int, sizes: Sequence[int]) -> None:
+        """With H = effect' effect and E = residuals' residuals, all four are functions of the roots of E⁻¹H."""
+        self.name, self.sizes, (q, p) = CLASSICAL[kind], tuple(sizes), effect.shape
+        whitened = np.linalg.solve(np.linalg.cholesky(residuals.T @ residuals), effect.T)
         roots = np.array([snap(value**2) for value in np.linalg.svdvals(whitened)])
-        self.value, odds, df1, df2 = _approximation(kind, roots, fit.d, len(mix), design.freedom)
+        self.value, odds, df1, df2 = _approximation(kind, roots, p, q, freedom)
+        self.is_exact = min(p, q) <= (2 if kind == "wilks" else 1)
         if df2 <= 0:
             raise Refusal(
-                f"{design.freedom} residual degrees of freedom are too few for {self.name} on {fit.d} outcomes.",
+                f"{freedom} residual degrees of freedom are too few for {self.name} on {p} outcomes.",
                 Cause.RESIDUAL_FREEDOM,
             )
         self.observed, self._law = odds * df2 / df1, FisherF(df1, df2)
@@ -46,6 +47,25 @@ class ClassicalStatistic(Statistic):
 
     def limit_law(self) -> Law:
         return self._law
+
+
+class UnivariateF(Statistic):
+    """The F ratio of a repeated-measures ANOVA, with both degrees of freedom times Greenhouse and Geisser's epsilon."""
+
+    name = "F"
+    offers = frozenset({"limit law"})
+
+    def __init__(self, effect: Array, residuals: Array, freedom: int, sizes: Sequence[int]) -> None:
+        self.sizes, self.freedom, self.df = tuple(sizes), freedom, (effect.size, freedom * effect.shape[1])
+        self.observed = snap(float(np.sum(effect**2) / self.df[0] / (np.sum(residuals**2) / self.df[1])))
+        gram = scatter([residuals if len(residuals) > effect.shape[1] else residuals.T])
+        self.greenhouse_geisser, self.huynh_feldt = epsilons(gram, effect.shape[1], freedom)
+
+    def law(self, epsilon: float) -> FisherF:
+        return FisherF(self.df[0] * epsilon, self.df[1] * epsilon)
+
+    def limit_law(self) -> Law:
+        return self.law(self.greenhouse_geisser)
 
 
 def _approximation(kind: str, roots: Array, p: int, q: int, freedom: int) -> tuple[float, float, float, float]:

@@ -9,10 +9,10 @@ from covtest.numerics._arrays import Array, scatter, spectrum
 from covtest.numerics._laws import ChiSquareMixture, Law
 from covtest.numerics._limits import check_side
 from covtest.numerics._refusals import Cause
-from covtest.numerics._statistic import block_size, snap
+from covtest.numerics._statistic import block_size, snap, wild_block_size
 from covtest.statistics.linear._cell_bootstraps import MeanStatistic
 
-_MAX_WILD_TERMS = 2**23
+_MAX_WILD_TERMS = 2**20
 
 
 class MANCATS(MeanStatistic):
@@ -83,11 +83,31 @@ class MANCATS(MeanStatistic):
 
     @cached_property
     def _kept_wild_terms(self) -> list[tuple[int, slice, Array, Array]]:
-        return list(self._wild_terms()) if self._n_wild_terms <= _MAX_WILD_TERMS else []
+        return list(self._wild_terms())
+
+    @cached_property
+    def _inflation(self) -> Array:
+        return 1 / np.sqrt(1 - self.design.leverage)
+
+    def _from_long_multipliers(self, weights: Array) -> Array:
+        """Multiply the weights into the regressors, not the residuals, so that no chunk is wider than the data."""
+        (size, _), (sums, squares) = weights.shape, self._empty_sums(len(weights))
+        for cell, rows in self.design.chunks(4 * max(self.fit.d, size * self._regressors.shape[1])):
+            drawn, residuals = weights[:, rows] * self._inflation[rows], self.fit.residuals[rows]
+            products = (np.ascontiguousarray(self._regressors[rows].T)[:, None] * drawn).reshape(
+                -1, len(residuals)
+            ) @ residuals
+            sums[cell] += products.reshape(-1, size, self.fit.d).mT.reshape(sums[cell].shape)
+            drawn *= drawn
+            drawn *= self._row_weights[rows]
+            squares[cell] += (drawn @ np.square(residuals)).T.ravel()
+        return self._from_sums(sums, squares, size)
 
     def from_multipliers(self, weights: Array) -> Array:
+        if self._n_wild_terms > _MAX_WILD_TERMS:
+            return self._from_long_multipliers(weights)
         sums, squares = self._empty_sums(len(weights))
-        for cell, rows, products, squared in self._kept_wild_terms or self._wild_terms():
+        for cell, rows, products, squared in self._kept_wild_terms:
             sums[cell] += (products.T @ weights[:, rows].T).reshape(sums[cell].shape)
             squares[cell] += (squared.T @ weights[:, rows].T ** 2).ravel()
         return self._from_sums(sums, squares, len(weights))
@@ -95,6 +115,8 @@ class MANCATS(MeanStatistic):
     def _block_size(self, scheme: str | None) -> int:
         if scheme != "multipliers":
             return super()._block_size(scheme)
+        if self._n_wild_terms > _MAX_WILD_TERMS:
+            return wild_block_size(self.n_rows, self.fit.d)
         floats = max(self.n_rows, len(self.sizes) * self._n_wild_terms // self.n_rows)
         return block_size(floats, self._n_wild_terms)
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 from statsmodels.stats import multivariate
 
 from covtest.numerics._arrays import Array, to_correlation, triangle, triangle_size
@@ -49,9 +48,8 @@ def bartlett(covariance: Array, n: int) -> tuple[float, Law]:
     return _positive(found.statistic, n), ChiSquare(int(found.df))
 
 
-def contrast_covariance(covariance: Array) -> Array:
+def contrast_covariance(covariance: Array, contrasts: Array) -> Array:
     """Return the covariance of orthonormal contrasts of the variables, scaled to a mean variance of 1."""
-    contrasts = linalg.helmert(len(covariance))
     reduced = contrasts @ (covariance / (np.trace(covariance) or 1.0)) @ contrasts.T
     return reduced * (len(reduced) / np.trace(reduced)) if np.trace(reduced) > 1e-14 else 0 * reduced
 
@@ -62,14 +60,6 @@ def mauchly(contrasts: Array, n: int, n_measures: int) -> tuple[float, Law]:
     rho = 1 - (2 * p**2 + p + 2) / (6 * p * (n - 1))
     omega = (p + 2) * (p - 1) * (p - 2) * (2 * p**3 + 6 * p**2 + 3 * n_measures + 2) / (288 * ((n - 1) * p * rho) ** 2)
     return _positive(found.statistic, n), BoxSeries(int(found.df), omega)
-
-
-def epsilons(contrasts: Array, n: int) -> tuple[float, float]:
-    """Return the Greenhouse-Geisser epsilon, and the Huynh-Feldt one with Lecoutre's correction."""
-    p = len(contrasts)
-    dimensions = float(np.trace(contrasts) ** 2 / np.sum(contrasts**2))
-    room = p * (n - 1 - dimensions)
-    return dimensions / p, min(1.0, (n * dimensions - 2) / room) if room > 0 else 1.0
 
 
 def jennrich(correlations: Array, sizes: Sequence[int]) -> tuple[float, Law]:

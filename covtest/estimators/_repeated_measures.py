@@ -1,0 +1,160 @@
+"""Repeated measures, without sphericity or equal covariances."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any, Self
+
+from covtest._messages import column_text, label_text, listing
+from covtest.estimators.base._fields import verdict_fields
+from covtest.estimators.base._means import MeansTest
+from covtest.estimators.base._model_problem import ModelProblem
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._sample import Sample
+from covtest.inputs._within import read_within
+from covtest.reporting._frames import labelled
+from covtest.reporting._result import RepeatedMeasuresResult
+from covtest.resampling._base import Resampler
+from covtest.statistics.linear._classical import CLASSICAL, UnivariateF
+
+_KINDS = ["ats", "wald", *CLASSICAL, "f"]
+
+
+class RepeatedMeasures(MeansTest):
+    r"""Repeated-measures analysis of variance and covariance, for any factors within and between subjects.
+
+    The default statistic needs neither normality, sphericity nor equal covariance matrices, and allows more
+    occasions than subjects. `terms` and `summary` test every term.
+
+    Parameters
+    ----------
+    hypothesis : Hypothesis or str, default="auto"
+        The term that `pvalue_` is about, as text or by `Hypothesis.term` or `Hypothesis.trend`. By default the
+        interaction of all factors.
+    within : dict or list, optional
+        Each factor's levels, or their number. The columns run through them with the last factor fastest, and with
+        several outcomes, one outcome after another. Columns whose names hold the levels are matched by them.
+        MultiIndex columns supply the factors themselves; a list then says which of their levels are factors, and
+        the others name outcomes. By default plain columns are one factor, ``"time"``.
+    design : str, optional
+        The model between subjects, as in `MANCOVA`. By default the factors are crossed and the slopes common.
+    statistic : {"ats", "wald", "wilks", "pillai", "hotelling-lawley", "roy", "f"}, default="ats"
+        The last five assume normal errors with one covariance matrix. ``"f"`` is the univariate F, with
+        Greenhouse and Geisser's p-value, and the uncorrected one and Huynh and Feldt's beside it.
+    cov_type : {"HC0", "HC1", "HC2", "HC3", "HC4"}, default="HC4"
+        How squared residuals are inflated for their leverage.
+    resampler : Resampler or str, default="auto"
+        By default `WildBootstrap` under H0, and the F distribution for the classical statistics.
+    {parameters}
+
+    Attributes
+    ----------
+    result_ : RepeatedMeasuresResult
+        Everything about the test.
+    {attributes}
+
+    Notes
+    -----
+    A term is :math:`L` between subjects and :math:`K` within them, both with orthonormal rows on the cell means.
+    With :math:`A = L X^+`, residuals :math:`u` of :math:`Y K^T` and leverage weights :math:`w`,
+
+    .. math:: \mathrm{ATS} = |A Y K^T|^2 \Big/ \sum_i w_i |A_i|^2 |u_i|^2,
+
+    summed over the outcomes if there are several.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from covtest import RepeatedMeasures
+    >>> scores = np.random.default_rng(0).normal(size=(20, 3))
+    >>> test = RepeatedMeasures(within={"phase": 3}, random_state=0).fit(scores, ["drug", "placebo"] * 10)
+    >>> test.terms()["term"].tolist()
+    ['group', 'phase', 'group:phase']
+    """
+
+    def __init__(
+        self,
+        hypothesis: Hypothesis | str = "auto",
+        *,
+        within: Any = None,
+        design: str | None = None,
+        statistic: str = "ats",
+        cov_type: str = "HC4",
+        resampler: Resampler | str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.hypothesis, self.within, self.design, self.statistic, self.cov_type = (
+            hypothesis,
+            within,
+            design,
+            statistic,
+            cov_type,
+        )
+        self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
+
+    def _frozen(self) -> Self:
+        settings = super()._frozen()
+        settings.within = deepcopy(self.within)
+        return settings
+
+    def _asks_equality(self, n_groups: int, covariates: Sequence[str]) -> bool:
+        terms = (
+            self.hypothesis._terms
+            if isinstance(self.hypothesis, Hypothesis) and self.hypothesis.name == "term"
+            else [str(self.hypothesis)]
+        )
+        return not any(set(term.split(":")) & set(covariates) for term in terms)
+
+    def _problem(self, sample: Sample) -> ModelProblem:
+        return ModelProblem(sample, self.design, self.cov_type, read_within(self.within, sample))
+
+    def _resolved(self, problem: ModelProblem) -> Hypothesis:
+        if self.hypothesis in ("auto", "equal", Hypothesis.equal()):
+            between = [term.variables for term in problem.model.terms if not term.covariates]
+            return Hypothesis.term(":".join([*(between[-1] if between else ()), *problem.within.factors]))
+        if isinstance(self.hypothesis, str):
+            return Hypothesis.trend() if self.hypothesis == "trend" else Hypothesis.term(self.hypothesis)
+        if not isinstance(self.hypothesis, Hypothesis) or self.hypothesis.name not in {"term", "trend"}:
+            raise ValueError(
+                f"RepeatedMeasures tests a term, such as 'arm:time', or Hypothesis.trend; got {self.hypothesis!r}."
+            )
+        return self.hypothesis
+
+    def _test(self, sample: Sample) -> RepeatedMeasuresResult:
+        problem = self._problem(sample)
+        return self._answer(problem, self._resolved(problem))
+
+    def _answer(
+        self, problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3, in_table: bool = False
+    ) -> RepeatedMeasuresResult:
+        sample, question = problem.sample, problem.question(hypothesis, typ)
+        effect, verdict, notes = self._test_term(problem, question, _KINDS, in_table)
+        f = verdict.statistic if isinstance(verdict.statistic, UnivariateF) else None
+        by_group = sample.labels, sample.variables, list(sample.factors)
+        return RepeatedMeasuresResult(
+            test="Repeated measures",
+            hypothesis=question.words,
+            estimates=problem.residual_covariances,
+            **effect,
+            adjusted_means=labelled(problem.cell_means[0], *by_group),
+            standard_errors=labelled(problem.cell_means[1], *by_group),
+            dropped=dict(sample.dropped),
+            greenhouse_geisser=f.greenhouse_geisser if f else None,
+            huynh_feldt=f.huynh_feldt if f else None,
+            pvalue_uncorrected=f.law(1.0).sf(f.observed) if f else None,
+            pvalue_huynh_feldt=f.law(f.huynh_feldt).sf(f.observed) if f else None,
+            **verdict_fields(verdict, sample, [*problem.within.notes, *notes, *_layout_notes(problem)]),
+        )
+
+
+def _layout_notes(problem: ModelProblem) -> list[str]:
+    within = problem.within
+    factors = "; ".join(
+        f"{name} ({listing(map(label_text, levels), quote=False)})" for name, levels in within.factors.items()
+    )
+    notes = [f"Within subjects: {factors}."]
+    if len(within.outcomes) > 1:
+        return [*notes, f"Outcomes: {listing(map(column_text, within.outcomes), quote=False)}."]
+    return notes + problem.sample.unit_notes("")

@@ -1,0 +1,337 @@
+"""What `MANCOVA` and `RepeatedMeasures` share: covariates, a design, and the follow-ups of a linear model."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, Self
+
+from covtest._labels._labelled import read_labelled
+from covtest._messages import check_count, check_flag, choose
+from covtest.estimators.base._docs import shared_doc
+from covtest.estimators.base._fields import Effect
+from covtest.estimators.base._model_problem import ModelProblem, Question
+from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.diagnostics._mancova_checks import first_that_exists, leverage_notes
+from covtest.estimators.diagnostics._model_checks import model_notes, term_notes, term_statistic
+from covtest.estimators.follow_ups._contrasts import Family, contrast_table, joint_ellipse
+from covtest.estimators.follow_ups._estimates import means_table, slopes_table
+from covtest.estimators.follow_ups._mean_contrasts import means_family
+from covtest.estimators.follow_ups._terms import summary_with_terms, tabulated_terms, warned
+from covtest.hypotheses._comparisons import Plan
+from covtest.hypotheses._design import term_variables
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._model import is_crossed
+from covtest.inputs._formula import Formula
+from covtest.inputs._reading import read_sample
+from covtest.inputs._sample import Sample
+from covtest.numerics._refusals import Refusal
+from covtest.reporting._cells import MAX_ROWS, Block
+from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._plots import profiles
+from covtest.reporting._result import Result
+from covtest.reporting._summary import Summary
+from covtest.reporting._table import ContrastTable, ResultTable
+from covtest.resampling._choice import assess, resolve_resampler
+from covtest.resampling._resamplers import WildBootstrap
+from covtest.resampling._verdict import Verdict
+from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._effect import TermEffect
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _factor_may_come_first(method: Callable[..., ContrastTable]) -> Callable[..., ContrastTable]:
+    """Allow ``contrasts("arm", alpha=0.1)``, although the first place belongs to `alpha`."""
+
+    @wraps(method)
+    def shifted(self: object, *args: object, **kwargs: object) -> ContrastTable:
+        if args and isinstance(args[0], str | list | tuple):
+            return method(self, *args[1:], factor=args[0], **kwargs)
+        return method(self, *args, **kwargs)
+
+    return shifted
+
+
+class MeansTest(ResampledTest):
+    """A test of terms in a linear model. A subclass gives `_problem`, `_resolved` and `_answer`."""
+
+    __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
+    _takes_covariates = True
+    _terms_found: Mapping[tuple[str, int], Result] = {}
+
+    hypothesis: Hypothesis | str
+    statistic: str
+    cov_type: str
+    design: str | None = None
+
+    @abstractmethod
+    def _problem(self, sample: Sample) -> ModelProblem: ...
+
+    @abstractmethod
+    def _resolved(self, problem: ModelProblem) -> Hypothesis: ...
+
+    @abstractmethod
+    def _answer(self, problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3, in_table: bool = False) -> Result:
+        """Test one hypothesis. In a table, a term for which the resampler has no meaning gets the default."""
+
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None) -> Self:
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array, frame, or dict or list of one table per group
+            The outcomes; rows are subjects.
+        y : optional
+            The groups, by position and in pipelines.
+        groups : labels, frame of factors, or name(s) of columns of X, optional
+            The groups; they win over `y`. The combinations of several factors are the cells.
+        covariates : array, frame, or name(s) of columns of X, optional
+            Text, boolean and categorical ones are dummy-coded.
+
+        Returns
+        -------
+        self
+        """
+        self._forget()
+        return self._fit(self._read(X, y if groups is None else groups, covariates))
+
+    def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
+        return read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None)
+
+    def _adopt(self, formula: Formula) -> None:
+        if self.design not in {None, formula.design}:
+            raise ValueError(f"The formula gives the design, {formula.design!r}. Leave out design={self.design!r}.")
+        is_default = is_crossed(formula.terms, formula.factors) and all(
+            (name,) in formula.terms for name in formula.factors
+        )
+        if formula.terms and not is_default:
+            self.design = formula.design
+
+    def _asks_equality(self, n_groups: int, covariates: Sequence[str]) -> bool:
+        if not isinstance(self.hypothesis, Hypothesis):
+            return n_groups > 1
+        terms = self.hypothesis._terms if self.hypothesis.name == "term" else ()
+        return self.hypothesis.name != "linear" and not any(set(term.split(":")) <= set(covariates) for term in terms)
+
+    def _test_term(
+        self, problem: ModelProblem, question: Question, kinds: Sequence[str], in_table: bool
+    ) -> tuple[Effect, Verdict, list[str]]:
+        """Run the engine on one question. The first of `kinds` are the robust statistics."""
+        kind, sample = choose("statistic", self.statistic, kinds), problem.sample
+        effect = TermEffect(problem.fit, question.rows, question.within, question.target)
+        build = partial(term_statistic, sample=sample, effect=effect, outcomes=problem.within.outcomes)
+        statistic, notes = first_that_exists(kind, build, [*kinds[:2], "pillai"])
+        resampler = resolve_resampler(self.resampler, "wild" if kind in kinds[:2] else "asymptotic")
+        if in_table and resampler.needs not in {None, *statistic.offers}:
+            resampler = WildBootstrap(resampler.n_resamples)
+        verdict = named_exactly(assess(statistic, resampler, self._runner))
+        notes = [*leverage_notes(sample, problem.fit.leverage), *question.notes, *notes, *term_notes(effect, verdict)]
+        name = "partial eta squared, mean over the outcomes" if effect.n_outcomes > 1 else "partial eta squared"
+        return (
+            {"effect_size": effect.partial_eta_squared, "effect_size_name": name},
+            verdict,
+            notes + model_notes(sample, problem.model),
+        )
+
+    def _fitted_problem(self) -> tuple[Self, ModelProblem]:
+        test, sample = self._fitted_rows()
+        return test, test._problem(sample)
+
+    def terms(self, covariates: bool = False, typ: int = 3) -> ResultTable:
+        """Test each term of the model.
+
+        Parameters
+        ----------
+        covariates : bool, default=False
+            Add the terms that hold a covariate. A model without a factor shows those anyway.
+        typ : {3, 2}, default=3
+            Type III tests each term after all others: cells weigh equally, and a factor is tested at the
+            covariates' means. Type II tests each after all that do not contain it.
+
+        Returns
+        -------
+        ResultTable
+            Columns ``term``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``method``, and ``F`` for the
+            classical statistics. As in an ANOVA table, the p-values are not adjusted for their number.
+        """
+        if typ not in {2, 3}:
+            raise ValueError(f"typ must be 2 or 3; got {typ!r}.")
+        return warned(self._terms(*self._fitted_problem(), check_flag("covariates", covariates), typ))
+
+    def _terms(self, test: Self, problem: ModelProblem, covariates: bool, typ: int) -> ResultTable:
+        if not (names := problem.term_names(covariates) or problem.term_names(True)):
+            raise ValueError("terms() needs factors or covariates, and this test was fitted to one group.")
+        found = dict(test._terms_found)
+        if (fitted := test._resolved(problem)).name == "term" and len(fitted._terms) == 1:
+            found[fitted._terms[0], 3] = self.result_
+        with with_cures(problem.sample):
+            for name in names:
+                if (name, typ) not in found:
+                    found[name, typ] = test._answer(problem, Hypothesis.term(name), typ, in_table=True)
+        test._terms_found = found
+        results = {name: found[name, typ] for name in names}
+        return tabulated_terms(results, self.result_.notes, [f"Type {'I' * typ} tests."])
+
+    @_factor_may_come_first
+    def contrasts(
+        self,
+        alpha: float = 0.05,
+        n_resamples: int | None = None,
+        *,
+        factor: str | Sequence[str] | None = None,
+        by: str | Sequence[str] | None = None,
+        control: Any = None,
+        weights: Any = None,
+        trend: int | None = None,
+        scores: Any = None,
+    ) -> ContrastTable:
+        """Compare means, with intervals and p-values that hold for all rows at once.
+
+        By default all pairs are compared: of cells, or of the levels of the tested term. An interval excludes 0 just
+        when p is at most `alpha`.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One minus the joint confidence level.
+        n_resamples : int, optional
+            Number of draws of the largest studentised deviation, by default 9,999.
+        factor : str, optional
+            The factor whose levels to compare, which may also come first, as in ``contrasts("arm")``. An
+            interaction such as ``"arm:time"`` gives differences of differences.
+        by : str or list of str, optional
+            Compare within each level of these factors.
+        control : label, or dict of them by factor, optional
+            Compare each level with this one.
+        weights : dict or frame, optional
+            Your own contrasts, as ``{name: {label: weight}}``. Levels that are left out get zero.
+        trend : int, optional
+            Polynomial trends over the last factor, up to this degree. The linear one is the slope per step.
+        scores : dict, optional
+            For a trend, the position of each level; by default they are evenly spaced.
+
+        Returns
+        -------
+        ContrastTable
+            Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+        """
+        degrees = () if trend is None else range(1, check_count("trend", trend) + 1)
+        plan = Plan(
+            factor, by, control, weights, degrees, None if scores is None else read_labelled(scores, "scores", 1)
+        )
+        return contrast_table(self._family(plan), self._fitted_twin._runner, alpha, n_resamples)
+
+    @shared_doc
+    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
+        return joint_ellipse(self._family(Plan()), first, second, alpha)
+
+    def _family(self, plan: Plan) -> Family:
+        test, problem = self._fitted_problem()
+        with with_cures(problem.sample):
+            return means_family(problem, test._resolved(problem), plan)
+
+    def means(self, *factors: str, alpha: float = 0.05) -> ResultTable:
+        """Estimate means at the covariates' means, each with its own interval.
+
+        Parameters
+        ----------
+        *factors : str
+            The factors whose cells to show, by default all. The levels of the others weigh equally.
+        alpha : float, default=0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        ResultTable
+            A column for each factor, then ``outcome``, ``mean``, ``standard_error``, ``df``, ``lower`` and ``upper``.
+        """
+        _, problem = self._fitted_problem()
+        names = [name for term in factors for name in term_variables(term, problem.factors)]
+        with with_cures(problem.sample):
+            return means_table(problem, names or list(problem.factors), alpha)
+
+    def slopes(self, alpha: float = 0.05) -> ResultTable:
+        """Estimate each slope, with a robust standard error, an interval and a p-value.
+
+        A covariate that interacts with factors has a slope for each of their cells.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        ResultTable
+            Columns ``covariate``, ``outcome``, ``slope``, ``standard_error``, ``df``, ``lower``, ``upper`` and
+            ``pvalue``.
+        """
+        _, problem = self._fitted_problem()
+        with with_cures(problem.sample):
+            return slopes_table(problem, alpha)
+
+    def plot_means(
+        self, x: str | None = None, by: str | Sequence[str] | None = None, alpha: float = 0.05, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the profile plot: `means` with their intervals, in a panel for each outcome.
+
+        Parameters
+        ----------
+        x : str, optional
+            The factor on the horizontal axis; by default the last within subjects, or else the first.
+        by : str or list of str, optional
+            The factors that get a line for each level; by default all others.
+        alpha : float, default=0.05
+            One minus the confidence level.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The first panel.
+        """
+        _, problem = self._fitted_problem()
+        if not problem.factors:
+            raise ValueError("plot_means() needs a factor. slopes() estimates the effects of covariates.")
+        x = x or list(problem.factors)[-1 if problem.within.factors else 0]
+        lines = problem.factors if by is None else Plan(by=by).within_levels_of(problem.factors)
+        table = self.means(x, *lines, alpha=alpha)
+        return profiles(
+            table._frame,
+            x,
+            [key for key in table._keys[:-1] if key != x],
+            problem.ordered_factors()[x],
+            table.title,
+            ax,
+        )
+
+    @shared_doc
+    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+        test, problem = self._fitted_problem()
+        blocks = [self.result_._blocks(max_rows)[0], *self._estimate_blocks(problem, max_rows)]
+        if len(problem.term_names(covariates=True)) < 2:
+            return Summary(blocks, self.result_.notes)
+        return summary_with_terms(self.result_, blocks, partial(self._terms, test, problem, True, 3), max_rows)
+
+    def _estimate_blocks(self, problem: ModelProblem, max_rows: int | None) -> list[Block]:
+        blocks = self.result_._blocks(max_rows)[1:]
+        if problem.model.covariates and not problem.within.factors:
+            with suppress(Refusal):  # too many cells for a design matrix; the plain slopes stay
+                blocks[-1] = slopes_table(problem, 0.05)._block(max_rows, "slopes()")
+        return blocks
+
+
+def named_exactly(verdict: Verdict) -> Verdict:
+    """Call a classical F what it is: exact or approximate under normal theory, and not asymptotic."""
+    statistic = verdict.statistic
+    if verdict.law is None or not isinstance(statistic, ClassicalStatistic | UnivariateF):
+        return verdict
+    if isinstance(statistic, UnivariateF) and statistic.df[1] > statistic.freedom:
+        return replace(verdict, method="normal theory, F with the Greenhouse-Geisser correction")
+    is_exact = isinstance(statistic, UnivariateF) or statistic.is_exact
+    return replace(verdict, method=f"normal theory, {'exact' if is_exact else 'approximate'} F")

@@ -1,0 +1,242 @@
+"""The terms of a linear model, and their columns in its design matrix.
+
+Covariates are centred. A term's coefficients sum to zero, over the cells that occur, within each of its margins that
+the model has. So nothing depends on the order or the coding of factors, and a nested factor needs no special case.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import linalg
+
+from covtest._messages import cell_text, label_text, listing
+from covtest.hypotheses._comparisons import Cell, as_cells
+from covtest.hypotheses._design import Factors, crossed_terms
+from covtest.numerics._arrays import Array, matrix_power, reciprocal
+from covtest.numerics._limits import GIB, check_floats
+from covtest.numerics._moments import Moments
+from covtest.numerics._refusals import Cause
+
+
+@dataclass(frozen=True)
+class Term:
+    """A product of factors and covariates; the intercept has none."""
+
+    variables: tuple[str, ...]
+    factors: tuple[str, ...]
+    covariates: frozenset[str]
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.variables)
+
+
+@dataclass(frozen=True)
+class Regressor:
+    """Centred columns with a unit covariance: ``(given columns - their means) @ transform``."""
+
+    names: list[Hashable]
+    values: Array
+    transform: Array
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A term's columns: a row of `coding` for each of its cells, times its covariates."""
+
+    cells: dict[Cell, int]
+    coding: Array
+    columns: slice
+
+
+def is_crossed(design: Sequence[Sequence[str]], factors: Collection[str]) -> bool:
+    """Tell whether terms are one parameter per cell, and common slopes for any covariates."""
+    of_factors = {frozenset(term) for term in design if set(term) <= set(factors)}
+    has_products = any(len(term) > 1 and frozenset(term) not in of_factors for term in design)
+    return (
+        bool(factors)
+        and not has_products
+        and (len(of_factors) == 2 ** len(factors) - 1 or of_factors == {frozenset(factors)})
+    )
+
+
+class Model:
+    """The terms of a design. None is the model of Zimmermann et al.: crossed factors and common slopes."""
+
+    def __init__(
+        self,
+        design: Sequence[tuple[str, ...]] | None,
+        factors: Factors,
+        labels: Sequence[Hashable],
+        covariates: Mapping[str, Regressor],
+    ) -> None:
+        self.factors, self.cells, self.covariates = factors, as_cells(labels, factors), covariates
+        is_complete = len(labels) == math.prod(map(len, factors.values()))
+        self.is_crossed = (design is None and not covariates) or (
+            is_complete and bool(factors) and (design is None or is_crossed(design, factors))
+        )
+        if design is None or self.is_crossed:
+            design = [*crossed_terms(factors), *((name,) for name in covariates)]
+        else:
+            design = sorted(design, key=len)
+        varying = [term for term in design if all(len(factors[name]) > 1 for name in term if name in factors)]
+        self.intercept, *self.terms = map(self._term, [(), *varying])
+
+    def _term(self, variables: tuple[str, ...]) -> Term:
+        factors = tuple(name for name in self.factors if name in variables)
+        return Term(variables, factors, frozenset(variables) - set(factors))
+
+    def find(self, variables: Collection[str]) -> Term:
+        """Return the term of these variables, in any order."""
+        for term in (self.intercept, *self.terms):
+            if set(term.variables) == set(variables):
+                return term
+        raise ValueError(
+            f"The model has no term {':'.join(variables)!r}. Its terms are {listing(t.name for t in self.terms)}."
+        )
+
+    def containing(self, term: Term) -> list[Term]:
+        return [other for other in self.terms if set(other.variables) > set(term.variables)]
+
+    def has(self, variables: Collection[str]) -> bool:
+        return any(set(term.variables) == set(variables) for term in (self.intercept, *self.terms))
+
+    def columns(self, terms: Iterable[Term]) -> list[int]:
+        return [j for term in terms for j in range(self._blocks[term].columns.start, self._blocks[term].columns.stop)]
+
+    @property
+    def width(self) -> int:
+        return max(block.columns.stop for block in self._blocks.values())
+
+    @cached_property
+    def _blocks(self) -> dict[Term, _Block]:
+        blocks: dict[Term, _Block] = {}
+        start = 0
+        for term in (self.intercept, *self.terms):
+            cells = list(dict.fromkeys(self._project(self.cells, tuple(self.factors), term.factors)))
+            self._check_crossing(term, cells)
+            coding = self._coding(term, cells, [other for other in blocks if other.covariates == term.covariates])
+            width = coding.shape[1] * math.prod(len(self.covariates[name].names) for name in term.covariates)
+            blocks[term] = _Block({cell: row for row, cell in enumerate(cells)}, coding, slice(start, start + width))
+            start += width
+        return blocks
+
+    def _coding(self, term: Term, cells: list[Cell], earlier: list[Term]) -> Array:
+        """Return orthogonal columns, with a mean square of 1, that are free of what earlier terms span."""
+        margins = [np.zeros((0, len(cells)))]
+        for other in earlier:
+            keys = self._project(cells, term.factors, [name for name in other.factors if name in term.factors])
+            margins.append(np.array([[key == level for key in keys] for level in dict.fromkeys(keys)], dtype=float))
+        coding = linalg.null_space(np.vstack(margins)) if earlier else np.eye(len(cells))
+        if not coding.size:
+            raise ValueError(
+                f"The term {term.name!r} cannot be estimated: the terms before it tell its cells apart already."
+            )
+        return coding * math.sqrt(len(cells))
+
+    def _check_crossing(self, term: Term, cells: list[Cell]) -> None:
+        """Refuse an interaction that lacks a cell. A nested factor needs only the cells that it has."""
+        crossed = [name for name in term.factors if self.has(set(term.variables) - {name})]
+        nesting = self._project(cells, term.factors, [name for name in term.factors if name not in crossed])
+        for outer in dict.fromkeys(nesting) if len(crossed) > 1 else ():
+            found = [cell for cell, key in zip(cells, nesting, strict=True) if key == outer]
+            if empty := set(product(*map(set, zip(*found, strict=True)))) - set(found):
+                raise ValueError(
+                    f"The term {term.name!r} cannot be estimated: {len(empty)} of its cells are empty, such as "
+                    f"{min(map(label_text, empty))!r}. Drop the term, or write a / b if b is nested in a."
+                )
+
+    @staticmethod
+    def _project(cells: Iterable[Cell], names: Sequence[str], kept: Sequence[str]) -> list[Cell]:
+        places = [names.index(name) for name in kept]
+        return [tuple(cell[k] for k in places) for cell in cells]
+
+    def matrix(self, sizes: Sequence[int]) -> Array:
+        """Return the design matrix, for rows that are sorted by cell."""
+        check_floats(sum(sizes) * self.width, "The design matrix", Cause.MODEL_MATRIX, GIB)
+        X = np.empty((sum(sizes), self.width), order="F")
+        for term, block in self._blocks.items():
+            rows = [block.cells[key] for key in self._project(self.cells, tuple(self.factors), term.factors)]
+            columns = np.repeat(block.coding[rows], sizes, axis=0)
+            for name in sorted(term.covariates):
+                columns = (columns[:, :, None] * self.covariates[name].values[:, None]).reshape(len(X), -1)
+            X[:, block.columns] = columns
+        return X
+
+    def with_parents(self, names: Collection[str]) -> list[str]:
+        """Add the factors in which these are nested: those that stand in all of their terms."""
+        parents = [
+            set.intersection(*(set(t.factors) for t in self.terms if name in t.factors), set(self.factors))
+            for name in names
+            if len(self.factors[name]) > 1
+        ]
+        return [name for name in self.factors if name in set(names).union(*parents)]
+
+    def means(self, names: Sequence[str], covariates: frozenset[str] = frozenset()) -> tuple[list[Cell], Array]:
+        """Return the cells of these factors, and the rows that give their means from the coefficients.
+
+        The other factors' levels weigh equally. With `covariates`, the rows give the slopes of their product
+        instead, in its own units, with the product's columns changing fastest.
+        """
+        transform: Array = np.ones((1, 1))
+        for name in sorted(covariates):
+            transform = np.kron(transform, self.covariates[name].transform)
+        terms = [term for term in self._blocks if term.covariates == covariates]
+        averages = {term: self._averaged(term, names) for term in terms}
+        cells, rows = [], []
+        for cell in product(*(self.factors[name] for name in names)):
+            keys = [
+                tuple(level for name, level in zip(names, cell, strict=True) if name in term.factors) for term in terms
+            ]
+            if all(key in averages[term] for term, key in zip(terms, keys, strict=True)):
+                cells.append(cell)
+                rows.append(np.zeros((len(transform), self.width)))
+                for term, key in zip(terms, keys, strict=True):
+                    rows[-1][:, self._blocks[term].columns] = np.kron(averages[term][key], transform)
+        return cells, np.vstack(rows)
+
+    def _averaged(self, term: Term, names: Sequence[str]) -> dict[Cell, Array]:
+        block, members = self._blocks[term], defaultdict(list)
+        for row, key in enumerate(self._project(block.cells, term.factors, [n for n in names if n in term.factors])):
+            members[key].append(row)
+        return {key: block.coding[rows].mean(axis=0) for key, rows in members.items()}
+
+    def cell_means(self) -> Array:
+        """Return the rows that give the mean of each cell that occurs."""
+        rows = np.zeros((len(self.cells), self.width))
+        for term, block in self._blocks.items():
+            if not term.covariates:
+                keys = self._project(self.cells, tuple(self.factors), term.factors)
+                rows[:, block.columns] = block.coding[[block.cells[key] for key in keys]]
+        return rows
+
+    def slopes(self) -> tuple[list[Hashable], Array]:
+        """Return names and rows for each slope, which has one for each cell of the factors that it interacts with."""
+        labels: list[Hashable] = []
+        rows = [np.zeros((0, self.width))]
+        for covariates in dict.fromkeys(term.covariates for term in self.terms if term.covariates):
+            varies = [f for f in self.factors if any(f in t.factors for t in self.terms if t.covariates == covariates)]
+            cells, found = self.means(varies, covariates)
+            columns = [
+                names[0] if len(names) == 1 else ":".join(map(str, names))
+                for names in product(*(self.covariates[name].names for name in sorted(covariates)))
+            ]
+            for cell, column in product(cells, columns):
+                labels.append(
+                    f"{column} at {cell_text(cell if len(cell) > 1 else cell[0], varies)}" if varies else column
+                )
+            rows.append(found)
+        return labels, np.vstack(rows)
+
+
+def standardised_covariate(names: list[Hashable], columns: Array) -> Regressor:
+    moments = Moments(columns)
+    transform = reciprocal(moments.sd)[:, None] * np.eye(len(names))
+    if len(names) > 1:
+        transform = transform @ matrix_power(moments.matrix(None), -0.5)
+    return Regressor(names, moments.centred(1.0) @ transform, transform)
