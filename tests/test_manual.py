@@ -27,6 +27,7 @@ PRINTS = {
     "pipelines": "Using QuadraticDiscriminantAnalysis",
     "reports": "MANCATS =",
     "plots": "The pictures are in",
+    "models": "Greenhouse-Geisser",
     "small_groups": "Jackknife",
 }
 PAPERS = {"sattler_pauly": "2", "zimmermann": "1", "wu": "2"}

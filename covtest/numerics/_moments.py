@@ -62,7 +62,7 @@ class Moments:
 def standardise(batch: Array, unit_variance: bool) -> Array:
     """Centre each table of a (..., n, d) batch; a column that has become constant gets zeros."""
     centred = batch - batch[..., :1, :]
-    centred -= centred.mean(axis=-2, keepdims=True)
+    centred -= np.full((1, batch.shape[-2]), 1 / batch.shape[-2]) @ centred
     if unit_variance:
         variances = np.einsum("...ij,...ij->...j", centred, centred) / (batch.shape[-2] - 1)
         centred *= reciprocal(np.sqrt(variances))[..., None, :]

@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from covtest.numerics._arrays import Array
 
 _STEP = np.float32(2.0**-32)
 
 
-def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+def normals(rng: np.random.Generator, shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
     """Draw by Box and Muller's method in single precision, in a third of the time of NumPy's ziggurat.
 
     Each value has seven digits and is under 6.8 in size, which cuts off a probability of 1e-11.
@@ -28,4 +29,4 @@ def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     np.cos(angle, out=both[0])
     np.sin(angle, out=both[1])
     both *= radius
-    return both.ravel()[:count].astype(float).reshape(shape)
+    return both.ravel()[:count].astype(dtype, copy=False).reshape(shape)

@@ -90,7 +90,7 @@ class Ties(Operator):
         if len(parts) == 1:
             yield parts[0], self.centre(columns(parts[0]))
             return
-        sets = [self._sets_in(part) for part in parts]
+        sets = [self.sets_in(part) for part in parts]
         means = np.zeros((n_rows, len(self.set_sizes)), order="F")
         for part, (which, lengths) in zip(parts, sets, strict=True):
             if len(which):
@@ -101,7 +101,7 @@ class Ties(Operator):
             piece[:, : lengths.sum()] -= means[:, np.repeat(which, lengths)]
             yield part, piece
 
-    def _sets_in(self, part: slice) -> tuple[Array, Array]:
+    def sets_in(self, part: slice) -> tuple[Array, Array]:
         """Return the sets that reach into a slice of the entries, and by how many entries."""
         lengths = np.diff(np.clip(np.cumsum(self.set_sizes), part.start, part.stop), prepend=part.start)
         return np.flatnonzero(lengths), lengths[lengths > 0]

@@ -27,27 +27,38 @@ class TaylorErrors:
         root = compress(_joint_rows(group, pairs, correlations), group.n, len(correlations) + d).T
         return cls(pairs, correlations, np.ascontiguousarray(root[:-d]), np.ascontiguousarray(root[-d:]))
 
+    def for_drawing(self) -> "TaylorErrors":
+        """Return the same in single precision, which the normals have anyway, if there are many correlations."""
+        if len(self.correlations) <= 500:
+            return self
+        return TaylorErrors(
+            self.pairs, *(part.astype(np.float32) for part in (self.correlations, self.linear, self.variances))
+        )
+
     def only(self, part: slice) -> "TaylorErrors":
         """Keep some of the correlations; the same normals then give the same errors for them."""
         pairs = self.pairs[0][part], self.pairs[1][part]
         return replace(self, pairs=pairs, correlations=self.correlations[part], linear=self.linear[part])
 
-    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        """Return errors of the correlations and relative errors of the variances, a column per draw.
+    def start(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        """Draw the normals, and from them the relative errors of the variances, a column per draw."""
+        drawn = normals(rng, (self.linear.shape[1], size), self.linear.dtype)
+        return drawn, self.variances @ drawn
+
+    def errors(self, drawn: Array, variances: Array, part: slice = slice(None)) -> Array:
+        """Return the errors of some correlations for what `start` drew.
 
         With a, b the errors of the two variances, the published expansion equals
         (first-order error) (1 - (a + b) / 2) + r (a - b)² / 8.
         """
-        drawn = normals(rng, (self.linear.shape[1], size))
-        errors, variances = self.linear @ drawn, self.variances @ drawn
-        halves = 0.5 - 0.5 * variances
-        first, second = halves[self.pairs[0]], halves[self.pairs[1]]
+        errors, halves = self.linear[part] @ drawn, 0.5 - 0.5 * variances
+        first, second = halves[self.pairs[0][part]], halves[self.pairs[1][part]]
         errors *= first + second
         first -= second
         first *= first
-        first *= self.correlations[:, None] / 2
+        first *= self.correlations[part, None] / 2
         errors += first
-        return errors, variances
+        return errors
 
 
 def _joint_rows(group: Influence, pairs: Pairs, correlations: Array) -> Iterator[Array]:

@@ -62,20 +62,28 @@ class LeastDepth(Statistic):
     def from_taylor(self, rng: np.random.Generator, size: int) -> Array:
         """Draw the components themselves, a row per draw: their depths need all draws together."""
         errors = []
-        for taylor, variances in zip(self.taylor, self.variances, strict=True):
-            correlations, relative = taylor.draw(rng, size)
-            errors.append(np.vstack([(relative * variances[:, None])[self._variance_part], correlations]))
-        return (self.weights @ np.reshape(errors, (len(errors), -1))).reshape(-1, size).T
+        for taylor, variances in zip(self._drawn_from, self.variances, strict=True):
+            drawn, relative = taylor.start(rng, size)
+            errors.append(taylor.errors(drawn, relative))
+            if len(scales := variances[self._variance_part, None]):
+                errors[-1] = np.vstack([relative[self._variance_part] * scales, errors[-1]])
+        return (self.weights.astype(errors[0].dtype) @ np.reshape(errors, (len(errors), -1))).reshape(-1, size).T
+
+    @cached_property
+    def _drawn_from(self) -> list[TaylorErrors]:
+        return [taylor.for_drawing() for taylor in self.taylor]
 
     def _block_size(self, scheme: str | None) -> int:
+        if self._resolution > 2000:  # only a part of the entries is then drawn at a time
+            return 1024
         return max(block_size(len(self.sizes) * self.width), min(256, block_size(self._resolution, 2**22)))
 
     def _only(self, entries: slice) -> "LeastDepth":
         part = copy(self)
         del part.studentised
         part._variance_part = entries
-        part.taylor = [
-            t.only(slice(max(entries.start - self.d, 0), max(entries.stop - self.d, 0))) for t in self.taylor
+        part._drawn_from = [
+            t.only(slice(max(entries.start - self.d, 0), max(entries.stop - self.d, 0))) for t in self._drawn_from
         ]
         return part
 
@@ -104,7 +112,9 @@ class LeastDepth(Statistic):
         scale = 1 / np.where(se > 0, se, np.inf)
         table, start = np.empty((len(se), n_resamples + 1), dtype=np.float32), 0
         for block in simulate(self._only(entries)):
-            np.multiply(block.T, scale, out=table[:, start : start + len(block)], casting="same_kind")
+            np.multiply(
+                block.T, scale.astype(block.dtype), out=table[:, start : start + len(block)], casting="same_kind"
+            )
             start += len(block)
         table[:, -1:] = np.clip(self.studentised.difference[:, entries].reshape(-1, 1) * scale, -1e30, 1e30)
         return table
@@ -127,15 +137,20 @@ def _update_depths(values: Array, least: Array) -> int:
     """Lower each row's least depth by one more component, and return the depth of its last row."""
     # Only ranks nearer to an end than some row's least depth can change anything, and soon those are few.
     reach = int(least.max())
-    for signed in (values, -values):
-        rows = _smallest(signed, reach)
-        least[rows] = np.minimum(least[rows], np.arange(1, len(rows) + 1, dtype=np.int32))
+    for rows, sign in zip(_tails(values, reach), (1, -1), strict=True):
+        tail = sign * values[rows]
+        ordered = np.sort(tail)  # far faster than argsort, and few rows need their rank
+        lower = tail <= ordered[np.minimum(least[rows], len(rows)) - 1]
+        least[rows[lower]] = np.minimum(least[rows[lower]], np.searchsorted(ordered, tail[lower], "right"))
     return int(min(np.count_nonzero(values <= values[-1]), np.count_nonzero(values >= values[-1])))
 
 
-def _smallest(values: Array, count: int) -> Array:
-    """Return the positions of at least `count` smallest values, in order; a sample says where to cut."""
-    sample = values[::32]
+def _tails(values: Array, count: int) -> tuple[Array, Array]:
+    """Return the positions of at least `count` smallest values, and of as many largest."""
+    sample = values[::32]  # it says where to cut
     place = min(int(count / 32 + 3 * math.sqrt(count / 32)) + 3, len(sample) - 1)
-    rows = np.flatnonzero(values <= np.partition(sample, place)[place])
-    return rows[np.argsort(values[rows])] if len(rows) >= count else np.argsort(values)
+    cuts = np.partition(sample, [place, -1 - place])[[place, -1 - place]]
+    low, high = np.flatnonzero(values <= cuts[0]), np.flatnonzero(values >= cuts[1])
+    if min(len(low), len(high)) < count:
+        return (np.arange(len(values)),) * 2
+    return low, high

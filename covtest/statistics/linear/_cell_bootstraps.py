@@ -43,6 +43,8 @@ class MeanStatistic(Statistic):
     def _block_size(self, scheme: str | None) -> int:
         if scheme == "limit draws":
             return block_size(min(self.n_rows, len(self.mix) * self.fit.d))
+        if scheme == "normal draws" and len(self.sizes) > 12:  # the cells are drawn one at a time
+            return min(block_size(max(self.sizes) * self.fit.d), block_size(self.n_rows * self.fit.d, 2**22))
         return block_size(self.n_rows * self.fit.d / 2)
 
 

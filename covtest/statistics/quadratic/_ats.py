@@ -7,7 +7,8 @@ import numpy as np
 from covtest.numerics._arrays import Array, row_dots, spans, spectrum, triangle_size
 from covtest.numerics._influence import JackknifeInfluence
 from covtest.numerics._laws import ChiSquareMixture, FisherF, Law, MixtureRatio
-from covtest.numerics._operators import Operator
+from covtest.numerics._limits import slices
+from covtest.numerics._operators import Operator, Ties
 from covtest.numerics._refusals import Cause
 from covtest.numerics._statistic import Statistic, block_size
 from covtest.numerics._taylor import TaylorErrors, check_taylor
@@ -85,21 +86,37 @@ class ATS(QuadraticForm):
 
     @cached_property
     def _taylor(self) -> list[TaylorErrors]:
-        return [TaylorErrors.of(group, self.departure.operator.pairs) for group in self.departure.groups]
+        return [TaylorErrors.of(group, self.departure.operator.pairs).for_drawing() for group in self.departure.groups]
 
     @cached_property
     def _jacobian(self) -> Operator:
         return self.departure.operator.linearised(self.departure.estimates)
 
     def from_taylor(self, rng: np.random.Generator, size: int) -> Array:
-        departure = self.departure
+        departure, starts = self.departure, [taylor.start(rng, size) for taylor in self._taylor]
+        if isinstance(departure.operator, Ties) and not departure.fisher_z:
+            return self._tied_distances(departure.operator, starts, size) / self.trace
         errors = np.empty((len(self.sizes), departure.operator.width, size))
         for i, taylor in enumerate(self._taylor):
-            errors[i] = self._jacobian.tangent(departure.estimates, i)(taylor.draw(rng, size)[0].T).T
+            errors[i] = self._jacobian.tangent(departure.estimates, i)(taylor.errors(*starts[i]).T).T
         vectors = (departure.mix @ errors.reshape(len(errors), -1)).reshape(-1, size)
         if departure.weights is not None:
             vectors *= departure.weights.reshape(-1, 1)
         return np.einsum("ps,ps->s", vectors, vectors) / self.trace
+
+    def _tied_distances(self, ties: Ties, starts: list[tuple[Array, Array]], size: int) -> Array:
+        """Return |C errors|² as Σ e² - Σ (a set's sum)² / its size, a few entries at a time."""
+        mix, distances = self.departure.mix.astype(starts[0][0].dtype), np.zeros(size)
+        sums = np.zeros((len(mix), len(ties.set_sizes), size))
+        for part in slices(ties.width, size * len(starts), 2**17, least=64):
+            errors = np.array([taylor.errors(*start, part) for taylor, start in zip(self._taylor, starts, strict=True)])
+            vectors = np.tensordot(mix, errors, 1) if len(starts) > 1 else errors
+            distances += np.einsum("gps,gps->s", vectors, vectors)
+            which, lengths = ties.sets_in(part)
+            if len(which):
+                members = np.repeat(np.eye(len(which), dtype=mix.dtype), lengths, axis=1)
+                sums[:, which] += members @ vectors[:, : lengths.sum()]
+        return np.maximum(distances - np.einsum("gks,gks,k->s", sums, sums, 1 / ties.set_sizes), 0.0)
 
     def _form(self, scheme: str | None) -> Statistic:
         return JackknifeATS(self.departure, self.factor) if scheme == "jackknife" else self

@@ -1,0 +1,95 @@
+"""Measure MANCOVA's terms and RepeatedMeasures beside the classical tests, and the post-hoc intervals' coverage.
+
+The bootstraps use 199 draws. There are three outcomes, or four occasions, unless a setting says otherwise.
+"""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from harness import Averaged, run_parts
+from scipy import stats
+
+import covtest as ct
+from covtest.simulation import Scenario, autoregressive, with_variances
+
+V, WILD = autoregressive(3, 0.6), ct.WildBootstrap(199)
+SHAPES = ["normal", "lognormal"]
+
+
+def terms():
+    def both(term, design):
+        test = partial(ct.MANCOVA, ct.Hypothesis.term(term), design=design)
+        return {"MANCATS": test(resampler=WILD), "Pillai": test(statistic="pillai")}
+
+    x = pd.DataFrame({"x": np.random.default_rng(0).permutation(stats.norm.ppf(np.linspace(0.01, 0.99, 48)))})
+    two, four = {"a": list("pq")}, {"a": list("pq"), "b": list("kl")}
+    for errors in SHAPES:
+        scenario = partial(Scenario, errors=errors, covariates=x)
+        growing = scenario((16, 32), V, factors=two, spread=0.3 + x["x"].abs())
+        yield "a slope, spread growing with x", errors, both("x", "a + x"), growing
+        yield (
+            "equal slopes, small group varies more",
+            errors,
+            both("a:x", "a * x"),
+            scenario((16, 32), [4 * V, V], factors=two),
+        )
+        unequal = scenario((6, 8, 16, 18), [4 * V, 4 * V, V, V], factors=four)
+        yield "additive factor, likewise", errors, both("a", "a + b + x"), unequal
+
+
+class SkewedCovariate:
+    """Draws a lognormal covariate anew, and outcomes whose standard deviation is a power of it."""
+
+    def __init__(self, power):
+        self.power = power
+
+    def sample(self, seed):
+        rng = np.random.default_rng(seed)
+        x = rng.lognormal(size=(40, 1))
+        return Scenario([40], V).sample(rng)[0] * x**self.power, x
+
+
+def slope_verdict(Y, x):
+    result = ct.MANCOVA(design="covariate0", resampler=WILD, random_state=0).fit(Y, covariates=x).result_
+    rejects, warned = result.pvalue <= 0.05, any("reject too often" in note for note in result.notes)
+    return {"rejects": rejects, "warned": warned, "rejects without a warning": rejects and not warned}
+
+
+def leverage():
+    for setting, power in [("constant spread", 0), ("spread as the root of x", 0.5), ("spread as x", 1)]:
+        yield f"40 rows, lognormal x, {setting}", "normal", Averaged(slope_verdict), SkewedCovariate(power)
+
+
+def unequal_groups(times, errors):
+    growing = with_variances(autoregressive(times, 0.7), np.linspace(1, 3, times))
+    return Scenario((10, 20), [4 * growing, growing], errors=errors)
+
+
+def repeated():
+    for times in [4, 40]:
+        tests = {"ATS": ct.RepeatedMeasures(resampler=WILD), "Greenhouse-Geisser": ct.RepeatedMeasures(statistic="f")}
+        if times < 28:
+            tests["Pillai"] = ct.RepeatedMeasures(statistic="pillai")
+        for errors in SHAPES:
+            yield f"10/20, {times} occasions", errors, tests, unequal_groups(times, errors)
+
+
+def covers(X, groups):
+    test = ct.RepeatedMeasures(resampler="asymptotic", random_state=0).fit(X, groups)
+    plans = {
+        "occasions": {"factor": "time"},
+        "groups at each": {"factor": "group", "by": "time"},
+        "change from baseline": {"factor": "group:time", "control": {"time": 0}},
+        "trends": {"factor": "time", "by": "group", "trend": 2},
+    }
+    return {name: (test.contrasts(n_resamples=999, **plan)["pvalue"] > 0.05).all() for name, plan in plans.items()}
+
+
+def coverage():
+    for errors in ["normal", "gamma", "lognormal"]:
+        yield "10/20, 4 occasions", errors, Averaged(covers), unequal_groups(4, errors)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, {part.__name__: part for part in [terms, leverage, repeated, coverage]})
