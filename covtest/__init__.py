@@ -20,14 +20,14 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._statistic import Statistic
 from covtest.reporting._compare import compare
 from covtest.reporting._ellipse import Ellipse
-from covtest.reporting._result import (
+from covtest.reporting._result import Result
+from covtest.reporting._results import (
     CombinedResult,
     CosineResult,
     HomogeneityResult,
     MANCOVAResult,
     MauchlyResult,
     RepeatedMeasuresResult,
-    Result,
 )
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ContrastTable, ResultTable

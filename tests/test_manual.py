@@ -18,11 +18,12 @@ import covtest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
-    "quickstart": "cor(petal length, petal width)      0.7867",
+    "quickstart": "cor(petal length, petal width)       0.787",
     "homogeneity": "Cai-Liu-Xia",
     "homogeneity_nci60": "of 19,900 correlations differ",
     "mancova_rohwer": "Wilks: Outcomes 'SAT', 'PPVT', 'total' are linearly dependent",
     "cosine_bfi_rootstock": "Furthest apart",
+    "repeated_measures": "treatment:gender:phase:hour",
     "follow_ups": "Entries that differ",
     "pipelines": "Using QuadraticDiscriminantAnalysis",
     "reports": "MANCATS =",
@@ -82,3 +83,9 @@ def test_docstrings():
     outcomes = [doctest.testmod(module) for module in modules]
     assert sum(outcome.attempted for outcome in outcomes) > 20
     assert not sum(outcome.failed for outcome in outcomes)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"~covtest\.(\S+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    public = {*covtest.__all__, *(f"simulation.{name}" for name in covtest.simulation.__all__)} - {"simulation"}
+    assert sorted(listed) == sorted(public)

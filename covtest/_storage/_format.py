@@ -19,7 +19,9 @@ from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Sample
 from covtest.numerics._laws import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
 from covtest.numerics._statistic import Statistic
+from covtest.reporting._blocks import Display
 from covtest.reporting._frames import GroupMatrices
+from covtest.reporting._sentences import Finding
 
 FORMAT = 2
 
@@ -49,7 +51,7 @@ def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, objec
 
 def register(public: Iterable[object]) -> None:
     """Store the public classes, and the private ones that they hold, in this format."""
-    held = [Axis, Doubt, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries]
+    held = [Axis, Display, Doubt, Finding, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries]
     laws = [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio]
     for kind in (*public, *held, *laws):
         if isinstance(kind, type) and not issubclass(kind, Warning | Statistic):

@@ -15,6 +15,8 @@ from covtest.estimators.classical._jennrich import JennrichTest
 from covtest.estimators.classical._mauchly import MauchlyTest
 from covtest.estimators.classical._steiger import SteigerTest
 from covtest.numerics._arrays import Array
+from covtest.reporting import _result
+from covtest.reporting._results import CombinedResult, CosineResult, MANCOVAResult, MauchlyResult
 from covtest.statistics.cosine._associations import association_matrix
 
 
@@ -59,8 +61,14 @@ _OLD_MODULES: dict[str, list[Any]] = {
 }
 
 
+def _rename_results() -> None:
+    """The results of single tests stood beside their base, in a module that still exists."""
+    vars(_result).update({kind.__name__: kind for kind in (CombinedResult, CosineResult, MANCOVAResult, MauchlyResult)})
+
+
 def register_old_names() -> None:
     """Let pickle find what has moved under the names that it had."""
+    _rename_results()
     for name, members in _OLD_MODULES.items():
         module = sys.modules[f"covtest.{name}"] = ModuleType(f"covtest.{name}")
         vars(module).update({member.__name__: member for member in members})

@@ -11,8 +11,10 @@ from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import group_matrices, verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.diagnostics._references import CORRELATIONS, COVCORTEST
 from covtest.estimators.follow_ups._contrasts import (
     Family,
+    comparison_display,
     contrast_table,
     coverage_notes,
     difference_plot,
@@ -26,7 +28,7 @@ from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first
 from covtest.numerics._estimates import fisher_estimates
 from covtest.reporting._ellipse import Ellipse
-from covtest.reporting._result import CombinedResult
+from covtest.reporting._results import CombinedResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
@@ -109,10 +111,13 @@ class CombinedTest(ResampledTest):
             estimates=group_matrices(sample, "covariance"),
             effect_size=float(np.abs(differences[:, sample.d :]).max()),
             effect_size_name="largest difference between two correlations",
+            references=(CORRELATIONS, COVCORTEST),
             pvalue_variances=variances,
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
-            entries=ResultTable("Differences with adjusted p-values", columns),
+            entries=ResultTable("Differences with adjusted p-values", columns)._shown(
+                comparison_display(sample, compared, verdict)
+            ),
             **verdict_fields(verdict, sample, notes, shown=largest),
         )
 
@@ -150,6 +155,7 @@ class CombinedTest(ResampledTest):
             units,
             pairs,
             notes,
+            kind="correlation",
         )
 
 

@@ -14,6 +14,7 @@ from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import group_matrices, verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.estimators.diagnostics._cosine_notes import group_notes, target_notes
+from covtest.estimators.diagnostics._references import COSINES, OWN_ROWS, SHIPLEY
 from covtest.estimators.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
@@ -22,7 +23,7 @@ from covtest.hypotheses._statement import resolution_notes, state
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import spans
 from covtest.numerics._moments import Moments
-from covtest.reporting._result import CosineResult
+from covtest.reporting._results import CosineResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.cosine._associations import association
@@ -129,6 +130,7 @@ class CosineTest(ResampledTest):
             estimates=group_matrices(sample, kind),
             effect_size=angle,
             effect_size_name="angle in degrees",
+            references=(COSINES, SHIPLEY, OWN_ROWS) if center and hypothesis.name == "equal" else (COSINES,),
             cosine=cosine,
             angle=angle,
             furthest_pair=_furthest_pair(statistic, sample),

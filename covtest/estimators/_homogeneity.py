@@ -13,6 +13,7 @@ from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
+from covtest.estimators.diagnostics._references import OWN_HOMOGENEITY, SHIPLEY
 from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot
 from covtest.estimators.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
@@ -21,7 +22,8 @@ from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
-from covtest.reporting._result import HomogeneityResult
+from covtest.reporting._blocks import Display
+from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.entrywise._homogeneity import Homogeneity
@@ -117,7 +119,10 @@ class HomogeneityTest(ResampledTest):
             pvalue_correlations=parts.get("correlations"),
             pvalue_largest=parts["largest"],
             conclusion=_conclusion(parts, names, pvalues, judged.squares),
-            entries=_entry_table(problem, names, values, pvalues, judged.entries.qvalues()),
+            entries=_entry_table(problem, names, values, pvalues, judged.entries.qvalues())._shown(
+                Display(hidden=["row", "column"], at_floor=verdict.at_floor(pvalues))
+            ),
+            references=(SHIPLEY, OWN_HOMOGENEITY),
             **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
         )
 
@@ -158,7 +163,7 @@ class HomogeneityTest(ResampledTest):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
             statistic = problem.deviations(compared.weights)
         names, notes = entry_names(problem.pairs, sample.variables, "cor"), shape_notes(problem)
-        return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes)
+        return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes, "correlation")
 
 
 def _effect(values: Array, n_variances: int) -> Effect:

@@ -20,6 +20,7 @@ from covtest.estimators.diagnostics._mancova_checks import (
     with_usable_covariates,
 )
 from covtest.estimators.diagnostics._model_checks import slope_notes
+from covtest.estimators.diagnostics._references import mean_references
 from covtest.estimators.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
 from covtest.hypotheses._design import rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -27,7 +28,8 @@ from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._sample import Sample
 from covtest.inputs._within import no_within
 from covtest.reporting._frames import GroupMatrices, labelled
-from covtest.reporting._result import MANCOVAResult, Result
+from covtest.reporting._result import Result
+from covtest.reporting._results import MANCOVAResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.linear._cell_model import Fit
@@ -134,6 +136,8 @@ class MANCOVA(MeansTest):
         by_group = sample.labels, sample.variables, list(sample.factors)
         return MANCOVAResult(
             test=_title(sample),
+            cov_type=problem.cov_type,
+            references=mean_references(verdict, is_published=False),
             hypothesis=question.words,
             estimates=problem.residual_covariances,
             **effect,
@@ -160,6 +164,8 @@ class MANCOVA(MeansTest):
         by_group = sample.labels, sample.variables, list(sample.factors)
         return MANCOVAResult(
             test=_title(sample),
+            cov_type=problem.cov_type,
+            references=mean_references(verdict, is_published=True),
             hypothesis=question.words,
             estimates=_residual_covariances(sample, fit),
             effect_size=factor * math.sqrt(np.sum((mix @ departure) ** 2 / residual_variances) / sample.d),

@@ -8,11 +8,12 @@ from covtest._messages import column_text, label_text, listing
 from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._means import MeansTest
 from covtest.estimators.base._model_problem import ModelProblem
+from covtest.estimators.diagnostics._references import mean_references
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
 from covtest.inputs._within import read_within
 from covtest.reporting._frames import labelled
-from covtest.reporting._result import RepeatedMeasuresResult
+from covtest.reporting._results import RepeatedMeasuresResult
 from covtest.resampling._base import Resampler
 from covtest.statistics.linear._classical import CLASSICAL, UnivariateF
 
@@ -140,6 +141,8 @@ class RepeatedMeasures(MeansTest):
             **effect,
             adjusted_means=labelled(problem.cell_means[0], *by_group),
             standard_errors=labelled(problem.cell_means[1], *by_group),
+            cov_type=problem.cov_type,
+            references=mean_references(verdict, is_published=False),
             dropped=dict(sample.dropped),
             greenhouse_geisser=f.greenhouse_geisser if f else None,
             huynh_feldt=f.huynh_feldt if f else None,

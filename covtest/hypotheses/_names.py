@@ -1,6 +1,7 @@
 """The one place where a string becomes a hypothesis."""
 
 import inspect
+import re
 from typing import Any
 
 from covtest._messages import Doubt, choose
@@ -16,6 +17,8 @@ _ALIASES = {
     "toeplitz": ["toep", "htoep", "htoeplitz"],
     "standard_toeplitz": ["std-toep"],
     "constant_offdiagonal": ["const-offdiag"],
+    "banded": ["band"],
+    "banded_toeplitz": ["band-toep"],
     "ar1": ["fo-ar", "fo-autoregressive", "har", "hautoregressive"],
 }
 _MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
@@ -29,10 +32,19 @@ def resolve_hypothesis(hypothesis: Any, n_groups: int, correlation: bool) -> tup
         return hypothesis, []
     if not isinstance(hypothesis, str):
         raise TypeError(f"hypothesis must be a name or a Hypothesis, as in Hypothesis.equal(); got {hypothesis!r}.")
+    if with_width := re.fullmatch(r"\s*(band[\w-]*)\s*\(\s*(\d+)\s*\)\s*", hypothesis, re.IGNORECASE):
+        is_toeplitz = "toep" in choose("hypothesis", with_width[1], ["band", "banded", "band-toep", "banded_toeplitz"])
+        return (Hypothesis.banded_toeplitz if is_toeplitz else Hypothesis.banded)(int(with_width[2])), []
     spelling = choose("hypothesis", hypothesis, _SPELLINGS)
     meanings = _MEANINGS | {"equal-correlated": "equal" if n_groups > 1 else "compound_symmetry"}
     meanings |= dict.fromkeys(["ar", "autoregressive"], "ar1" if correlation else "standard_ar1")
     name = meanings.get(spelling, spelling)
+    if name == "trend":
+        return Hypothesis.trend(), []
+    if name.startswith("banded"):
+        raise ValueError(
+            f"The hypothesis {hypothesis!r} needs a bandwidth, as in '{hypothesis}(1)' or Hypothesis.{name}(...)."
+        )
     if name in _TAKES_ARGUMENTS:
         raise ValueError(f"The hypothesis {hypothesis!r} needs arguments: pass Hypothesis.{name}(...).")
     if correlation or not (spelling.startswith("h") or spelling == "equal-correlated"):

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from covtest._messages import label_text, listing
+from covtest._messages import Doubt, label_text, listing
 from covtest.numerics._arrays import Array, dependent_columns, spans
 from covtest.numerics._moments import Moments
 
@@ -162,9 +162,14 @@ def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
     """Say so if a few columns are on a far larger scale than the rest."""
     order = np.argsort(-sd)[: np.count_nonzero(sd)][:6]
     ratios = sd[order[:-1]] / sd[order[1:]]
-    if not len(gaps := np.flatnonzero(ratios > 10)):
+    gaps = np.flatnonzero(ratios > 10)
+    if len(sd) > 2 and len(ratios) and np.sum((sd / sd.max()) ** 2) < 1 / 0.9:
+        gaps = np.array([0])  # it has nine tenths of all variance
+    if not len(gaps):
         return []
-    return [
-        f"Column {groups.column_names(order[: gaps[0] + 1])} dominates the statistic, which depends on units: its "
-        f"standard deviation is {ratios[gaps[0]]:.3g} times the next. Put the columns on one scale{alternative}."
-    ]
+    names, ratio = groups.column_names(order[: gaps[0] + 1]), ratios[gaps[0]]
+    if gaps[0] == 0:
+        finding = f"Column {names} dominates the statistic, which depends on units: its standard deviation is"
+    else:
+        finding = f"Columns {names} dominate the statistic, which depends on units: their least standard deviation is"
+    return [Doubt(f"{finding} {ratio:.3g} times the next. Put the columns on one scale{alternative}.")]

@@ -1,12 +1,13 @@
 """Tables as text cells, before any markup."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Self
 
-import pandas as pd
+import numpy as np
 
 from covtest._messages import label_text
 
@@ -24,6 +25,17 @@ class Number(str):
         return number
 
 
+class Compound(str):
+    """Text with several numbers or names in it, each of which gets a cell of its own in CSV."""
+
+    parts: Sequence[str]
+
+    def __new__(cls, text: str, parts: Sequence[str] = ()) -> Self:
+        compound = super().__new__(cls, text)
+        compound.parts = parts
+        return compound
+
+
 @dataclass(frozen=True)
 class Block:
     """One table of a summary. Without a header, its first column holds the labels."""
@@ -36,7 +48,7 @@ class Block:
     @property
     def right_aligned(self) -> list[bool]:
         columns = zip(*self.rows, strict=True)
-        return [bool(self.header) and any(isinstance(cell, Number) for cell in column) for column in columns]
+        return [bool(self.header) and any(isinstance(cell, Number | Compound) for cell in column) for column in columns]
 
 
 def number(value: float, digits: int = 4) -> Number:
@@ -45,40 +57,52 @@ def number(value: float, digits: int = 4) -> Number:
     return Number(f"{value:#.{digits}g}".rstrip(".") if value else "0", float(value))
 
 
-def pvalue(value: float) -> Number:
-    """Show enough digits to tell which side of 5% it is on, and never a zero."""
-    if value < 1e-300:
-        return Number("< 1e-300", value)
-    return Number(f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}", float(value))
+def numbers(values: Sequence[float], like: Sequence[float] = (), least_decimals: int = 0) -> list[str]:
+    """Format a column with one number of decimals, which also suits the values that it is to be read `like`."""
+    sizes = np.abs([value for value in (*values, *like) if value and math.isfinite(value)])
+    sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]  # the rest is a zero with rounding error
+    if all(isinstance(value, Integral) for value in values):
+        form = "d"
+    elif not len(sizes):
+        form = ".0f"
+    else:  # three digits of a typical value, and two of a small one
+        typical, small = np.floor(np.log10([np.median(sizes), max(np.quantile(sizes, 0.1), 1e-3 * np.median(sizes))]))
+        decimals = int(max(2 - typical, 1 - small, least_decimals))
+        form = ".2e" if decimals > 6 or sizes.max() >= 10 ** (11 - decimals) else f".{decimals}f"
+    return [
+        "" if math.isnan(value) else Number(re.sub(r"^-(?=[0.]*$)", "", format(value, form)), value) for value in values
+    ]
 
 
-def freedom(df: Any) -> str:
-    return ", ".join(f"{round(part, 2):g}" for part in (df if isinstance(df, tuple) else [df]))
+def pvalue(value: float, is_floor: bool = False) -> Number:
+    """Show four decimals, and as a bound what is smaller, or is the least that the draws could give."""
+    if value < 1e-4 or (is_floor and value < 1):
+        return Number(f"< {max(math.ceil(value * 1e4 - 1e-6), 1) / 1e4:.4f}", float(value))
+    return Number(f"{value:.4f}", float(value))
 
 
-def cell(column: str, value: Any) -> str:
-    """Return the text of one value, by the kind of column that it is in."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+def freedom(df: float | tuple[float, float]) -> Compound:
+    parts = [Number(f"{round(part, 2):.10g}", part) for part in (df if isinstance(df, tuple) else [df])]
+    return Compound(", ".join(parts), parts)
+
+
+def cell(name: str, value: object) -> str:
+    """Return the text of one value that stands alone."""
+    if value is None:
         return ""
-    if column == "df":
-        return Number(freedom(value), value) if isinstance(value, float | int) else freedom(value)
-    if column in _LABELS or isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, Real):
         return label_text(value)
-    return pvalue(float(value)) if column.startswith(("pvalue", "qvalue")) else number(value)  # type: ignore[arg-type]
+    return pvalue(float(value)) if name.startswith("pvalue") else number(float(value))
 
 
-_LABELS = {"first", "second", "group", "outcome", "covariate", "test", "term", "entry", "comparison"}
+_CODE = re.compile(r"\b[a-z_]+=(?:['\[\d., ]|True|False)|\w\(\)|\.\w+\(|covtest\.\w|n_resamples|\bC\(|Test\('")
 
 
-def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, whole: str = "to_frame()") -> Block:
-    """Lay out a frame. If it is too long, keep the smallest p-values or else the first rows."""
-    footer = ""
-    if max_rows is not None and len(frame) > max_rows:
-        which = "with the smallest p-values" if "pvalue" in frame else "that come first"
-        footer = f"Showing the {max_rows} of {len(frame):,} rows {which}; {whole} has all."
-        frame = frame.nsmallest(max_rows, "pvalue").sort_index() if "pvalue" in frame else frame.head(max_rows)
-    frame = frame.drop(columns=["row", "column"], errors="ignore").rename(columns=str)  # the entry's name has those
-    columns = [[cell(name, value) for value in frame[name].tolist()] for name in frame]
-    shown = [(name, column) for name, column in zip(frame, columns, strict=True) if any(column)]
-    header = [name.replace("pvalue", "p-value").replace("qvalue", "q-value").replace("_", " ") for name, _ in shown]
-    return Block(title, header, list(zip(*(column for _, column in shown), strict=True)), footer)
+def printable(note: str) -> str:
+    """Leave out the sentences that tell a programmer what to type. The warning and `notes` keep them."""
+    first, *rest = re.split(r"(?<=[a-z\d)'\]]\.) (?=[A-Z])", note)
+    return " ".join([first, *(sentence for sentence in rest if not _CODE.search(sentence))])
+
+
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)

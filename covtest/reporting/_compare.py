@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.pipeline import Pipeline
 
+from covtest.reporting._blocks import Display
 from covtest.reporting._result import Result
 from covtest.reporting._table import ResultTable
 
@@ -37,7 +39,12 @@ def compare(tests: Mapping[Any, Any]) -> ResultTable:
         for name, r in results.items()
     ]
     notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
-    return ResultTable("Comparison of tests", rows, notes)
+    hypotheses, hidden = {result.hypothesis for result in results.values()}, []
+    if len(hypotheses) == 1:
+        hidden, notes = ["hypothesis"], [f"H0: {hypotheses.pop()}.", *notes]
+    findings = [result._finding() for result in results.values()]
+    display = Display(hidden=hidden, at_floor=np.array([finding.is_floor for finding in findings]))
+    return ResultTable("Comparison of tests", rows, notes)._shown(display, findings)
 
 
 def result_of(test: Any, name: object) -> Result:

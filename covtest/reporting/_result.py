@@ -1,5 +1,6 @@
 """The results of tests."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
@@ -7,26 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from covtest._messages import check_probability, column_text, label_text, listing
+from covtest._messages import cell_text, column_text, label_text, listing
+from covtest.numerics._arrays import reciprocal
 from covtest.numerics._laws import DegreesOfFreedom, Law
-from covtest.reporting import _plots
-from covtest.reporting._cells import MAX_ROWS, Block, cell, frame_block, freedom, number, pvalue
+from covtest.reporting import _heatmaps, _plots
+from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, freedom, number, pvalue
 from covtest.reporting._plain import plain
+from covtest.reporting._sentences import SYMBOLS, Finding
 from covtest.reporting._summary import Summary
-from covtest.reporting._table import ResultTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SYMBOLS = {
-    "ANOVA-type statistic": "ATS",
-    "jackknife ANOVA-type statistic": "ATS",
-    "Wald-type statistic": "WTS",
-    "chi-square": "χ²",
-}
 
-
-def _shown_as(label: str) -> Any:
+def shown_as(label: str) -> Any:
     """Declare a field that has its own line in the summary, and its own column in the frame."""
     return field(metadata={"label": label})
 
@@ -59,6 +54,8 @@ class Result:
         The draws, up to the first million.
     group_sizes : dict
         Rows used, by group.
+    factors : tuple of str
+        The factors whose levels or cells the groups are.
     variables : tuple
         The columns that were tested, in order.
     n_dropped : int
@@ -71,6 +68,8 @@ class Result:
         What `effect_size` measures.
     notes : tuple of str
         What the reader should know, doubts included.
+    references : tuple of str
+        What to cite for the method that was used.
     """
 
     test: str
@@ -85,12 +84,14 @@ class Result:
     seed: int | None = None
     null_distribution: np.ndarray | None = field(default=None, repr=False)
     group_sizes: dict[Hashable, int]
+    factors: tuple[str, ...] = ()
     variables: tuple[Hashable, ...] = ()
     n_dropped: int = 0
     estimates: Mapping[Hashable, pd.DataFrame] = field(repr=False)
     effect_size: float
     effect_size_name: str
     notes: tuple[str, ...] = ()
+    references: tuple[str, ...] = field(default=(), repr=False)
     # The null distribution in closed form, and the observed value on its scale, which for Wilks is F.
     _law: Law | None = field(default=None, repr=False)
     _score: float = field(repr=False)
@@ -120,7 +121,7 @@ class Result:
         return plain({f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")})
 
     def apa(self, alpha: float = 0.05) -> str:
-        """Report the test in one sentence, in the style of the APA.
+        """Report the test and its effect size in one sentence, in the style of the APA, followed by any doubts.
 
         Parameters
         ----------
@@ -131,10 +132,7 @@ class Result:
         -------
         str
         """
-        verdict = "rejected" if self.pvalue <= check_probability("alpha", alpha) else "not rejected"
-        p = "< .001" if self.pvalue < 0.001 else "> .999" if self.pvalue > 0.999 else f"= {self.pvalue:.3f}"
-        sentence = f"The hypothesis that {self.hypothesis} was {verdict}, {self._apa_statistic()}, "
-        return " ".join(f"{sentence}p {p.replace('0.', '.')} (N = {self._n:,}; {self.method}).".split())
+        return self._finding().sentence(alpha)
 
     def plot_null(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the observed value: the draws, or else the density.
@@ -148,12 +146,12 @@ class Result:
         -------
         matplotlib.axes.Axes
         """
-        name = self.statistic_name if self._score == self.statistic else f"{self.statistic_name}, as tested"
-        label = f"observed, p = {pvalue(self.pvalue)}".replace("= <", "<")
+        name = self._score_name or self.statistic_name
+        label = f"observed {number(self._score)}, p = {pvalue(self.pvalue, self._is_floor)}".replace("= <", "<")
         return _plots.null_distribution(self.null_distribution, self._law, self._score, name, label, ax)
 
     def plot_matrices(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the groups' matrices side by side, on one colour scale.
+        """Draw the groups' matrices on one colour scale, covariances in units of the pooled standard deviations.
 
         Parameters
         ----------
@@ -165,25 +163,56 @@ class Result:
         matplotlib.axes.Axes
         """
         frames = dict(self.estimates)
-        matrices = {label_text(label): frame.to_numpy() for label, frame in frames.items()}
-        return _plots.heatmaps(matrices, list(next(iter(frames.values()))), None, ax)
+        matrices = np.array(list(frames.values()))
+        variances, label = (
+            np.average(np.diagonal(matrices, axis1=1, axis2=2), 0, list(self.group_sizes.values())),
+            "correlation",
+        )
+        if not np.allclose(np.diagonal(matrices, axis1=1, axis2=2), 1):
+            matrices, label = matrices * reciprocal(np.sqrt(np.outer(variances, variances))), "covariance / pooled SDs"
+        panels = _heatmaps.Panels(list(map(self._group_text, frames)), list(next(iter(frames.values()))), matrices)
+        return _heatmaps.draw(panels, label, ax)
 
     @property
     def _n(self) -> int:
         return sum(self.group_sizes.values())
 
-    def _apa_statistic(self) -> str:
-        name = _SYMBOLS.get(self.statistic_name, self.statistic_name)
-        value = f"{self.statistic:.2f}" if self.statistic >= 1 or not self.statistic else f"{self.statistic:.3g}"
-        if self.df is None:
-            return f"{name} = {value}"
-        if self._score == self.statistic:
-            return f"{name}({freedom(self.df)}) = {value}"
-        return f"{name} = {value}, {self._score_symbol}({freedom(self.df)}) = {self._score:.2f}"
+    @property
+    def _is_floor(self) -> bool:
+        """Whether no random draw reached the observed value."""
+        return self.seed is not None and self.pvalue * ((self.n_resamples or 0) + 1) < 1.5
 
     @property
-    def _score_symbol(self) -> str:
-        return "F" if isinstance(self.df, tuple) else "χ²"
+    def _score_name(self) -> str:
+        """The name of what was referred to the null distribution, if that is not the statistic itself."""
+        if math.isclose(self._score, self.statistic, abs_tol=1e-12):
+            return ""
+        if self.df is None:
+            return "Test score"
+        return "F" if isinstance(self.df, tuple) else "Chi-square"
+
+    def _group_text(self, label: Hashable) -> str:
+        return cell_text(label, self.factors) if len(self.factors) > 1 else label_text(label)
+
+    def _finding(self) -> Finding:
+        name = SYMBOLS.get(self.statistic_name, self.statistic_name)
+        value = f"{self.statistic:.2f}" if self.statistic >= 1 or not self.statistic else f"{self.statistic:.3g}"
+        if self.df is None:
+            statistic = f"{name} = {value}"
+        elif self._score_name:
+            statistic = (
+                f"{name} = {value}, {self._score_name.replace('Chi-square', 'χ²')}({freedom(self.df)}) = "
+                f"{self._score:.2f}"
+            )
+        else:
+            statistic = f"{name}({freedom(self.df)}) = {value}"
+        effect, details = f"{number(self.effect_size, 3)} ({self.effect_size_name})", f"N = {self._n:,}; {self._method}"
+        return Finding(self.hypothesis, statistic, self.pvalue, self._is_floor, effect, details, self.notes)
+
+    @property
+    def _method(self) -> str:
+        """The method, with whatever else a reader needs to repeat it."""
+        return self.method
 
     def _term_columns(self) -> dict[str, float]:
         """Return what a table of terms shows of this result, besides what all results have."""
@@ -193,179 +222,50 @@ class Result:
         return {f.name: f.metadata["label"] for f in fields(self) if "label" in f.metadata}
 
     def _blocks(self, max_rows: int | None) -> list[Block]:
-        sizes = [f"{label_text(label)} (n = {n})" for label, n in self.group_sizes.items()]
-        rows = [("H0", self.hypothesis[0].upper() + self.hypothesis[1:])]
-        shown = listing(sizes, quote=False, most=max_rows or len(sizes))
-        rows += [("Groups", shown) if len(sizes) > 1 else ("Rows", number(self._n))]
+        rows = [("H0", _capitalised(self.hypothesis)), *self._data_rows(max_rows), *self._test_rows()]
+        size = number(self.effect_size, 3)
+        rows.append(("Effect size", Compound(f"{size} ({self.effect_size_name})", [size, self.effect_size_name])))
+        for name, label in self._extras().items():
+            value = getattr(self, name)
+            text = (
+                pvalue(value, True)
+                if self._is_floor and value == self.pvalue and name.startswith("pvalue")
+                else cell(name, value)
+            )
+            if text:
+                rows.append((label, text))
+        return [Block(self.test, None, rows)]
+
+    def _data_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
+        groups = [(self._group_text(label), number(n)) for label, n in self.group_sizes.items()]
+        rows: list[tuple[str, str]] = [("Rows", number(self._n))]
+        if len(groups) > 1:
+            shown = [f"{label} (n = {n})" for label, n in groups[:max_rows]]
+            rest = f" and {len(groups) - len(shown)} more" if len(shown) < len(groups) else ""
+            text = ("; " if len(self.factors) > 1 else ", ").join(shown) + rest
+            rows = [("Groups", Compound(text, [part for group in groups for part in group]))]
         if self.variables:
-            rows += [
+            rows.append(
                 (
                     "Variables",
                     listing(map(column_text, self.variables), quote=False, most=max_rows or len(self.variables)),
                 )
-            ]
-        rows += [(self.statistic_name[0].upper() + self.statistic_name[1:], number(self.statistic, 6))]
+            )
+        return rows
+
+    def _test_rows(self) -> list[tuple[str, str]]:
+        rows: list[tuple[str, str]] = [(_capitalised(self.statistic_name), number(self.statistic, 6))]
+        if self._score_name:
+            rows.append((self._score_name, number(self._score, 6)))
         if self.df is not None:
-            if self._score != self.statistic:
-                rows += [(self._score_symbol.replace("χ²", "Chi-square"), number(self._score, 6))]
-            rows += [("Degrees of freedom", cell("df", self.df))]
-        rows += [("p-value", pvalue(self.pvalue)), ("Method", self.method[0].upper() + self.method[1:])]
+            rows.append(("Degrees of freedom", freedom(self.df)))
+        method = _capitalised(self._method)
+        rows.append(("p-value", pvalue(self.pvalue, self._is_floor)))
+        rows.append(("Method", Compound(method, [method, number(self.n_resamples)]) if self.n_resamples else method))
         if self.monte_carlo_error is not None and self.seed is not None:
             rows += [("Monte Carlo error", number(self.monte_carlo_error, 2)), ("Seed", number(self.seed))]
-        rows += [("Effect size", f"{number(self.effect_size, 3)} ({self.effect_size_name})")]
-        extras = [(label, cell(name, getattr(self, name))) for name, label in self._extras().items()]
-        return [Block(self.test, None, rows + [(label, text) for label, text in extras if text])]
+        return rows
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class CombinedResult(Result):
-    """The `Result` of `CombinedTest`.
-
-    Attributes
-    ----------
-    pvalue_variances, pvalue_correlations : float
-        The least adjusted p-value among the variances, and among the correlations.
-    conclusion : str
-        Which of them differ, at the 5% level.
-    entries : ResultTable
-        Each difference with its adjusted p-value.
-    """
-
-    pvalue_variances: float = _shown_as("p-value, variances")
-    pvalue_correlations: float = _shown_as("p-value, correlations")
-    conclusion: str = _shown_as("Conclusion")
-    entries: ResultTable = field(repr=False)
-
-    def _blocks(self, max_rows: int | None) -> list[Block]:
-        responsible = self.entries.to_frame().query("pvalue <= 0.05")
-        table = [frame_block("Entries that differ", responsible, max_rows, "entries.to_frame()")]
-        return super()._blocks(max_rows) + (table if len(responsible) else [])
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class HomogeneityResult(Result):
-    """The `Result` of `HomogeneityTest`. Its `pvalue` is the least of the three below, which hold jointly.
-
-    Attributes
-    ----------
-    pvalue_variances, pvalue_correlations : float or None
-        Of the sum over the variances and of that over the correlations; None for a part that was not compared.
-    pvalue_largest : float
-        Of the entry that differs most.
-    conclusion : str
-        What differs, at the 5% level.
-    entries : ResultTable
-        Each ``entry``, its ``row`` and ``column``, a column of values for each group, a family-wise ``pvalue`` and
-        a ``qvalue`` for the false discovery rate.
-    """
-
-    pvalue_variances: float | None = _shown_as("p-value, variances")
-    pvalue_correlations: float | None = _shown_as("p-value, correlations")
-    pvalue_largest: float = _shown_as("p-value, largest entry")
-    conclusion: str = _shown_as("Conclusion")
-    entries: ResultTable = field(repr=False)
-
-    def _blocks(self, max_rows: int | None) -> list[Block]:
-        frame = self.entries._frame
-        found = frame[(frame["pvalue"] <= 0.05) | (frame["qvalue"] <= 0.05)]
-        if self.pvalue > 0.05 or found.empty:
-            return super()._blocks(max_rows)
-        title = "Entries with a family-wise p-value or a q-value of at most 0.05"
-        return [*super()._blocks(max_rows), frame_block(title, found, max_rows, "entries.to_frame()")]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class CosineResult(Result):
-    """The `Result` of `CosineTest`.
-
-    Attributes
-    ----------
-    cosine : float
-        One minus the statistic.
-    angle : float
-        Its angle in degrees, which is also the effect size.
-    furthest_pair : tuple or None
-        The labels of the two groups with that angle; None for a test of one matrix.
-    """
-
-    cosine: float = _shown_as("Cosine")
-    angle: float
-    furthest_pair: tuple[Hashable, Hashable] | None = _shown_as("Furthest apart")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MauchlyResult(Result):
-    """The `Result` of `MauchlyTest`.
-
-    Attributes
-    ----------
-    greenhouse_geisser, huynh_feldt : float
-        The factors by which a repeated-measures ANOVA multiplies its degrees of freedom.
-    """
-
-    greenhouse_geisser: float = _shown_as("Greenhouse-Geisser epsilon")
-    huynh_feldt: float = _shown_as("Huynh-Feldt epsilon")
-
-    def _term_columns(self) -> dict[str, float]:
-        return {"greenhouse_geisser": self.greenhouse_geisser, "huynh_feldt": self.huynh_feldt}
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class MANCOVAResult(Result):
-    """The `Result` of `MANCOVA`. Its `estimates` are the groups' residual covariance matrices.
-
-    Attributes
-    ----------
-    adjusted_means, standard_errors : DataFrame
-        Groups by outcomes, at the covariates' grand mean. The errors come from the sandwich.
-    slopes : DataFrame
-        Covariates by outcomes.
-    """
-
-    adjusted_means: pd.DataFrame = field(repr=False)
-    standard_errors: pd.DataFrame = field(repr=False)
-    slopes: pd.DataFrame = field(repr=False)
-
-    def _blocks(self, max_rows: int | None) -> list[Block]:
-        means = _long("group", mean=self.adjusted_means, standard_error=self.standard_errors)
-        title = "Adjusted means" if len(self.slopes) else "Means"
-        blocks = [*super()._blocks(max_rows), frame_block(title, means, max_rows, "adjusted_means")]
-        if len(self.slopes):
-            blocks.append(frame_block("Slopes", _long("covariate", slope=self.slopes), max_rows, "slopes"))
-        return blocks
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class RepeatedMeasuresResult(Result):
-    """The `Result` of `RepeatedMeasures`. Its `estimates` are the groups' residual covariance matrices.
-
-    Attributes
-    ----------
-    adjusted_means, standard_errors : DataFrame
-        Groups by columns, at the covariates' means. The errors come from the sandwich.
-    dropped : dict
-        Subjects lost to missing values, by group.
-    greenhouse_geisser, huynh_feldt : float or None
-        For the univariate F, the factors on its degrees of freedom. `pvalue` is Greenhouse and Geisser's.
-    pvalue_uncorrected, pvalue_huynh_feldt : float or None
-        For the univariate F, its other two p-values.
-    """
-
-    adjusted_means: pd.DataFrame = field(repr=False)
-    standard_errors: pd.DataFrame = field(repr=False)
-    dropped: dict[Hashable, int]
-    greenhouse_geisser: float | None = _shown_as("Greenhouse-Geisser epsilon")
-    huynh_feldt: float | None = _shown_as("Huynh-Feldt epsilon")
-    pvalue_uncorrected: float | None = _shown_as("p-value, uncorrected")
-    pvalue_huynh_feldt: float | None = _shown_as("p-value, Huynh-Feldt")
-
-    def _term_columns(self) -> dict[str, float]:
-        return {name: value for name, value in vars(self).items() if name in self._extras() and value is not None}
-
-
-def _long(row_kind: str, **frames: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each outcome and row of the frames, so that any number of outcomes fits a page."""
-    first = next(iter(frames.values()))
-    keys = [(column_text(outcome), label_text(row)) for outcome in first.columns for row in first.index]
-    values = {name: frame.to_numpy().T.ravel() for name, frame in frames.items()}
-    return pd.DataFrame(keys, columns=["outcome", row_kind]).assign(**values)
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
-from covtest.reporting import _markup
-from covtest.reporting._cells import Block
+from covtest.reporting import _latex, _markup
+from covtest.reporting._cells import Block, printable
 
 
 class Summary(summary.Summary):
@@ -17,7 +17,7 @@ class Summary(summary.Summary):
 
     def __init__(self, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
         super().__init__()
-        self._blocks, self._own_notes = list(blocks), list(notes)
+        self._blocks, self._own_notes = list(blocks), list(dict.fromkeys(map(printable, notes)))
         self.tables = [SimpleTable([list(row) for row in b.rows], b.header, title=b.title) for b in blocks]
 
     @property
@@ -38,14 +38,26 @@ class Summary(summary.Summary):
         """Return an HTML fragment."""
         return _markup.as_html(self._blocks, self._notes)
 
-    def as_latex(self) -> str:
-        """Return LaTeX tables, which need the booktabs package."""
-        return _markup.as_latex(self._blocks, self._notes)
+    def as_latex(self, caption: str | None = None, label: str | None = None) -> str:
+        """Return LaTeX tables that fit the text width. They need booktabs and, past about 30 lines, longtable.
+
+        Parameters
+        ----------
+        caption : str, optional
+            Plain text for the first table; by default its title.
+        label : str, optional
+            That of the first table. The others get ``-2``, ``-3`` and so on after it.
+
+        Returns
+        -------
+        str
+        """
+        return _latex.as_latex(self._blocks, self._notes, caption, label)
 
     def as_markdown(self) -> str:
         """Return Markdown with pipe tables."""
         return _markup.as_markdown(self._blocks, self._notes)
 
     def as_csv(self) -> str:
-        """Return CSV with unrounded numbers; an apostrophe precedes text that a spreadsheet would run."""
+        """Return CSV with each number unrounded, in its own cell. Text that would run as a formula is quoted."""
         return _markup.as_csv(self._blocks, self._notes)

@@ -1,13 +1,17 @@
 """Tables of results."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from covtest.reporting import _plots
-from covtest.reporting._cells import MAX_ROWS, Block, frame_block
+from covtest._messages import Doubt
+from covtest.numerics._arrays import Array
+from covtest.reporting import _interval_plots
+from covtest.reporting._blocks import Display, frame_block
+from covtest.reporting._cells import MAX_ROWS, Block
 from covtest.reporting._plain import plain
+from covtest.reporting._sentences import Finding
 from covtest.reporting._summary import Summary
 
 if TYPE_CHECKING:
@@ -25,17 +29,17 @@ class ResultTable:
         How they were obtained, and any doubts.
     """
 
-    _keys: Sequence[str] = ()
+    _display = Display()
+    _findings: Sequence[Finding] = ()
 
-    def __init__(
-        self,
-        title: str,
-        columns: Mapping[Any, Any] | Sequence[Any],
-        notes: Sequence[str] = (),
-        keys: Sequence[str] = (),
-    ) -> None:
-        self.title, self._frame, self._keys = title, pd.DataFrame(columns), keys
+    def __init__(self, title: str, columns: Mapping[Any, Any] | Sequence[Any], notes: Sequence[str] = ()) -> None:
+        self.title, self._frame = title, pd.DataFrame(columns)
         self.notes = tuple(dict.fromkeys(notes))
+
+    def _shown(self, display: Display, findings: Sequence[Finding] = ()) -> Self:
+        """Say how to print the table, and what its rows found."""
+        self._display, self._findings = display, findings
+        return self
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -49,8 +53,10 @@ class ResultTable:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
-    def _block(self, max_rows: int | None, whole: str = "to_frame()") -> Block:
-        return frame_block(self.title, self._frame.astype(dict.fromkeys(self._keys, str)), max_rows, whole)
+    def _block(self, max_rows: int | None) -> Block:
+        """Return the table for another's summary, with how it was obtained below it."""
+        how = " ".join(note for note in self.notes if not isinstance(note, Doubt))
+        return frame_block(self.title, self._frame, max_rows, self._display, how)
 
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
         """Return the table for printing or for a report.
@@ -64,7 +70,23 @@ class ResultTable:
         -------
         Summary
         """
-        return Summary([self._block(max_rows)], self.notes)
+        return Summary([frame_block(self.title, self._frame, max_rows, self._display)], self.notes)
+
+    def apa(self, alpha: float = 0.05) -> str:
+        """Report each row of a table of terms, pairs or tests on a line of its own, in the style of the APA.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The level at which H0 is called rejected.
+
+        Returns
+        -------
+        str
+        """
+        if not self._findings:
+            raise ValueError("The rows of this table are not tests. Use summary().")
+        return "\n".join(finding.sentence(alpha) for finding in self._findings)
 
     def to_frame(self) -> pd.DataFrame:
         """Return all rows, unrounded."""
@@ -78,8 +100,12 @@ class ResultTable:
 class ContrastTable(ResultTable):
     """A `ResultTable` of estimates with simultaneous intervals."""
 
+    # For a plot: the axis that each row belongs on, and what to divide it by there.
+    _axis_labels: Sequence[str] | str = "estimate"
+    _divisors: Array | float = 1.0
+
     def plot(self, ax: "Axes | None" = None, max_rows: int | None = MAX_ROWS) -> "Axes":
-        """Draw a forest plot.
+        """Draw a forest plot. Rows in different units get axes of their own, or are standardised.
 
         Parameters
         ----------
@@ -91,5 +117,7 @@ class ContrastTable(ResultTable):
         Returns
         -------
         matplotlib.axes.Axes
+            The first panel.
         """
-        return _plots.forest(self._frame, self.title, max_rows, ax)
+        scaled = {name: self._frame[name] / self._divisors for name in ("estimate", "lower", "upper")}
+        return _interval_plots.forest(self._frame.assign(axis=self._axis_labels, **scaled), self.title, max_rows, ax)

@@ -38,6 +38,10 @@ class Verdict:
             return None
         return 0.0 if self.seed is None else math.sqrt(self.pvalue * (1 - self.pvalue) / self.n_resamples)
 
+    def at_floor(self, pvalues: Array) -> Array:
+        """Flag the p-values that no random draw reached."""
+        return (pvalues * ((self.n_resamples or 0) + 1) < 1.5) & (self.seed is not None)
+
     @property
     def notes(self) -> list[str]:
         if self.smallest_pvalue <= 0.05:

@@ -111,3 +111,13 @@ def test_hypotheses_about_variances_say_why_they_do_not_suit_correlations(hypoth
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         statistic(make())
+
+
+@pytest.mark.parametrize(
+    ("name", "hypothesis"), [("band(1)", ct.Hypothesis.banded(1)), ("band-toep(1)", ct.Hypothesis.banded_toeplitz(1))]
+)
+def test_the_banded_names_of_r(name, hypothesis):
+    rows = np.random.default_rng(0).normal(size=(40, 4))
+    assert ct.CovarianceTest(name).fit(rows).statistic_ == ct.CovarianceTest(hypothesis).fit(rows).statistic_
+    with pytest.raises(ValueError, match="bandwidth"):
+        ct.CovarianceTest(name[:-3]).fit(rows)

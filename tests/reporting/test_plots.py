@@ -1,3 +1,4 @@
+import re
 import sys
 
 import numpy as np
@@ -18,6 +19,7 @@ PLOTS = {
     "differences": TEST.plot_differences,
     "ellipses": TEST.plot_ellipses,
     "forest": TEST.contrasts().plot,
+    "means": ct.MANCOVA(resampler="asymptotic").fit(X.iloc[:, :1], LABELS).plot_means,
     "ellipse": TEST.confidence_ellipse().plot,
 }
 
@@ -49,6 +51,23 @@ def test_stars_mark_the_significant_entries():
 
 def test_every_group_is_in_the_legend():
     assert len(TEST.plot_ellipses("_x", 1).get_legend().get_texts()) == 3
+
+
+def test_centred_ellipses_ignore_the_means():
+    shifted = ct.CovarianceTest().fit(X.add(np.where(LABELS == "AD", 100, 0), axis=0), LABELS)
+    assert shifted.plot_ellipses(center=True).get_xlim() == pytest.approx(TEST.plot_ellipses(center=True).get_xlim())
+
+
+def test_mixed_units_leave_more_than_one_cell_coloured():
+    figure = ct.CovarianceTest().fit(X * [1, 1000, 0.01, 1], LABELS).plot_matrices().figure
+    variances = np.diag(next(ax.images[0] for ax in figure.axes if ax.images).get_array())
+    assert variances.min() > variances.max() / 10
+
+
+def test_the_combined_null_plot_marks_the_number_in_the_summary():
+    test = ct.CombinedTest(random_state=0).fit(X, LABELS)
+    shown = re.search(r"Test score +(\S+)", str(test.summary()))[1]
+    assert test.plot_null().lines[-1].get_xdata()[0] == pytest.approx(float(shown), abs=1e-4)
 
 
 def test_a_missing_extra_gives_its_install_command(monkeypatch):

@@ -68,7 +68,7 @@ class TestNamesStayText:
 
     def test_latex(self, report):
         text = ODD_REPORTS[report].summary().as_latex()
-        assert not re.search(r"\\input|(?<!\\)[%#_]|[<>|~^]", text)
+        assert not re.search(r"\\input|(?<!\\)[%#_]|[<>|^]|~(?!\()", text)  # a mean is tied to its bracket
         assert "{[}1{]}" in text
 
     def test_text(self, report):
@@ -98,7 +98,7 @@ def test_apa_sentences(iris):
 
 def test_a_p_value_that_underflows_is_not_shown_as_zero():
     x = np.random.default_rng(0).normal(size=(20_000, 1))
-    assert "< 1e-300" in str(ct.CovarianceTest(ct.Hypothesis.given_trace(9)).fit(x).summary())
+    assert "< 0.0001" in str(ct.CovarianceTest(ct.Hypothesis.given_trace(9)).fit(x).summary())
 
 
 def test_compare():

@@ -22,6 +22,7 @@ class Effect(TypedDict):
 
 class SampleFields(TypedDict):
     group_sizes: dict[Hashable, int]
+    factors: tuple[str, ...]
     variables: tuple[Hashable, ...]
     n_dropped: int
     notes: tuple[str, ...]
@@ -48,6 +49,7 @@ def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
     """Return the fields that describe the data, and the notes."""
     return {
         "group_sizes": dict(zip(sample.labels, sample.sizes, strict=True)),
+        "factors": tuple(sample.factors),
         "variables": tuple(sample.variables),
         "n_dropped": sum(sample.dropped.values()),
         "notes": (*sample.notes, *notes),

@@ -8,6 +8,7 @@ import numpy as np
 from covtest._messages import choose
 from covtest.estimators.base._fields import group_matrices, verdict_fields
 from covtest.estimators.diagnostics._quadratic_notes import autoregressive_notes, wide_notes
+from covtest.estimators.diagnostics._references import matrix_references
 from covtest.estimators.follow_ups._contrasts import Family, coverage_notes
 from covtest.hypotheses._comparisons import Comparisons, comparisons
 from covtest.hypotheses._design import rms_factor
@@ -54,6 +55,10 @@ class MatrixProblem:
         return np.array([group.matrix for group in self.groups])
 
     @property
+    def _kind(self) -> str:
+        return "correlation" if self.is_correlation else "covariance"
+
+    @property
     def _asks_each_group(self) -> bool:
         return len(self.constraint.mix) == len(self.groups)
 
@@ -70,7 +75,8 @@ class MatrixProblem:
         effect_size, effect_size_name = self._effect_size()
         notes = [*self.notes, *notes, *wide_notes(self.hypothesis, self.sample, verdict)]
         return Result(
-            test="Correlation test" if self.is_correlation else "Covariance test",
+            test=f"{self._kind.capitalize()} test",
+            references=matrix_references(self.hypothesis, self.is_correlation, verdict.scheme),
             hypothesis=f"in each group, {words}" if self._asks_each_group and len(self.groups) > 1 else words,
             estimates=group_matrices(self.sample, "pearson" if self.is_correlation else "covariance"),
             effect_size=effect_size,
@@ -112,5 +118,8 @@ class MatrixProblem:
             estimates = operator_estimates(self.departure)
         pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape) else None
         notes = coverage_notes(sample, 100 if self._asks_each_group else 30, about_variances=not self.is_correlation)
+        kind = "" if isinstance(operator, Shape) else self._kind
         statistic = LargestDeviation(estimates, compared.weights, target, sample.sizes)
-        return Family(sample, statistic, compared, constraint.entry_names(), constraint.to_user_units, pairs, notes)
+        return Family(
+            sample, statistic, compared, constraint.entry_names(), constraint.to_user_units, pairs, notes, kind
+        )

@@ -30,7 +30,7 @@ from covtest.inputs._sample import Sample
 from covtest.numerics._refusals import Refusal
 from covtest.reporting._cells import MAX_ROWS, Block
 from covtest.reporting._ellipse import Ellipse
-from covtest.reporting._plots import profiles
+from covtest.reporting._interval_plots import profiles
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ContrastTable, ResultTable
@@ -174,7 +174,7 @@ class MeansTest(ResampledTest):
                     found[name, typ] = test._answer(problem, Hypothesis.term(name), typ, in_table=True)
         test._terms_found = found
         results = {name: found[name, typ] for name in names}
-        return tabulated_terms(results, self.result_.notes, [f"Type {'I' * typ} tests."])
+        return tabulated_terms(results, self.result_.notes, f"Terms, Type {'I' * typ}")
 
     @_factor_may_come_first
     def contrasts(
@@ -304,7 +304,7 @@ class MeansTest(ResampledTest):
         return profiles(
             table._frame,
             x,
-            [key for key in table._keys[:-1] if key != x],
+            [key for key in table._display.keys[:-1] if key != x],
             problem.ordered_factors()[x],
             table.title,
             ax,
@@ -322,7 +322,7 @@ class MeansTest(ResampledTest):
         blocks = self.result_._blocks(max_rows)[1:]
         if problem.model.covariates and not problem.within.factors:
             with suppress(Refusal):  # too many cells for a design matrix; the plain slopes stay
-                blocks[-1] = slopes_table(problem, 0.05)._block(max_rows, "slopes()")
+                blocks[-1] = slopes_table(problem, 0.05)._block(max_rows)
         return blocks
 
 

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from covtest._labels._matching import Position, locate
-from covtest._messages import Doubt, check_probability, label_text, warn_of_doubts
+from covtest._messages import Doubt, check_flag, check_probability, warn_of_doubts
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.diagnostics._cures import citing_doubts, with_cures
 from covtest.estimators.diagnostics._homogeneity_notes import with_second_opinion
@@ -222,7 +222,13 @@ class BaseTest(BaseEstimator, ABC):
         return self.result_.plot_matrices(ax)
 
     def plot_ellipses(
-        self, x: Hashable = FIRST, y: Hashable = SECOND, level: float = 0.95, ax: "Axes | None" = None
+        self,
+        x: Hashable = FIRST,
+        y: Hashable = SECOND,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+        *,
+        center: bool = False,
     ) -> "Axes":
         """Draw two variables with each group's covariance ellipse.
 
@@ -234,6 +240,8 @@ class BaseTest(BaseEstimator, ABC):
             The share of a normal distribution that an ellipse holds.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
+        center : bool, default=False
+            Subtract each group's means, so that the shapes can be compared.
 
         Returns
         -------
@@ -241,6 +249,8 @@ class BaseTest(BaseEstimator, ABC):
         """
         _, sample = self._fitted_rows()
         columns = locate([x, y], sample.variables)
-        points = {label_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)}
+        points = {
+            self.result_._group_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)
+        }
         names = [sample.variables[j] for j in columns]
-        return _plots.group_ellipses(points, names, check_probability("level", level), ax)
+        return _plots.group_ellipses(points, names, check_probability("level", level), check_flag("center", center), ax)

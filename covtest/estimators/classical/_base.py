@@ -11,6 +11,7 @@ import numpy as np
 from covtest._messages import Doubt
 from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
 from covtest.estimators.base._test import BaseTest
+from covtest.estimators.diagnostics._references import CLASSICAL_SOURCES
 from covtest.inputs._matrices import Summaries, read_matrices, summarise
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle
@@ -22,6 +23,7 @@ from covtest.reporting._result import Result
 
 class _ClassicalFields(ResultFields):
     test: str
+    references: tuple[str, ...]
     estimates: GroupMatrices
 
 
@@ -75,8 +77,9 @@ class ClassicalTest(BaseTest):
         statistic, law = found
         assumption = f"{self._title} assumes normal data, and its p-value can be far off without them."
         return {
-            **sample_fields(data, [f"{assumption} The robust test is {self._replacement}.", *notes]),
+            **sample_fields(data, [f"{assumption} The robust test is {self._replacement.partition('(')[0]}.", *notes]),
             "test": self._title,
+            "references": (CLASSICAL_SOURCES[self._title],),
             "statistic_name": "F" if isinstance(law.df, tuple) else "chi-square",
             "statistic": statistic,
             "pvalue": law.sf(statistic),

@@ -16,7 +16,7 @@ from covtest.inputs._within import read_within
 from covtest.numerics._arrays import Array, dependent_columns, numerical_rank
 from covtest.numerics._moments import epsilons
 from covtest.reporting._cells import MAX_ROWS
-from covtest.reporting._result import MauchlyResult
+from covtest.reporting._results import MauchlyResult
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
 from covtest.statistics.normal_theory._formulas import contrast_covariance, mauchly, pooled

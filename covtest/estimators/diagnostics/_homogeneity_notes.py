@@ -8,6 +8,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._diagnostics import mean_kurtosis
 from covtest.numerics._shapes import shapes_differ
+from covtest.reporting._cells import pvalue
 from covtest.reporting._result import Result
 from covtest.resampling._choice import assess
 from covtest.resampling._parallel import Runner
@@ -71,5 +72,6 @@ def _opinion(problem: HomogeneityProblem, statistic: Homogeneity) -> str:
     if problem.seconds_per_draw * _OPINION_DRAWS > _OPINION_SECONDS:
         return f"{name} is made for such data."
     found = assess(statistic, Permutation(_OPINION_DRAWS), Runner(seed=0)).pvalue
-    relation = "≤" if found == 1 / (_OPINION_DRAWS + 1) else "="
-    return f"{name}, which is made for such data, gives p {relation} {found:.3f} ({_OPINION_DRAWS} permutations)."
+    shown = pvalue(found, is_floor=found == 1 / (_OPINION_DRAWS + 1))
+    relation = "" if shown.startswith("<") else "= "
+    return f"{name}, which is made for such data, gives p {relation}{shown} ({_OPINION_DRAWS} permutations)."

@@ -54,13 +54,13 @@ def correlation_notes(sample: Sample, statistic: QuadraticForm, verdict: Verdict
 
 def _jackknife_opinion(sample: Sample, statistic: QuadraticForm, runner: Runner) -> str:
     if statistic.n_rows * statistic.departure.operator.n_entries > _MOST_JACKKNIFE_TERMS:
-        return "takes longer on data of this size: ask for it with resampler='jackknife'."
+        return "takes longer on data of this size. Ask for it with resampler='jackknife'."
     try:
         with with_cures(sample):
             found = assess(statistic, Jackknife(), runner).pvalue
     except ValueError as error:
         return f"is not available here. {error}"
-    return f"gives p = {pvalue(found)} (resampler='jackknife').".replace("= <", "<")
+    return f"gives p = {pvalue(found)}. Ask for it with resampler='jackknife'.".replace("= <", "<")
 
 
 def wald_notes(departure: Departure, verdict: Verdict) -> list[str]:

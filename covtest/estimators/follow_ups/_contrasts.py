@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import Doubt, check_probability, suggestion, warn_of_doubts
+from covtest._messages import Doubt, check_probability, label_text, suggestion, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.numerics._diagnostics import has_heavy_tails
-from covtest.reporting import _plots
+from covtest.reporting import _heatmaps
+from covtest.reporting._blocks import Display
 from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._interval_plots import RATIO
 from covtest.reporting._table import ContrastTable
 from covtest.resampling._choice import assess
 from covtest.resampling._parallel import Runner
@@ -37,9 +39,27 @@ class Family:
     to_user_units: Array | float
     pairs: Pairs | None = None
     notes: Sequence[str] = ()
+    kind: str = ""  # "covariance" or "correlation" for entries of a matrix, and "mean" for outcomes
+    method: str = ""
 
     def keys(self) -> dict[str, list[str]]:
         return entry_keys(self.comparisons, self.entries)
+
+    def plot_scales(self) -> tuple[list[str], Array]:
+        """Return the axis that each entry belongs on, and a divisor that frees it of its units."""
+        count = len(self.entries)
+        if self.kind == "mean" and count <= 6:
+            return self.entries, np.ones(count)
+        if self.kind == "mean":
+            return ["difference / residual SD"] * count, np.asarray(self.to_user_units)
+        if self.pairs is None or not self.kind:
+            return ["estimate"] * count, np.ones(count)
+        sd = np.sqrt(np.average([group.sd**2 for group in self.sample.moments], axis=0, weights=self.sample.sizes))
+        (j, k), are_ratios = self.pairs, np.any(self.statistic.estimates.on_log_scale)
+        has_units = (j == k) & (not are_ratios) | (self.kind == "covariance")
+        off_diagonal = "covariances / pooled SDs" if self.kind == "covariance" else "correlations"
+        axes = np.where(j == k, RATIO if are_ratios else "variances / pooled variance", off_diagonal)
+        return axes.tolist(), np.where(has_units & (sd[j] * sd[k] > 0), sd[j] * sd[k], 1.0)
 
 
 def entry_keys(comparisons: Comparisons, entries: list[str]) -> dict[str, list[str]]:
@@ -52,13 +72,24 @@ def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: in
     """Return each contrast with an interval and a p-value that hold for all at once."""
     verdict, bounds = _simultaneous(family, runner, alpha, n_resamples)
     columns: dict[str, object] = dict(family.keys()) | dict(zip(["estimate", "lower", "upper"], bounds, strict=True))
-    how = f"Intervals and p-values hold for all rows at once ({verdict.method}, seed {verdict.seed})."
+    how = f"Intervals and p-values hold for all rows at once ({family.method}{verdict.method}, seed {verdict.seed})."
     warn_of_doubts(family.notes)
     title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
     columns["pvalue"], are_ratios = verdict.pvalues, family.statistic.estimates.on_log_scale
     if np.any(are_ratios):
         columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), len(family.comparisons.names))
-    return ContrastTable(title, columns, [how, *family.notes])
+    table = ContrastTable(title, columns, [how, *family.notes])
+    (axes, divisors), count = family.plot_scales(), len(family.comparisons.names)
+    table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
+    return table._shown(comparison_display(family.sample, family.comparisons, verdict, family.kind))
+
+
+def comparison_display(sample: Sample, compared: Comparisons, verdict: Verdict, kind: str = "") -> Display:
+    """Name the factors over comparisons of their cells, and flag the p-values that no draw reached."""
+    headers = {"entry": "outcome"} if kind == "mean" else {}
+    if len(sample.factors) > 1 and all(" / " in name for name in compared.names):
+        headers["comparison"] = f"comparison of {label_text(tuple(sample.factors))}"
+    return Display(headers, at_floor=verdict.at_floor(verdict.pvalues))
 
 
 def _simultaneous(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> tuple[Verdict, list[Array]]:
@@ -92,12 +123,18 @@ def difference_plot(family: Family, runner: Runner, alpha: float, ax: "Axes | No
     verdict, (estimates, _, _) = _simultaneous(family, runner, alpha, None)
     if family.pairs is None:
         raise ValueError("The rows of this hypothesis are not entries of a matrix. Use contrasts().plot().")
-    names, variables = family.comparisons.names, family.sample.variables
-    grids = np.full((2, len(names), len(variables), len(variables)), np.nan)
+    names, d, (axes, divisors) = family.comparisons.names, family.sample.d, family.plot_scales()
     values = np.reshape([estimates, verdict.pvalues], (2, len(names), -1))
-    np.log10(values[0], out=values[0], where=family.statistic.estimates.on_log_scale)
+    values[0] /= divisors
+    np.log2(values[0], out=values[0], where=family.statistic.estimates.on_log_scale)
+    grids = np.full((2, len(names), d, d), np.nan)
     grids[..., *family.pairs] = grids[..., *family.pairs[::-1]] = values
-    ax = _plots.heatmaps(dict(zip(names, grids[0], strict=True)), variables, list(grids[1] <= alpha), ax)
+    labels = dict(zip(np.equal(*family.pairs).tolist(), axes, strict=True))
+    label, of_diagonal = (f"difference of {labels.get(is_diagonal)}" for is_diagonal in (False, True))
+    if labels.get(True) == RATIO:
+        of_diagonal = f"log2 {RATIO}"
+    panels = _heatmaps.Panels(names, family.sample.variables, grids[0], grids[1] <= alpha)
+    ax = _heatmaps.draw(panels, label, ax, of_diagonal if True in labels else "")
     ax.set_title(f"Stars: simultaneous p at most {alpha:g}", fontsize="medium")
     return ax
 

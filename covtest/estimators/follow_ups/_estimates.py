@@ -13,6 +13,7 @@ from covtest.numerics._arrays import Array
 from covtest.numerics._estimates import Estimates
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
+from covtest.reporting._blocks import Display
 from covtest.reporting._table import ResultTable
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from covtest.statistics.linear._regression import Combinations
@@ -32,7 +33,7 @@ def means_table(problem: ModelProblem, names: Sequence[str], alpha: float) -> Re
     labels = {f"{name} (factor)" if name in columns else name: column for name, column in labels.items()}
     del columns["pvalue"]
     title = f"{problem.means.capitalize()} with {100 * (1 - alpha):g}% intervals"
-    return ResultTable(title, labels | columns, [_how(problem)], keys=[*labels, "outcome"])
+    return ResultTable(title, labels | columns, [_how(problem)])._shown(Display(keys=[*labels, "outcome"]))
 
 
 def slopes_table(problem: ModelProblem, alpha: float) -> ResultTable:
@@ -79,5 +80,12 @@ def model_family(
         estimates, found.weights, target / fit.scale - found.offset, fit.sizes, found.errors()[1]
     )
     return Family(
-        problem.sample, statistic, compared, list(map(column_text, problem.within.outcomes)), fit.scale, notes=notes
+        problem.sample,
+        statistic,
+        compared,
+        list(map(column_text, problem.within.outcomes)),
+        fit.scale,
+        notes=notes,
+        kind="mean",
+        method=f"{problem.cov_type} sandwich, ",
     )

@@ -61,4 +61,6 @@ def _cell_family(problem: ModelProblem, compared: Comparisons, notes: list[str],
         list(map(column_text, sample.variables)),
         fit.scale,
         notes=notes + coverage_notes(sample, 20),
+        kind="mean",
+        method=f"{problem.cov_type} sandwich, ",
     )

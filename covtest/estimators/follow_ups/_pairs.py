@@ -1,13 +1,15 @@
 """The same test on each pair of groups."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from covtest._messages import Doubt, choose, label_text, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.follow_ups._rows import result_row, row_doubts
+from covtest.estimators.follow_ups._rows import result_display, result_row, row_doubts
 from covtest.hypotheses._comparisons import group_pairs
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -31,13 +33,17 @@ def pairwise_table(
             with with_cures(pair := sample.pair(i, j)):
                 yield sample.labels[i], sample.labels[j], run(pair)
 
-    return adjusted_table(results(), adjust)
+    return adjusted_table(results(), adjust, list(sample.factors))
 
 
-def adjusted_table(results: Iterable[tuple[Hashable, Hashable, Result]], adjust: str | None) -> ResultTable:
+def adjusted_table(
+    results: Iterable[tuple[Hashable, Hashable, Result]], adjust: str | None, factors: Sequence[str] = ()
+) -> ResultTable:
     """Tabulate the results of pairs, with their p-values adjusted for their number."""
     method, rows, notes = choose("adjust", "none" if adjust is None else adjust, _ADJUSTMENTS), [], {}
+    findings = []
     for first, second, result in results:
+        findings.append(result._finding())
         rows.append({"first": first, "second": second} | result_row(result))
         notes[f"{label_text(first)} - {label_text(second)}"] = result.notes
     pvalues = [row["pvalue"] for row in rows]
@@ -45,8 +51,18 @@ def adjusted_table(results: Iterable[tuple[Hashable, Hashable, Result]], adjust:
     rows = [row | {"pvalue_adjusted": value} for row, value in zip(rows, adjusted, strict=True)]
     doubts = row_doubts(notes) + _resolution_notes(result, len(rows), method)
     warn_of_doubts(doubts)
-    how = f"H0 for each pair: {result.hypothesis}. Method: {result.method}. Adjustment: {method}."
-    return ResultTable(f"Pairwise: {result.test}", rows, [how, *doubts])
+    how = f"H0 for each pair: {result.hypothesis}. Method: {result._method}. Adjustment: {method}."
+    findings = [
+        replace(
+            found,
+            hypothesis=f"{found.hypothesis} ({pair})",
+            pvalue=value,
+            details=f"{found.details}; adjustment: {method}",
+        )
+        for found, pair, value in zip(findings, notes, map(float, np.array(adjusted)), strict=True)
+    ]
+    table = ResultTable(f"Pairwise: {result.test}", rows, [how, f"Effect size: {result.effect_size_name}.", *doubts])
+    return table._shown(result_display(result, findings, factors), findings)
 
 
 def _require_pairs(sample: Groups) -> None:

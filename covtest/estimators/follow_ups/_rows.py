@@ -2,8 +2,12 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from covtest._messages import Doubt
+import numpy as np
+
+from covtest._messages import Doubt, listing
+from covtest.reporting._blocks import Display
 from covtest.reporting._result import Result
+from covtest.reporting._sentences import SYMBOLS, Finding
 
 
 def result_row(result: Result) -> dict[str, object]:
@@ -11,6 +15,25 @@ def result_row(result: Result) -> dict[str, object]:
     if isinstance(result.df, tuple) and result._score != result.statistic:
         row["F"] = result._score
     return row | {"df": result.df, "effect_size": result.effect_size, "pvalue": result.pvalue}
+
+
+def result_display(result: Result, findings: Sequence[Finding], factors: Sequence[str] = ()) -> Display:
+    """Put the statistic's own name over its column; the notes give the method."""
+    name = SYMBOLS.get(result.statistic_name, result.statistic_name).replace("χ²", "chi-square")
+    at_floor = np.array([finding.is_floor for finding in findings])
+    return Display({"statistic": name}, hidden=["method"], factors=factors, at_floor=at_floor)
+
+
+def described(subject: str, by_row: Mapping[str, str]) -> str:
+    """Say in one sentence what holds for the rows, naming them only where they differ."""
+    rows: dict[str, list[str]] = {}
+    for row, text in by_row.items():
+        rows.setdefault(text, []).append(row)
+    if len(rows) == 1:
+        return f"{subject}: {next(iter(rows))}."
+    *rarer, commonest = sorted(rows, key=lambda text: len(rows[text]))
+    exceptions = "; ".join(f"for {listing(rows[text], quote=False)}, {text}" for text in rarer)
+    return f"{subject}: {exceptions}; otherwise {commonest}."
 
 
 def row_doubts(notes_by_row: Mapping[str, Sequence[str]], known: Collection[str] = (), most: int = 6) -> list[str]:

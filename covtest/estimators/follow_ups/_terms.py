@@ -1,10 +1,10 @@
 """The same test for each term of a factorial design."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 
 from covtest._messages import Doubt, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.follow_ups._rows import result_row, row_doubts
+from covtest.estimators.follow_ups._rows import described, result_display, result_row, row_doubts
 from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
@@ -27,14 +27,18 @@ def term_table(
     return tabulated_terms(results, known)
 
 
-def tabulated_terms(results: Mapping[str, Result], known: Collection[str], notes: Sequence[str] = ()) -> ResultTable:
+def tabulated_terms(results: Mapping[str, Result], known: Collection[str], title: str = "Terms") -> ResultTable:
     """Return a row for each term's result."""
     rows = [
         {"term": term} | result_row(result) | result._term_columns() | {"method": result.method}
         for term, result in results.items()
     ]
     doubts = row_doubts({term: result.notes for term, result in results.items()}, known)
-    return ResultTable("Terms", rows, [*notes, *doubts])
+    method = described("Method", {term: result._method for term, result in results.items()})
+    effect = described("Effect size", {term: result.effect_size_name for term, result in results.items()})
+    findings = [result._finding() for result in results.values()]
+    display = result_display(next(iter(results.values())), findings)
+    return ResultTable(title, rows, [method, effect, *doubts])._shown(display, findings)
 
 
 def warned(table: ResultTable) -> ResultTable:
@@ -51,4 +55,4 @@ def summary_with_terms(
     except ValueError as error:
         return Summary(blocks, [*result.notes, f"The terms are not shown. {error}"])
     doubts = [note for note in table.notes if isinstance(note, Doubt)]
-    return Summary([blocks[0], table._block(max_rows, "terms().to_frame()"), *blocks[1:]], [*result.notes, *doubts])
+    return Summary([blocks[0], table._block(max_rows and max(max_rows, 64)), *blocks[1:]], [*result.notes, *doubts])

@@ -1,0 +1,62 @@
+"""What to cite for each method."""
+
+from covtest.hypotheses._design import BETWEEN_GROUPS
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.resampling._verdict import Verdict
+from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
+
+COVARIANCES = (
+    "Sattler, Bathke and Pauly (2022). Testing hypotheses about covariance matrices in general MANOVA designs. "
+    "Journal of Statistical Planning and Inference 219, 134-146. doi:10.1016/j.jspi.2021.12.001"
+)
+CORRELATIONS = (
+    "Sattler and Pauly (2024). Testing hypotheses about correlation matrices in general MANOVA designs. "
+    "TEST 33, 496-516. doi:10.1007/s11749-023-00906-6"
+)
+STRUCTURES = (
+    "Sattler and Dobler (2026). Testing for patterns and structures in covariance and correlation matrices. "
+    "Journal of Multivariate Analysis 211, 105517. doi:10.1016/j.jmva.2025.105517"
+)
+COVCORTEST = (
+    "Sattler and Jedhoff (2025). Testing hypotheses regarding covariance and correlation matrices with the R package "
+    "CovCorTest. arXiv:2507.03406"
+)
+ZIMMERMANN = (
+    "Zimmermann, Pauly and Bathke (2019). Multivariate analysis of covariance when standard assumptions are violated. "
+    "arXiv:1902.10195"
+)
+COSINES = "Wu, Weng, Wang, Wang and Liu (2018). Test of covariance and correlation matrices. arXiv:1812.01172"
+SHIPLEY = "Shipley (2000). doi:10.1023/A:1008943611855"
+CLASSICAL_SOURCES = {
+    "Box's M test": "Box (1949), as in statsmodels' test_cov_oneway.",
+    "Mauchly's test": "Mauchly (1940), as in R's mauchly.test.",
+    "Bartlett's test": "Bartlett (1951). "
+    "The effect of standardization on a chi square approximation in factor analysis. "
+    "Biometrika 38, 337-344.",
+    "Jennrich's test": "Jennrich (1970). An asymptotic chi square test for the equality of two correlation matrices. "
+    "Journal of the American Statistical Association 65, 904-912.",
+    "Steiger's test": "Steiger (1980). Testing pattern hypotheses on correlation matrices. "
+    "Multivariate Behavioral Research 15, 335-352.",
+}
+
+_OWN = "covtest's manual, for {}, which is its own and unpublished."
+OWN_HOMOGENEITY = _OWN.format("the homogeneity test")
+OWN_ROWS = _OWN.format("the choice of the rows that are permuted")
+
+
+def matrix_references(hypothesis: Hypothesis, is_correlation: bool, scheme: str | None) -> tuple[str, ...]:
+    found = [CORRELATIONS if is_correlation else COVARIANCES]
+    if hypothesis.name not in {*BETWEEN_GROUPS, "linear", "given_matrix", "given_trace", "identity", "uncorrelated"}:
+        found.append(STRUCTURES)
+    if scheme == "permutations":
+        found.append(SHIPLEY)
+    if scheme == "jackknife":
+        found.append(_OWN.format("the jackknife of correlations"))
+    return tuple(found)
+
+
+def mean_references(verdict: Verdict, is_published: bool) -> tuple[str, ...]:
+    """Cite nothing for a textbook F."""
+    if isinstance(verdict.statistic, ClassicalStatistic | UnivariateF):
+        return ()
+    return (ZIMMERMANN,) if is_published else (ZIMMERMANN, _OWN.format("the extension to any term"))

@@ -1,0 +1,56 @@
+"""What all pictures share. matplotlib is optional, so it is imported only when one is drawn."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from covtest._messages import column_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart; markers and dashes repeat the cue.
+BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
+_COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+_MARKERS, _DASHES = "os^Dv", ["-", "--", "-.", ":"]
+
+
+def new_axes(ax: "Axes | None", width: float = 7.5, height: float = 4.0) -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib, the extra covtest[plot]. Install it with: pip install matplotlib"
+        ) from error
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def literal(label: Any, width: int = 60) -> str:
+    """Wrap a name, and keep it as it is: matplotlib typesets what stands between dollar signs."""
+    return textwrap.fill(column_text(label), width, break_on_hyphens=False).replace("$", r"\$")
+
+
+def series_style(series: int) -> tuple[str, str, str]:
+    return _COLOURS[series % len(_COLOURS)], _MARKERS[series % len(_MARKERS)], _DASHES[series % len(_DASHES)]
+
+
+def outside_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[Any], title: str | None = None) -> None:
+    # matplotlib hides a label that starts with an underscore.
+    texts = [f" {literal(label, 28)}" if str(label)[:1] == "_" else literal(label, 28) for label in labels]
+    ax.legend(
+        handles, texts, title=title and literal(title, 28), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+    )
+
+
+def panels(ax: "Axes", shape: tuple[int, int], count: int, heights: Sequence[float] | None = None) -> list["Axes"]:
+    """Divide the place of some axes into a grid, whose first panel they become. No panel is made to stay empty."""
+    place = ax.get_subplotspec()
+    if count == 1:
+        return [ax]
+    if place is None:
+        raise ValueError("This plot has several panels, so ax must be a subplot, as from pyplot.subplots().")
+    grid = place.subgridspec(*shape, height_ratios=heights)
+    ax.set_subplotspec(grid[0])
+    return [ax, *(ax.figure.add_subplot(grid[k]) for k in range(1, count))]

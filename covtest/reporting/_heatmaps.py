@@ -1,0 +1,103 @@
+"""Several matrices as heatmaps in one axes."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from covtest.numerics._arrays import Array
+from covtest.reporting._canvas import literal, new_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
+
+_MOST_LABELS, _MOST_VALUES = 15, 8
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Matrices with their titles, and flags for the entries that get a star."""
+
+    titles: list[str]
+    variables: Sequence[Hashable]
+    values: Array
+    stars: Array | None = None
+
+
+def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = "") -> "Axes":
+    """Tile the matrices in rows. With `diagonal_label`, the diagonal has a colour scale of its own."""
+    d, count = len(panels.variables), len(panels.titles)
+    across = count if count <= 3 else math.ceil(math.sqrt(count))
+    down, titles = math.ceil(count / across), [literal(title, 30) for title in panels.titles]
+    above = d * (0.06 + 0.07 * max(title.count("\n") + 1 for title in titles))
+    names = [literal(name, 22) for name in panels.variables]
+    margin = 0.08 * max(len(line) for name in names for line in name.splitlines() or [""])
+    ax = new_axes(
+        ax, 2.9 * across + margin + (2.6 if diagonal_label else 1.5), 2.6 * (1 + above / d) * down + margin + 0.6
+    )
+    corners = [(i % across * d * 1.1, i // across * (d + above)) for i in range(count)]
+    on_diagonal = np.eye(d, dtype=bool) & bool(diagonal_label)
+    layers = [(label, "RdBu_r", ~on_diagonal), (diagonal_label, "PuOr_r", on_diagonal)]
+    drawn = [
+        (name, _layer(ax, np.where(kept, panels.values, np.nan), corners, colours))
+        for name, colours, kept in layers
+        if np.isfinite(panels.values[:, kept]).any()
+    ]
+    for place, (name, image) in enumerate(drawn):
+        bar = ax.inset_axes(
+            (1 + (0.06 + 0.42 * place) / across, 0.0, 0.05 / across, min(1.0, 2 / down) * d / (d + above))
+        )
+        ax.figure.colorbar(image, cax=bar, label=name)
+    _annotate(ax, panels, titles, corners)
+    _name_variables(ax, names, corners, across)
+    ax.set(xlim=(0, (across - 1) * d * 1.1 + d), ylim=(corners[-1][1] + d, -above), frame_on=False)
+    return ax
+
+
+def _layer(ax: "Axes", values: Array, corners: list[tuple[float, float]], colours: str) -> "AxesImage":
+    d, limit = values.shape[1], float(np.nanmax(np.abs(values))) or 1.0
+    for matrix, (x, y) in zip(values, corners, strict=True):
+        image = ax.imshow(matrix, cmap=colours, vmin=-limit, vmax=limit, extent=(x, x + d, y + d, y))
+        for j, k in np.argwhere(np.isfinite(matrix)) if d <= _MOST_VALUES else ():
+            colour = "white" if abs(matrix[j, k]) > 0.6 * limit else "black"
+            text = f"{matrix[j, k]:.2f}" if limit < 10 else f"{matrix[j, k]:.3g}"
+            ax.text(
+                x + k + 0.5,
+                y + j + 0.55,
+                text.replace("-0.00", "0.00"),
+                color=colour,
+                ha="center",
+                va="center",
+                size=min(9, 50 / d),
+            )
+    return image
+
+
+def _annotate(ax: "Axes", panels: Panels, titles: list[str], corners: list[tuple[float, float]]) -> None:
+    d = len(panels.variables)
+    across, down, size = (0.82, 0.2, min(60, 1200 / d**2)) if d <= _MOST_VALUES else (0.5, 0.5, 4000 / d**2)
+    for i, (title, (x, y)) in enumerate(zip(titles, corners, strict=True)):
+        ax.text(x + d / 2, y - 0.02 * d, title, ha="center", va="bottom")
+        if panels.stars is not None:
+            rows, columns = np.nonzero(panels.stars[i])
+            ax.scatter(x + columns + across, y + rows + down, max(size, 4), "white", marker="*", ec="black", lw=0.5)
+
+
+def _name_variables(ax: "Axes", names: list[str], corners: list[tuple[float, float]], across: int) -> None:
+    """Put the names left of each row of panels, and below the lowest panel of each column."""
+    d = len(names)
+    shown = range(0, d, math.ceil(d / _MOST_LABELS))
+    size = min(9.0, 110 / len(shown) / max(name.count("\n") + 1 for name in names) * 1.3)
+    ax.set_xticks([])
+    ax.set_yticks(
+        [y + j + 0.5 for _, y in corners[::across] for j in shown],
+        [names[j] for j in shown] * len(corners[::across]),
+        size=size,
+    )
+    ax.tick_params(length=0)
+    for (x, y), j in product(corners[-across:], shown):
+        ax.text(x + j + 0.5, y + 1.02 * d, names[j], rotation=90, ha="center", va="top", ma="right", size=size)

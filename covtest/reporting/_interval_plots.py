@@ -1,0 +1,99 @@
+"""Estimates with their intervals: forest plots and profile plots."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from covtest._messages import label_text
+from covtest.reporting._canvas import GREY, VERMILION, literal, new_axes, outside_legend, panels, series_style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+RATIO = "ratio of variances"
+_MOST_PANELS = 12
+
+
+def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | None") -> "Axes":
+    """Draw a panel for each value in the column ``axis``, which is also its label."""
+    if max_rows is not None and len(frame) > max_rows:
+        title = f"{title}\n(the {max_rows} of {len(frame):,} with the smallest p-values)"
+        frame = frame.nsmallest(max_rows, "pvalue").sort_index()
+    parts = dict(list(frame.groupby("axis", sort=False)))
+    names = {axis: _row_names(part, axis) for axis, part in parts.items()}
+    lines = max(name.count("\n") + 1 for column in names.values() for name in column)
+    ax = new_axes(ax, 9.0, 0.7 + 0.65 * len(parts) + (0.08 + 0.15 * lines) * len(frame))
+    for panel, (axis, part) in zip(
+        panels(ax, (len(parts), 1), len(parts), list(map(len, parts.values()))), parts.items(), strict=True
+    ):
+        _intervals(panel, part, 1.0 if axis == RATIO else 0.0)
+        panel.set_yticks(range(len(part)), names[axis], size=9)
+        panel.set(ylim=(len(part) - 0.5, -0.5), xlabel=literal(axis))
+    ax.set_title(f"{title}\nfilled: excludes the line", fontsize="medium")
+    return ax
+
+
+def _row_names(part: pd.DataFrame, axis: str) -> list[str]:
+    if (part["entry"] == axis).all():
+        return [literal(name, 55) for name in part["comparison"]]
+    return [
+        literal(f"{comparison}: {entry}", 55)
+        for comparison, entry in zip(part["comparison"], part["entry"], strict=True)
+    ]
+
+
+def _intervals(ax: "Axes", part: pd.DataFrame, null: float) -> None:
+    rows, excludes = np.arange(len(part)), ((part["lower"] > null) | (part["upper"] < null)).to_numpy()
+    for chosen, colour, face in [(excludes, VERMILION, VERMILION), (~excludes, GREY, "white")]:
+        ax.hlines(rows[chosen], part["lower"][chosen], part["upper"][chosen], color=colour)
+        ax.plot(part["estimate"][chosen], rows[chosen], "o", color=colour, mfc=face)
+    ax.axvline(null, color="black", linewidth=0.8)
+    if null:
+        ax.set_xscale("log", base=2)
+        ax.xaxis.set_major_formatter("{x:.3g}")
+
+
+def profiles(
+    frame: pd.DataFrame, x: str, lines: list[str], levels: Sequence[Hashable], title: str, ax: "Axes | None"
+) -> "Axes":
+    """Draw the means over the levels of `x`, with a line for each cell of `lines` and a panel for each outcome."""
+    parts = list(frame.groupby("outcome", sort=False))
+    if len(parts) > _MOST_PANELS:
+        title, parts = f"{title}: the first {_MOST_PANELS} of {len(parts):,} outcomes", parts[:_MOST_PANELS]
+    across = min(3, len(parts))
+    down, names = math.ceil(len(parts) / across), [literal(level, 18) for level in levels]
+    ax = new_axes(ax, 3.6 * across + (3.5 if lines else 1.0), 3.3 * down + 0.7)
+    drawn = panels(ax, (down, across), len(parts))
+    for panel, (outcome, part) in zip(drawn, parts, strict=True):
+        curves = dict(list(part.groupby(lines, sort=False))) if lines else {(): part}
+        handles = [
+            _profile(panel, curve, [levels.index(level) for level in curve[x]], series, len(curves))
+            for series, curve in enumerate(curves.values())
+        ]
+        is_crowded, step = (
+            sum(max(map(len, name.splitlines() or [""])) + 2 for name in names) > 36,
+            math.ceil(len(names) / 15),
+        )
+        panel.set_xticks(
+            range(0, len(names), step),
+            names[::step],
+            rotation=45 if is_crowded else 0,
+            ha="right" if is_crowded else "center",
+        )
+        panel.set(xlim=(-0.5, len(names) - 0.5), xlabel=literal(x, 35), ylabel=literal(outcome, 35))
+    if lines:
+        outside_legend(drawn[across - 1], handles, list(map(label_text, curves)), label_text(tuple(lines)))
+    ax.set_title(title, fontsize="medium", loc="left")
+    return ax
+
+
+def _profile(ax: "Axes", curve: pd.DataFrame, places: list[int], series: int, count: int) -> object:
+    (colour, marker, dashes), order = series_style(series), np.argsort(places)
+    x = np.sort(places) + (series - (count - 1) / 2) * min(
+        0.08, 0.6 / count
+    )  # so that the bars do not hide one another
+    ax.vlines(x, curve["lower"].to_numpy()[order], curve["upper"].to_numpy()[order], color=colour, linewidth=1)
+    return ax.plot(x, curve["mean"].to_numpy()[order], color=colour, marker=marker, linestyle=dashes)[0]

@@ -1,0 +1,186 @@
+"""The results of tests that have more to say than a `Result`."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from covtest._messages import column_text
+from covtest.reporting._blocks import Display, frame_block, means_block
+from covtest.reporting._cells import Block
+from covtest.reporting._result import Result, shown_as
+from covtest.reporting._table import ResultTable
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CombinedResult(Result):
+    """The `Result` of `CombinedTest`.
+
+    Attributes
+    ----------
+    pvalue_variances, pvalue_correlations : float
+        The least adjusted p-value among the variances, and among the correlations.
+    conclusion : str
+        Which of them differ, at the 5% level.
+    entries : ResultTable
+        Each difference with its adjusted p-value.
+    """
+
+    pvalue_variances: float = shown_as("p-value, variances")
+    pvalue_correlations: float = shown_as("p-value, correlations")
+    conclusion: str = shown_as("Conclusion")
+    entries: ResultTable = field(repr=False)
+
+    def _blocks(self, max_rows: int | None) -> list[Block]:
+        responsible = self.entries.to_frame().query("pvalue <= 0.05")
+        table = [frame_block("Entries that differ", responsible, max_rows, self.entries._display)]
+        return super()._blocks(max_rows) + (table if len(responsible) else [])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HomogeneityResult(Result):
+    """The `Result` of `HomogeneityTest`. Its `pvalue` is the least of the three below, which hold jointly.
+
+    Attributes
+    ----------
+    pvalue_variances, pvalue_correlations : float or None
+        Of the sum over the variances and of that over the correlations; None for a part that was not compared.
+    pvalue_largest : float
+        Of the entry that differs most.
+    conclusion : str
+        What differs, at the 5% level.
+    entries : ResultTable
+        Each ``entry``, its ``row`` and ``column``, a column of values for each group, a family-wise ``pvalue`` and
+        a ``qvalue`` for the false discovery rate.
+    """
+
+    pvalue_variances: float | None = shown_as("p-value, variances")
+    pvalue_correlations: float | None = shown_as("p-value, correlations")
+    pvalue_largest: float = shown_as("p-value, largest entry")
+    conclusion: str = shown_as("Conclusion")
+    entries: ResultTable = field(repr=False)
+
+    def _blocks(self, max_rows: int | None) -> list[Block]:
+        frame = self.entries._frame
+        found = frame[(frame["pvalue"] <= 0.05) | (frame["qvalue"] <= 0.05)]
+        if self.pvalue > 0.05 or found.empty:
+            return super()._blocks(max_rows)
+        title = "Entries with a family-wise p-value or a q-value of at most 0.05"
+        return [*super()._blocks(max_rows), frame_block(title, found, max_rows, self.entries._display)]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CosineResult(Result):
+    """The `Result` of `CosineTest`.
+
+    Attributes
+    ----------
+    cosine : float
+        One minus the statistic.
+    angle : float
+        Its angle in degrees, which is also the effect size.
+    furthest_pair : tuple or None
+        The labels of the two groups with that angle; None for a test of one matrix.
+    """
+
+    cosine: float = shown_as("Cosine")
+    angle: float
+    furthest_pair: tuple[Hashable, Hashable] | None = shown_as("Furthest apart")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MauchlyResult(Result):
+    """The `Result` of `MauchlyTest`.
+
+    Attributes
+    ----------
+    greenhouse_geisser, huynh_feldt : float
+        The factors by which a repeated-measures ANOVA multiplies its degrees of freedom.
+    """
+
+    greenhouse_geisser: float = shown_as("Greenhouse-Geisser epsilon")
+    huynh_feldt: float = shown_as("Huynh-Feldt epsilon")
+
+    def _term_columns(self) -> dict[str, float]:
+        return {"greenhouse_geisser": self.greenhouse_geisser, "huynh_feldt": self.huynh_feldt}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MANCOVAResult(Result):
+    """The `Result` of `MANCOVA`. Its `estimates` are the groups' residual covariance matrices.
+
+    Attributes
+    ----------
+    adjusted_means, standard_errors : DataFrame
+        Groups by outcomes, at the covariates' grand mean. The errors come from the sandwich.
+    slopes : DataFrame
+        Covariates by outcomes.
+    cov_type : str
+        The sandwich's weights.
+    """
+
+    adjusted_means: pd.DataFrame = field(repr=False)
+    standard_errors: pd.DataFrame = field(repr=False)
+    slopes: pd.DataFrame = field(repr=False)
+    cov_type: str | None = None
+
+    @property
+    def _method(self) -> str:
+        return _with_sandwich(self.method, self.cov_type)
+
+    def _blocks(self, max_rows: int | None) -> list[Block]:
+        title = "Adjusted means" if len(self.slopes) else "Means"
+        blocks = [
+            *super()._blocks(max_rows),
+            means_block(title, self.adjusted_means, self.standard_errors, max_rows, self.cov_type),
+        ]
+        if len(self.slopes):
+            frame = self.slopes.T.rename_axis(index=None).set_axis(list(map(column_text, self.slopes.index)), axis=1)
+            rows = {"outcome": list(frame.index)} | {
+                f"slope on {name}": column.to_numpy() for name, column in frame.items()
+            }
+            blocks.append(frame_block("Slopes", pd.DataFrame(rows), max_rows, Display()))
+        return blocks
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RepeatedMeasuresResult(Result):
+    """The `Result` of `RepeatedMeasures`. Its `estimates` are the groups' residual covariance matrices.
+
+    Attributes
+    ----------
+    adjusted_means, standard_errors : DataFrame
+        Groups by columns, at the covariates' means. The errors come from the sandwich.
+    cov_type : str
+        The sandwich's weights.
+    dropped : dict
+        Subjects lost to missing values, by group.
+    greenhouse_geisser, huynh_feldt : float or None
+        For the univariate F, the factors on its degrees of freedom. `pvalue` is Greenhouse and Geisser's.
+    pvalue_uncorrected, pvalue_huynh_feldt : float or None
+        For the univariate F, its other two p-values.
+    """
+
+    adjusted_means: pd.DataFrame = field(repr=False)
+    standard_errors: pd.DataFrame = field(repr=False)
+    cov_type: str
+    dropped: dict[Hashable, int]
+    greenhouse_geisser: float | None = shown_as("Greenhouse-Geisser epsilon")
+    huynh_feldt: float | None = shown_as("Huynh-Feldt epsilon")
+    pvalue_uncorrected: float | None = shown_as("p-value, uncorrected")
+    pvalue_huynh_feldt: float | None = shown_as("p-value, Huynh-Feldt")
+
+    def _term_columns(self) -> dict[str, float]:
+        return {name: value for name, value in vars(self).items() if name in self._extras() and value is not None}
+
+    @property
+    def _method(self) -> str:
+        return _with_sandwich(self.method, self.cov_type)
+
+    def _blocks(self, max_rows: int | None) -> list[Block]:
+        means = means_block("Cell means", self.adjusted_means, self.standard_errors, max_rows, self.cov_type)
+        return [*super()._blocks(max_rows), means]
+
+
+def _with_sandwich(method: str, cov_type: str | None) -> str:
+    return method if cov_type is None or method.startswith("normal theory") else f"{method}, {cov_type} weights"
