@@ -6,8 +6,9 @@ project = "covtest"
 release = covtest.__version__
 copyright = "2026, the covtest developers"
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
-exclude_patterns = ["_build"]
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
 html_theme = "furo"
 default_role = "py:obj"
 myst_heading_anchors = 3
