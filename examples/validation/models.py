@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from harness import Averaged, run_parts
+from harness import Averaged, label, run_parts
 from scipy import stats
 
 import covtest as ct
@@ -75,6 +75,13 @@ def repeated():
             yield f"10/20, {times} occasions", errors, tests, unequal_groups(times, errors)
 
 
+def tiny():
+    test = ct.RepeatedMeasures(resampler=WILD)
+    for sizes in [(2, 2, 4, 3, 2, 3), (4, 4, 6, 5, 4, 5)]:
+        scenario = Scenario(sizes, [9 * V] + [V] * 5, factors={"a": list("pqr"), "b": list("kl")})
+        yield f"{label(sizes)}, the first SD three times the others", "normal", {"ATS": test}, scenario
+
+
 def covers(X, groups):
     test = ct.RepeatedMeasures(resampler="asymptotic", random_state=0).fit(X, groups)
     plans = {
@@ -92,4 +99,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in [terms, leverage, repeated, coverage]})
+    run_parts(__doc__, {part.__name__: part for part in [terms, leverage, repeated, tiny, coverage]})

@@ -232,3 +232,12 @@ def test_subjects_that_are_lost_are_counted_by_group():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_groups_too_small_to_show_their_variance_get_a_doubt():
+    scores = np.random.default_rng(0).normal(size=(16, 3))
+    with pytest.warns(ct.CovtestWarning, match="only 3 rows"):
+        ct.RepeatedMeasures(random_state=0).fit(scores, ["few"] * 3 + ["many"] * 13)
+    assert "only" not in " ".join(
+        ct.RepeatedMeasures(random_state=0).fit(scores, ["few"] * 5 + ["many"] * 11).result_.notes
+    )

@@ -113,6 +113,15 @@ def term_notes(effect: TermEffect, verdict: Verdict) -> list[str]:
                 "often. Use the default wild bootstrap."
             )
         )
+    fit = effect.fit
+    tiny = [size for size, cell in zip(fit.sizes, spans(fit.sizes), strict=True) if fit.leverage[cell].min() > 0.3]
+    if verdict.scheme == "multipliers" and tiny:  # cells that pay for their own mean with a third of their rows
+        notes.append(
+            Doubt(
+                f"A group has only {min(tiny)} rows to show its own variance. The test can then reject too often, most "
+                "of all if that group varies more than the others. Merge levels, or drop a factor."
+            )
+        )
     if effect.shares.max() > 0.35 and _spread_follows_covariates(effect):
         notes.append(
             Doubt(
