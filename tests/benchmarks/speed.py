@@ -145,7 +145,9 @@ def row(build, *arguments):
     test, X, extra, least, name, rival, draws = build(*arguments)
     ours, theirs = seconds(lambda: test.fit(X, **extra)), seconds(lambda: rival(draws), 2) * DRAWS / draws
     peaks = peak_mib(lambda: test.fit(X, **extra)), peak_mib(lambda: rival(2))
-    times = f"{ours * 1e3:,.1f} | {ours / least:.1f} | {name} | {theirs / ours:,.0f}"
+    times = (
+        f"{ours * 1e3:,.1f} | {ours / least:.1f} | {name} | {f'{theirs / ours:,.0f}' if theirs > ours else 'slower'}"
+    )
     return f"{times} | {peaks[0]:.1f} / {peaks[1]:.1f}"
 
 
