@@ -9,6 +9,8 @@ from scipy import stats
 import covtest as ct
 from covtest.estimators.base import _homogeneity_problem
 from covtest.simulation import Scenario, autoregressive
+from covtest.statistics.entrywise._aligned import AlignedTables
+from covtest.statistics.entrywise._homogeneity import between_groups
 from tests import transcriptions as slow
 from tests.helpers import Items, doubts, level, make_frame, make_groups
 
@@ -233,3 +235,30 @@ def test_refusals_come_before_the_work(params, shape, message):
         assert tracemalloc.get_traced_memory()[1] < 2**26
     finally:
         tracemalloc.stop()
+
+
+def aligned(X, sizes):
+    X = np.concatenate([stats.zscore(part) for part in np.split(X, np.cumsum(sizes)[:-1])])
+    return AlignedTables(X, X, sizes)
+
+
+@pytest.mark.parametrize("sizes", [(15, 15), (15, 90), (200, 200), (20, 30, 40)])
+@pytest.mark.parametrize("errors", ["standard_normal", "standard_cauchy", "lognormal"])
+def test_draws_in_single_precision_keep_three_digits(sizes, errors):
+    rng = np.random.default_rng(0)
+    X = getattr(rng, errors)(size=(sum(sizes), 40))
+    tables = aligned(X + np.roll(X, 1, axis=1) * (0.8 if errors == "standard_normal" else 0), sizes)
+    orders = np.array([rng.permutation(sum(sizes)) for _ in range(20)])
+    single, double = (table.evaluate(orders, between_groups) for table in (tables.for_drawing(), tables))
+    assert single == pytest.approx(double, rel=1e-3, abs=1e-3)
+    assert errors != "standard_normal" or single.dtype == np.float32
+
+
+@pytest.mark.parametrize(
+    ("sizes", "change"),
+    [((5, 5), np.asarray), ((30, 30), np.round), ((100, 100), lambda X: X + 30 * X[:, :1])],
+    ids=["small groups", "tied values", "correlations near 1"],
+)
+def test_draws_keep_double_precision_where_round_off_could_matter(sizes, change):
+    tables = aligned(change(np.random.default_rng(0).standard_normal((sum(sizes), 40))), sizes)
+    assert tables.for_drawing() is tables

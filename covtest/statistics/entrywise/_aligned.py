@@ -1,6 +1,7 @@
 """Groups made alike in what H0 leaves free, so that their rows can be permuted (Shipley)."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -47,7 +48,35 @@ class AlignedTables:
 
     @property
     def draws_at_once(self) -> int:
-        return block_size(max(sum(self.sizes) * self.d, self.n_entries))
+        is_single = self.correlations is not None and self.correlations.dtype == np.float32
+        return block_size(max(sum(self.sizes) * self.d, self.n_entries) / (2 if is_single else 1))
+
+    def for_drawing(self) -> "AlignedTables":
+        """Return the same in single precision, which halves the time, where that can do no harm.
+
+        Draws that equal the observed value must count, and round-off would hide them. So groups must be too large,
+        and tied values too few, for that to happen. A jackknife variance also loses digits as r nears ±1.
+        """
+        if self.correlations is None or self.n_entries <= 500 or min(self.sizes) < 15:
+            return self
+        if _has_many_ties(self.correlations) or _lost_precision(self.correlations, self.sizes) > 4096:
+            return self
+        single = copy(self)
+        single.correlations = self.correlations.astype(np.float32)
+        single.variances = None if self.variances is None else self.variances.astype(np.float32)
+        return single
+
+
+def _has_many_ties(table: Array) -> bool:
+    """Say whether some value fills over a tenth of its column."""
+    ordered, tenth = np.sort(table, axis=0), len(table) // 10
+    return bool(np.any(ordered[tenth:] - ordered[:-tenth] < 1e-6))
+
+
+def _lost_precision(table: Array, sizes: Sequence[int]) -> float:
+    """Return n / (1 - r²)² for the largest pooled r, after the ridge: the factor by which round-off grows."""
+    largest = np.abs(np.triu(table.T @ table, 1)).max() / (len(table) - 1) * (1 - 1 / min(sizes))
+    return float(max(sizes) / (1 - largest**2) ** 2)
 
 
 def _pooled_scale(table: Array | None) -> Array | None:

@@ -38,10 +38,14 @@ class PermutedHomogeneity(Homogeneity):
 
     @cached_property
     def squares(self) -> Array:  # type: ignore[override]
-        return self.from_permutations(self.tables.unpermuted)[0]
+        return self.tables.evaluate(self.tables.unpermuted, between_groups)[0]
+
+    @cached_property
+    def _drawn_from(self) -> AlignedTables:
+        return self.tables.for_drawing()
 
     def from_permutations(self, permutations: Array) -> Array:
-        return self.tables.evaluate(permutations, between_groups)
+        return self._drawn_from.evaluate(permutations, between_groups)
 
     def _observed_summaries(self) -> Array:
         summaries = super()._observed_summaries()
@@ -63,7 +67,7 @@ class PermutedHomogeneity(Homogeneity):
         if self._correlation_rows and (products := self.n_rows * d * d) > 10**10:
             finding = f"One permutation takes {products:.1e} rows × variables², and the limit is 1e10."
             raise Refusal(finding, Cause.HOMOGENEITY_ENTRIES)
-        return self.tables.draws_at_once
+        return self._drawn_from.draws_at_once
 
 
 def alignment_bias(table: Array, sizes: Sequence[int]) -> float:

@@ -17,7 +17,7 @@ Estimated = tuple[Array, Array]  # estimates, and their variances
 
 
 def _column_sums(batch: Array) -> Array:
-    return (np.ones(len(batch)) @ batch.reshape(len(batch), -1)).reshape(batch.shape[1:])
+    return (np.ones(len(batch), batch.dtype) @ batch.reshape(len(batch), -1)).reshape(batch.shape[1:])
 
 
 def _centre(table: Array, rows: Array, out: Array) -> Array:
@@ -37,7 +37,7 @@ def moderated(spread: Array, n: int, normal_theory: float) -> Array:
 def log_variances(table: Array, rows: Array, ridge: float) -> Estimated:
     """Return log(s / (n - 1)), and Miller's jackknife of it, which is that of log(1 - c u²)."""
     size, n = rows.shape
-    squares = _centre(table, rows, np.empty((n, size, table.shape[1])))
+    squares = _centre(table, rows, np.empty((n, size, table.shape[1]), table.dtype))
     squares *= squares
     sums = _column_sums(squares) + ridge
     squares *= -n / (n - 1) / sums
@@ -48,40 +48,46 @@ def log_variances(table: Array, rows: Array, ridge: float) -> Estimated:
 
 
 class FisherCorrelations:
-    """With a = (1 - c u²)^(-1/2) and b = √c u a, the correlation without row i is r a_ij a_ik - b_ij b_ik.
+    """With a = (1 - c u²)^(-1/2) and b = √c u a, leaving out row i changes r by δ_i = r (a_ij a_ik - 1) - b_ij b_ik.
 
-    Its sum and its sum of squares over the rows are therefore products of a, b, ab and a², each with itself. That of
-    b² follows from b² = a² - 1.
+    The sums of δ and δ² over the rows are therefore products of e = a - 1, b, ab and b², each with itself. Products
+    of a itself would be near n, and lose the digits of a sum that is near 1 / n.
     """
 
     def __init__(self, table: Array, rows: Array, ridge: float) -> None:
         size, n = rows.shape
-        factors = np.empty((5, n, size, table.shape[1]))
-        root_c_u, a, b, ab, a2 = factors
-        np.square(_centre(table, rows, root_c_u), out=a2)
-        scale = n / (n - 1) / (_column_sums(a2) + ridge)
-        root_c_u *= np.sqrt(scale)
-        a2 *= scale
-        np.divide(1, np.subtract(1, a2, out=a2), out=a2)
-        np.multiply(root_c_u, np.sqrt(a2, out=a), out=b)
-        np.multiply(root_c_u, a2, out=ab)
-        self.n, self.factors, self.halves = n, factors.swapaxes(1, 2), _column_sums(a2) - n / 2
+        factors = np.empty((5, n, size, table.shape[1]), table.dtype)
+        root_c_u, e, b, ab, b2 = factors
+        squares = np.square(_centre(table, rows, root_c_u), out=b2)
+        root_c_u *= np.sqrt(n / (n - 1) / (_column_sums(squares) + ridge))
+        a2 = np.divide(1, np.subtract(1, np.square(root_c_u, out=ab), out=ab), out=ab)
+        a = np.sqrt(a2, out=e)
+        np.square(np.multiply(root_c_u, a, out=b), out=b2)
+        ab *= root_c_u
+        e -= 1
+        self.n, self.factors = n, factors.swapaxes(1, 2)
+        # Σ e and Σ e² between ones, so that a product of two columns adds variable j's to variable k's.
+        self.margins = np.ones((2, size, 3, table.shape[1]), table.dtype)
+        self.margins[:, :, 1] = _column_sums(e), np.einsum("isj,isj->sj", e, e)
 
     def strip(self, rows: slice) -> Estimated:
         """Return artanh r and its variance for some rows of the matrix, from the diagonal to the right."""
         n, columns = self.n, slice(rows.start, None)
-        r, aa, bb, abab, a2a2 = self.factors[..., rows].mT @ self.factors[..., columns]
+        r, ee, bb, abab, b2b2 = self.factors[..., rows].mT @ self.factors[..., columns]
+        total, squares = self.margins[..., :2, rows].mT @ self.margins[..., 1:, columns]
         r *= (n - 1) / n
-        total = aa  # Σ_i r_(i)
+        total += ee  # Σ (aa - 1)
         total *= r
-        total -= bb
-        squares = np.multiply(a2a2, r, out=bb)  # Σ_i r_(i)²
+        total -= bb  # Σ δ
+        squares += b2b2
+        squares -= ee
+        squares -= ee  # Σ (aa - 1)²
+        squares *= r
+        abab -= bb  # Σ (aa - 1) bb
         squares -= abab
         squares -= abab
         squares *= r
-        squares += a2a2
-        squares -= self.halves[:, rows, None]
-        squares -= self.halves[:, None, columns]
+        squares += b2b2  # Σ δ²
         total *= total
         total *= 1 / n
         squares -= total
