@@ -103,8 +103,9 @@ class Ties(Operator):
 
     def sets_in(self, part: slice) -> tuple[Array, Array]:
         """Return the sets that reach into a slice of the entries, and by how many entries."""
-        lengths = np.diff(np.clip(np.cumsum(self.set_sizes), part.start, part.stop), prepend=part.start)
-        return np.flatnonzero(lengths), lengths[lengths > 0]
+        ends = self.set_sizes.cumsum()
+        lengths = np.minimum(ends, part.stop) - np.maximum(ends - self.set_sizes, part.start)
+        return np.flatnonzero(lengths > 0), lengths[lengths > 0]
 
 
 class WholeTriangle(Ties):

@@ -1,7 +1,7 @@
 """Second-order draws of the errors of a group's correlations (Sattler and Pauly)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,24 +35,19 @@ class TaylorErrors:
             self.pairs, *(part.astype(np.float32) for part in (self.correlations, self.linear, self.variances))
         )
 
-    def only(self, part: slice) -> "TaylorErrors":
-        """Keep some of the correlations; the same normals then give the same errors for them."""
-        pairs = self.pairs[0][part], self.pairs[1][part]
-        return replace(self, pairs=pairs, correlations=self.correlations[part], linear=self.linear[part])
-
     def start(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        """Draw the normals, and from them the relative errors of the variances, a column per draw."""
+        """Draw the normals, and from them (1 - a) / 2 for the relative error a of each variance; a column per draw."""
         drawn = normals(rng, (self.linear.shape[1], size), self.linear.dtype)
-        return drawn, self.variances @ drawn
+        return drawn, 0.5 - 0.5 * (self.variances @ drawn)
 
-    def errors(self, drawn: Array, variances: Array, part: slice = slice(None)) -> Array:
+    def errors(self, drawn: Array, halves: Array, part: slice = slice(None), out: Array | None = None) -> Array:
         """Return the errors of some correlations for what `start` drew.
 
         With a, b the errors of the two variances, the published expansion equals
         (first-order error) (1 - (a + b) / 2) + r (a - b)² / 8.
         """
-        errors, halves = self.linear[part] @ drawn, 0.5 - 0.5 * variances
-        first, second = halves[self.pairs[0][part]], halves[self.pairs[1][part]]
+        errors = np.matmul(self.linear[part], drawn, out=out)
+        first, second = (halves.take(index[part], axis=0) for index in self.pairs)
         errors *= first + second
         first -= second
         first *= first

@@ -105,7 +105,7 @@ class Resampler(BaseEstimator, ABC):
 
     def _block(self, statistic: Statistic, seed: int, block: tuple[int, int]) -> Array:
         number, size = block
-        draws = np.asarray(self.draw(statistic, generator(seed, number), size), dtype=float)
+        draws = np.asarray(self.draw(statistic, generator(seed, number), size))
         if draws.shape[:1] != (size,):
             raise ValueError(f"{type(self).__name__}.draw must return {size} values; got shape {draws.shape}.")
-        return draws
+        return draws if draws.ndim > 1 else draws.astype(float, copy=False)  # tables may be single precision

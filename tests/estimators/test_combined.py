@@ -1,3 +1,5 @@
+from collections import deque
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -20,9 +22,11 @@ def test_depths_against_ranking_everything():
     resampler = Keeping(1999)
     resampler.kept = []
     result = ct.CombinedTest(resampler=resampler, random_state=0).fit(GROUPS).result_
-    # Draws are made in a power-of-two unit near the largest standard deviation.
-    unit = 2 ** np.ceil(np.log2(max(X.std(axis=0, ddof=1).max() for X in GROUPS.values())))
-    draws = np.array(resampler.kept) * np.tile([unit**2] * 3 + [1] * 3, 3)
+    # The variances are drawn in standard errors.
+    rows = {name: slow.influence(X, False)[:, [0, 3, 5]] for name, X in GROUPS.items()}
+    variances = {name: part.var(axis=0, ddof=1) / len(part) for name, part in rows.items()}
+    scales = [np.r_[np.sqrt(variances[first] + variances[second]), 1, 1, 1] for first, second in ("ab", "ac", "bc")]
+    draws = np.array(resampler.kept) * np.concatenate(scales)
     ranks = stats.rankdata(np.vstack([draws, result.entries["estimate"]]), axis=0)
     depths = np.minimum(ranks, 2001 - ranks)
     expected = np.mean(depths.min(axis=1)[:, None] <= depths[-1], axis=0)
@@ -45,6 +49,21 @@ def test_ranking_a_few_components_at_a_time_changes_nothing(monkeypatch):
     whole = ct.CombinedTest(random_state=0).fit(GROUPS).result_
     monkeypatch.setattr(_combined, "_HELD_AT_ONCE", 60_000)
     assert ct.CombinedTest(random_state=0).fit(GROUPS).result_.entries["pvalue"].equals(whole.entries["pvalue"])
+
+
+@pytest.mark.parametrize(("common", "passes"), [(0.0, 1), (30.0, None)], ids=["distinct", "nearly one variable"])
+def test_ranking_the_tails_alone_changes_only_pvalues_near_1(monkeypatch, common, passes):
+    rng = np.random.default_rng(0)
+    groups = [rng.standard_normal((60, 24)) + common * rng.standard_normal((60, 1)) for _ in range(2)]
+    resampler = Keeping(40_000)
+    resampler.kept = deque(maxlen=40_001)
+    test = ct.CombinedTest(resampler=resampler, random_state=0)
+    whole = test.fit(groups).result_.entries["pvalue"].to_numpy()
+    monkeypatch.setattr(_combined, "_HELD_AT_ONCE", 4_000_000)
+    resampler.kept.clear()
+    found = test.fit(groups).result_.entries["pvalue"].to_numpy()
+    assert np.all((found == whole) | ((found == 1) & (whole > 0.99)))
+    assert passes is None or len(resampler.kept) == 40_000
 
 
 def test_the_equicoordinate_form_against_the_multivariate_normal():

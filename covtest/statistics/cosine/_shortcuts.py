@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy import sparse
 
 from covtest.numerics._arrays import Array, compress, triangle, triangle_size
 from covtest.numerics._limits import slices
@@ -11,6 +12,7 @@ from covtest.statistics.cosine._mappings import LINEAR, keep_reliable
 from covtest.statistics.cosine._pseudo_values import PseudoValues
 
 _MAX_SHARED = 2**24
+_FEW_GROUPS = 6  # past these, most memberships are 0, and a sparse product is faster
 
 
 class Shortcut(ABC):
@@ -44,6 +46,13 @@ def _times(members: Array, matrix: Array) -> Array:
     return (members.reshape(-1, len(matrix)) @ matrix).reshape(*members.shape[:2], -1)
 
 
+def _between_groups(vectors: Array) -> Array:
+    """Return the groups' inner products for each draw, from (entries, groups, size)."""
+    if vectors.shape[1] <= _FEW_GROUPS:
+        return np.einsum("pis,pjs->sij", vectors, vectors)
+    return vectors.T @ np.ascontiguousarray(vectors.T.mT)
+
+
 class CrossProducts(Shortcut):
     """For few variables: sum each group's rows and their cross-products in one product."""
 
@@ -51,18 +60,28 @@ class CrossProducts(Shortcut):
         super().__init__(data - data.mean(axis=0), mapping, sizes)
         self.correlation, (n, d) = correlation, data.shape
         self.pairs = j, k = triangle(d, diagonal=True)
-        self.terms = np.hstack([self.data, self.data[:, j] * self.data[:, k]]).T
+        self.terms = np.ascontiguousarray(np.hstack([self.data, self.data[:, j] * self.data[:, k]])).T
         self.totals, self.diagonal = self.terms.sum(axis=1, keepdims=True), np.flatnonzero(j == k)
         a, b = LINEAR[mapping]
         self.entry_weights = np.sqrt(np.where(j == k, a + b, 2 * a))[:, None, None]
-        self.floats_per_draw = len(sizes) * (n + len(j)) // 3
+        self.floats_per_draw = len(sizes) * (n + len(j)) // 3 if len(sizes) <= _FEW_GROUPS else n + len(sizes) * len(j)
+
+    def _sums(self, orders: Array) -> Array:
+        """Return each group's sums of the terms, of shape (terms, groups, size)."""
+        size, n_groups = len(orders), len(self.sizes)
+        if n_groups > _FEW_GROUPS:
+            starts = np.concatenate([[0], np.tile(self.sizes, size).cumsum()])
+            members = sparse.csr_array(
+                (np.ones(orders.size), orders.ravel(), starts), (size * n_groups, len(self.data))
+            )
+            return (members @ self.terms.T).reshape(size, n_groups, -1).T
+        sums = np.empty((n_groups, len(self.terms), size))
+        np.matmul(self.terms, self.memberships(orders, n_groups - 1).mT, out=sums[:-1])
+        np.subtract(self.totals, sums[:-1].sum(axis=0), out=sums[-1])  # the last group has what is left
+        return sums.swapaxes(0, 1)
 
     def inner_products(self, orders: Array) -> Array:
-        d, (j, k), others = self.data.shape[1], self.pairs, len(self.sizes) - 1
-        sums = np.empty((others + 1, len(self.terms), len(orders)))
-        np.matmul(self.terms, self.memberships(orders, others).mT, out=sums[:-1])
-        np.subtract(self.totals, sums[:-1].sum(axis=0), out=sums[-1])  # the last group has what is left
-        sums = sums.swapaxes(0, 1)
+        d, (j, k), sums = self.data.shape[1], self.pairs, self._sums(orders)
         means, scatters = sums[:d] / np.sqrt(self.sizes)[:, None], sums[d:]
         scatters -= means[j] * means[k]
         # A variance that cancels, as that of a column which has become constant, is left to a plain path.
@@ -72,7 +91,7 @@ class CrossProducts(Shortcut):
             scatters *= scale[j] * scale[k]
             variances = variances * scale**2
         scatters *= self.entry_weights
-        inner, own = np.einsum("pis,pjs->sij", scatters, scatters), np.arange(len(self.sizes))
+        inner, own = _between_groups(scatters), np.arange(len(self.sizes))
         inner[:, own, own] = keep_reliable(inner[:, own, own], 1e-8 * variances.sum(axis=0).T ** 2)
         return inner
 
@@ -157,6 +176,6 @@ def shortcut(association: Association, mapping: str, sizes: tuple[int, ...]) -> 
         return RowProducts(association.data, mapping, sizes) if has_kernel and n < q else None
     if has_kernel and not correlation and n + 2 * d < q:
         return CentredRowProducts(association.data, mapping, sizes)
-    if n * q <= _MAX_SHARED and len(sizes) <= 6 and d <= n:
+    if n * q <= _MAX_SHARED and d <= (n if len(sizes) <= _FEW_GROUPS else 16):
         return CrossProducts(association.data, mapping, sizes, correlation)
     return None

@@ -139,8 +139,10 @@ class GroupCosine(CosineStatistic):
         return np.arange(self.n_rows)
 
     def _block_size(self, scheme: str | None) -> int:
-        # Many groups are gathered one at a time, so the cache need hold only one.
-        return block_size(self._paths[0][1], 2**21 if len(self.sizes) > 12 else 0)
+        # Without a shortcut, many groups are gathered one at a time, so the cache need hold only one.
+        if len(self.sizes) > 12:
+            return block_size(self._paths[0][1], 2**17 if self._shortcut else 2**21)
+        return super()._block_size(scheme)
 
     def _tables(self, permutations: Array) -> list[Array]:
         return [self.association.data.take(permutations[:, span], axis=0) for span in spans(self.sizes)]

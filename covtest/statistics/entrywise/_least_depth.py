@@ -1,14 +1,14 @@
 """Differences of variances and of correlations, judged together (Sattler and Pauly's combined test)."""
 
-import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 from scipy import special
 
-from covtest.numerics._arrays import Array, triangle, triangle_size
+from covtest.numerics._arrays import Array, reciprocal, triangle, triangle_size
 from covtest.numerics._estimates import Estimates, check_joint_root, joint_root
 from covtest.numerics._influence import CorrelationInfluence
 from covtest.numerics._limits import MAX_FLOATS, slices
@@ -16,11 +16,13 @@ from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Simulate, Statistic, block_size
 from covtest.numerics._taylor import TaylorErrors
+from covtest.statistics.entrywise._depths import Depths, depth_that_matters
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 
 _MAX_RANKED = 10**10
 _MAX_DRAWS = 2**23
 _HELD_AT_ONCE = 2 * MAX_FLOATS  # in single precision
+_PILOT_DRAWS = 6144
 
 
 class LeastDepth(Statistic):
@@ -41,7 +43,7 @@ class LeastDepth(Statistic):
         self._resolution = 2 * len(weights) * self.width
         # No p-value falls much below resolution / draws; this keeps that at 2%.
         self._default_resamples = max(9_999, 50 * self._resolution - 1)
-        self._variance_part = slice(None)
+        self._entries = slice(0, self.width)  # those that are drawn
 
     @cached_property
     def taylor(self) -> list[TaylorErrors]:
@@ -61,63 +63,87 @@ class LeastDepth(Statistic):
 
     def from_taylor(self, rng: np.random.Generator, size: int) -> Array:
         """Draw the components themselves, a row per draw: their depths need all draws together."""
-        errors = []
-        for taylor, variances in zip(self._drawn_from, self.variances, strict=True):
-            drawn, relative = taylor.start(rng, size)
-            errors.append(taylor.errors(drawn, relative))
-            if len(scales := variances[self._variance_part, None]):
-                errors[-1] = np.vstack([relative[self._variance_part] * scales, errors[-1]])
-        return (self.weights.astype(errors[0].dtype) @ np.reshape(errors, (len(errors), -1))).reshape(-1, size).T
+        groups = [(taylor, *taylor.start(rng, size)) for taylor in self._drawn_from]
+        first, last = self._entries.start, self._entries.stop
+        drawn = np.empty((len(self.weights), last - first, size), dtype=np.float32)
+        variances = slice(first, min(last, self.d))
+        relative = np.array([taylor.variances[variances] @ normals for taylor, normals, _ in groups])
+        differences = np.tensordot(self.weights, relative * self.variances[:, variances, None], 1)
+        drawn[:, : relative.shape[1]] = differences * self._scales[:, variances, None]
+        self._fill_correlations(drawn[:, relative.shape[1] :], max(first - self.d, 0), groups)
+        return drawn.reshape(-1, size).T
+
+    def _fill_correlations(self, drawn: Array, first: int, groups: list[tuple[TaylorErrors, Array, Array]]) -> None:
+        """Write the differences of the correlations from `first` on, as many at a time as fit the cache."""
+        weights = self.weights.astype(self._drawn_from[0].linear.dtype)
+        for part in slices(drawn.shape[1], drawn.shape[2], 2**17):
+            errors = np.empty((len(groups), *drawn[0, part].shape), weights.dtype)
+            for (taylor, normals, halves), out in zip(groups, errors, strict=True):
+                taylor.errors(normals, halves, slice(first + part.start, first + part.stop), out)
+            np.matmul(weights, errors.reshape(len(groups), -1), out=drawn[:, part].reshape(len(weights), -1))
 
     @cached_property
     def _drawn_from(self) -> list[TaylorErrors]:
         return [taylor.for_drawing() for taylor in self.taylor]
 
-    def _block_size(self, scheme: str | None) -> int:
-        if self._resolution > 2000:  # only a part of the entries is then drawn at a time
-            return 1024
-        return max(block_size(len(self.sizes) * self.width), min(256, block_size(self._resolution, 2**22)))
+    @cached_property
+    def _scales(self) -> Array:
+        """Factors that bring variances in any units within the range of single precision."""
+        return np.where(np.arange(self.width) < self.d, reciprocal(self.studentised.se), 1.0)
 
-    def _only(self, entries: slice) -> "LeastDepth":
-        part = copy(self)
-        del part.studentised
-        part._variance_part = entries
-        part._drawn_from = [
-            t.only(slice(max(entries.start - self.d, 0), max(entries.stop - self.d, 0))) for t in self._drawn_from
-        ]
-        return part
+    @property
+    def _values_per_draw(self) -> int:
+        return len(self.weights) * (self._entries.stop - self._entries.start)
+
+    def _block_size(self, scheme: str | None) -> int:
+        if self._resolution > 2000:
+            return int(np.clip(2**23 // self._values_per_draw, 16, 1024))
+        return max(block_size(len(self.sizes) * self.width), min(256, block_size(self._resolution, 2**22)))
 
     def _null_draws(self, simulate: Simulate, n_resamples: int) -> Iterator[Array]:
         self._check_work(n_resamples)
-        least = np.full(n_resamples + 1, n_resamples // 2 + 1, dtype=np.int32)
-        depths = np.full(self.studentised.se.shape, n_resamples + 1.0)
-        # All draws of all components may not fit in memory. The same seeds give the same normals again,
-        # so the components are ranked a few at a time.
-        for entries in slices(self.width, len(self.weights) * len(least), _HELD_AT_ONCE):
-            se, found = self.studentised.se[:, entries].ravel(), depths[:, entries].flatten()
-            table = self._table(simulate, entries, n_resamples)
-            for component in np.flatnonzero(se):
-                found[component] = _update_depths(table[component], least)
-            depths[:, entries] = found.reshape(len(self.weights), -1)
-            del table
-        depths[self.studentised.difference == 0] = n_resamples + 1
-        depths[(self.studentised.se == 0) & (self.studentised.difference != 0)] = 1
-        self._component_scores = -special.ndtri(depths.ravel() / (n_resamples + 2))
+        difference, se = self.studentised.difference, self.studentised.se
+        observed = np.clip(difference * self._scales, -1e30, 1e30).astype(np.float32).ravel()
+        depths = self._rank_tails(simulate, n_resamples, observed) if se.size * n_resamples > _HELD_AT_ONCE else None
+        depths = depths or self._rank_all(simulate, n_resamples, observed)
+        depths.observed[difference.ravel() == 0] = n_resamples + 1
+        depths.observed[((se == 0) & (difference != 0)).ravel()] = 1
+        self._component_scores = -special.ndtri(depths.observed / (n_resamples + 2))
         self.observed = float(self._component_scores.max())
-        return iter([-special.ndtri(least[:-1] / (n_resamples + 2))])
+        return iter([-special.ndtri(depths.least[:-1] / (n_resamples + 2))])
 
-    def _table(self, simulate: Simulate, entries: slice, n_resamples: int) -> Array:
-        """Return a row per component, with its draws and then its observed value, in standard errors."""
-        se = self.studentised.se[:, entries].reshape(-1, 1)
-        scale = 1 / np.where(se > 0, se, np.inf)
-        table, start = np.empty((len(se), n_resamples + 1), dtype=np.float32), 0
-        for block in simulate(self._only(entries)):
-            np.multiply(
-                block.T, scale.astype(block.dtype), out=table[:, start : start + len(block)], casting="same_kind"
-            )
-            start += len(block)
-        table[:, -1:] = np.clip(self.studentised.difference[:, entries].reshape(-1, 1) * scale, -1e30, 1e30)
-        return table
+    def _rank_all(self, simulate: Simulate, n_draws: int, observed: Array) -> Depths:
+        """Rank as many entries at a time as fit in memory. The same seeds give the same normals each time."""
+        se, depths = self.studentised.se, Depths(n_draws, observed)
+        for entries in slices(self.width, len(self.weights) * n_draws, _HELD_AT_ONCE):
+            part = copy(self)
+            part._entries = entries
+            components = np.arange(se.size).reshape(se.shape)[:, entries].ravel()
+            table, start = np.empty((len(components), n_draws), dtype=np.float32), 0
+            for block in simulate(part):
+                table[:, start : start + len(block)] = block.T
+                start += len(block)
+            for row in np.flatnonzero(se.flat[components]):
+                depths.rank(components[row], table[row])
+            del table
+        return depths
+
+    def _rank_tails(self, simulate: Simulate, n_draws: int, observed: Array) -> Depths | None:
+        """Rank in one pass, from each component's outer draws, unless they are too many or too few.
+
+        The deepest draws then tie, so that p-values above 0.99 may come out as 1. All others are exact.
+        """
+        components, depths = np.flatnonzero(self.studentised.se), Depths(n_draws, observed)
+        blocks = (block.T for block in simulate(self))
+        n_pilot = min(_PILOT_DRAWS, _HELD_AT_ONCE // (3 * self._values_per_draw))
+        pilot = np.hstack(list(islice(blocks, -(-n_pilot // self._block_size("taylor")))))
+        depth = depth_that_matters(pilot, components)
+        # Each component has two tails, and each draw in them takes a value and a place.
+        if 4 * depth > pilot.shape[1] * min(1, _HELD_AT_ONCE / (n_draws * len(observed))):
+            return None
+        low, high = np.array([np.sort(row)[[depth, -1 - depth]] for row in pilot]).T
+        depths.rank_tails(chain([pilot], blocks), low, high, components)
+        return depths if np.mean(depths.least == depths.least.max()) <= 0.01 else None
 
     @property
     def _scores(self) -> Array:
@@ -131,26 +157,3 @@ class LeastDepth(Statistic):
                 f"Ranking {n_resamples:,} draws of {components:,} differences is past the limit of the Taylor form.",
                 Cause.RANKED_DRAWS,
             )
-
-
-def _update_depths(values: Array, least: Array) -> int:
-    """Lower each row's least depth by one more component, and return the depth of its last row."""
-    # Only ranks nearer to an end than some row's least depth can change anything, and soon those are few.
-    reach = int(least.max())
-    for rows, sign in zip(_tails(values, reach), (1, -1), strict=True):
-        tail = sign * values[rows]
-        ordered = np.sort(tail)  # far faster than argsort, and few rows need their rank
-        lower = tail <= ordered[np.minimum(least[rows], len(rows)) - 1]
-        least[rows[lower]] = np.minimum(least[rows[lower]], np.searchsorted(ordered, tail[lower], "right"))
-    return int(min(np.count_nonzero(values <= values[-1]), np.count_nonzero(values >= values[-1])))
-
-
-def _tails(values: Array, count: int) -> tuple[Array, Array]:
-    """Return the positions of at least `count` smallest values, and of as many largest."""
-    sample = values[::32]  # it says where to cut
-    place = min(int(count / 32 + 3 * math.sqrt(count / 32)) + 3, len(sample) - 1)
-    cuts = np.partition(sample, [place, -1 - place])[[place, -1 - place]]
-    low, high = np.flatnonzero(values <= cuts[0]), np.flatnonzero(values >= cuts[1])
-    if min(len(low), len(high)) < count:
-        return (np.arange(len(values)),) * 2
-    return low, high

@@ -109,7 +109,9 @@ class ATS(QuadraticForm):
         mix, distances = self.departure.mix.astype(starts[0][0].dtype), np.zeros(size)
         sums = np.zeros((len(mix), len(ties.set_sizes), size))
         for part in slices(ties.width, size * len(starts), 2**17, least=64):
-            errors = np.array([taylor.errors(*start, part) for taylor, start in zip(self._taylor, starts, strict=True)])
+            errors = np.empty((len(starts), part.stop - part.start, size), mix.dtype)
+            for taylor, start, out in zip(self._taylor, starts, errors, strict=True):
+                taylor.errors(*start, part, out)
             vectors = np.tensordot(mix, errors, 1) if len(starts) > 1 else errors
             distances += np.einsum("gps,gps->s", vectors, vectors)
             which, lengths = ties.sets_in(part)
