@@ -50,15 +50,30 @@ class SkewedCovariate:
         return Scenario([40], V).sample(rng)[0] * x**self.power, x
 
 
-def slope_verdict(Y, x):
-    result = ct.MANCOVA(design="covariate0", resampler=WILD, random_state=0).fit(Y, covariates=x).result_
-    rejects, warned = result.pvalue <= 0.05, any("reject too often" in note for note in result.notes)
+def verdict(test):
+    rejects, warned = test.pvalue_ <= 0.05, any("reject too often" in note for note in test.result_.notes)
     return {"rejects": rejects, "warned": warned, "rejects without a warning": rejects and not warned}
+
+
+def slope_verdict(Y, x):
+    return verdict(ct.MANCOVA(design="covariate0", resampler=WILD, random_state=0).fit(Y, covariates=x))
 
 
 def leverage():
     for setting, power in [("constant spread", 0), ("spread as the root of x", 0.5), ("spread as x", 1)]:
         yield f"40 rows, lognormal x, {setting}", "normal", Averaged(slope_verdict), SkewedCovariate(power)
+
+
+def additive_verdict(Y, groups):
+    return verdict(ct.MANCOVA(ct.Hypothesis.term("a"), design="a + b", resampler=WILD, random_state=0).fit(Y, groups))
+
+
+def skew():
+    four = {"a": list("pq"), "b": list("kl")}
+    for sizes, ratio in [((6, 8, 16, 18), 4), ((12,) * 4, 4), ((60, 80, 160, 180), 4), ((12,) * 4, 1)]:
+        for errors in ["normal", "gamma", "lognormal"]:
+            scenario = Scenario(sizes, [ratio * V, ratio * V, V, V], factors=four, errors=errors)
+            yield f"{label(sizes)}, variances {ratio} to 1", errors, Averaged(additive_verdict), scenario
 
 
 def unequal_groups(times, errors):
@@ -90,7 +105,9 @@ def covers(X, groups):
         "change from baseline": {"factor": "group:time", "control": {"time": 0}},
         "trends": {"factor": "time", "by": "group", "trend": 2},
     }
-    return {name: (test.contrasts(n_resamples=999, **plan)["pvalue"] > 0.05).all() for name, plan in plans.items()}
+    tables = {name: test.contrasts(n_resamples=999, **plan) for name, plan in plans.items()}
+    warned = any("skewed" in note for note in tables["groups at each"].notes)
+    return {name: (table["pvalue"] > 0.05).all() for name, table in tables.items()} | {"warned of skew": warned}
 
 
 def coverage():
@@ -99,4 +116,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in [terms, leverage, repeated, tiny, coverage]})
+    run_parts(__doc__, {part.__name__: part for part in [terms, leverage, skew, repeated, tiny, coverage]})

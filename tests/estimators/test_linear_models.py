@@ -294,6 +294,23 @@ def test_leverage_with_growing_spread_is_warned_of():
     assert not doubts(lambda: test.fit(errors, covariates=x))
 
 
+def test_skew_that_the_design_does_not_even_out_is_warned_of():
+    def additive(outcomes, sizes):
+        cells = pd.DataFrame({"a": np.repeat(list("ppqq"), sizes), "b": np.repeat(list("klkl"), sizes)})
+        return ct.MANCOVA(ct.Hypothesis.term("a"), design="a + b", resampler=ct.WildBootstrap(19)).fit(outcomes, cells)
+
+    skewed = np.random.default_rng(2).lognormal(size=(20, 3))
+    four_alike = np.tile(skewed, (4, 1))
+    two_wider = four_alike * np.repeat([3, 1], 40)[:, None]
+    assert "skewed" in doubts(lambda: additive(two_wider, [20] * 4))
+    assert "skewed" in doubts(lambda: additive(four_alike, [5, 5, 35, 35]))
+    assert "skewed" in doubts(lambda: additive(-two_wider, [20] * 4))
+    assert "skewed" in doubts(additive(two_wider, [20] * 4).contrasts)
+    assert not doubts(lambda: additive(four_alike, [20] * 4))
+    assert not doubts(additive(four_alike, [20] * 4).contrasts)
+    assert not doubts(lambda: additive(np.log(two_wider), [20] * 4))
+
+
 X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=60)})
 CELLS = {"sizes": (8, 12, 16, 24), "factors": {"a": ["p", "q"], "b": ["k", "l"]}, "covariates": X}
 SLOPES = np.array([1.0, 1, 2, 2])[:, None, None] * np.ones((1, 2))

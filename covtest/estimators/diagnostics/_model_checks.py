@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from covtest._messages import Doubt, is_quiet, label_text, listing
 from covtest.estimators.diagnostics._mancova_checks import NORMAL_THEORY, Built, Inverted, NoStatistic, leverage_notes
@@ -25,6 +25,9 @@ from covtest.statistics.linear._regression import Regression
 from covtest.statistics.linear._term_statistics import TermATS, TermMANCATS, TermStatistic, TermWald
 
 _SLOPE_DRAWS = 499
+
+SKEWED = "The residuals are skewed, and the rows are too few or too unevenly weighted to even that out."
+UNSKEW = "If a transformation such as the logarithm removes the skew, use it."
 
 
 def checked_regression(sample: Sample, model: Model, outcomes: Array, within: Within, cov_type: str) -> Regression:
@@ -129,7 +132,25 @@ def term_notes(effect: TermEffect, verdict: Verdict) -> list[str]:
                 "with the covariates. The test can then reject too often. Transform the covariate, as by its logarithm."
             )
         )
+    if skew_reaches(fit, effect.influence):
+        notes.append(Doubt(f"{SKEWED} The test can then reject too often. {UNSKEW}"))
     return notes
+
+
+def skew_reaches(fit: Regression, influence: Array) -> bool:
+    """Tell whether skewed errors leave the estimates skewed, given the rows' weights in them as columns.
+
+    Skewness cancels between groups of equal size and spread. What is left is Σ a³ / (Σ a²)^1.5 times the errors' own,
+    with a the rows' weights times their standard deviations. It is taken in the direction of the weightiest row.
+    """
+    if not fit.skewness:
+        return False
+    flat = fit.residuals.reshape(fit.n_rows, -1)
+    variances = row_dots(flat, flat) / (1 - fit.leverage)
+    spreads = np.repeat([math.sqrt(variances[cell].mean()) for cell in spans(fit.sizes)], fit.sizes)
+    basis = linalg.orth(influence * spreads[:, None])
+    weights = basis @ basis[row_dots(basis, basis).argmax()]
+    return bool(fit.skewness * abs(np.sum(weights**3)) > 0.015 * np.linalg.norm(weights) ** 3)
 
 
 def _spread_follows_covariates(effect: TermEffect) -> bool:

@@ -3,10 +3,11 @@
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
-from covtest._messages import check_probability, column_text
+from covtest._messages import Doubt, check_probability, column_text
 from covtest.estimators.base._model_problem import ModelProblem
+from covtest.estimators.diagnostics._model_checks import SKEWED, UNSKEW, skew_reaches
 from covtest.estimators.follow_ups._contrasts import Family
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.numerics._arrays import Array
@@ -76,16 +77,27 @@ def model_family(
     fit = problem.fit
     found = Combinations(fit, compared.weights.reshape(len(compared.names), problem.model.width, -1))
     estimates = Estimates(found.values, found.root(), None)
-    statistic = LargestDeviation(
-        estimates, found.weights, target / fit.scale - found.offset, fit.sizes, found.errors()[1]
-    )
+    freedom = found.errors()[1]
+    statistic = LargestDeviation(estimates, found.weights, target / fit.scale - found.offset, fit.sizes, freedom)
     return Family(
         problem.sample,
         statistic,
         compared,
         list(map(column_text, problem.within.outcomes)),
         fit.scale,
-        notes=notes,
+        notes=[*notes, *_coverage_notes(found, freedom)],
         kind="mean",
         method=f"{problem.cov_type} sandwich, ",
     )
+
+
+def _coverage_notes(found: Combinations, freedom: Array) -> list[str]:
+    fit, notes = found.fit, list[str]()
+    if freedom.min() < 5:
+        notes.append(
+            Doubt("Some contrasts have under 5 degrees of freedom, so the intervals can cover less often than stated.")
+        )
+    between = linalg.orth(found.on_basis.swapaxes(0, 1).reshape(len(fit.triangle), -1), rcond=1e-9)
+    if skew_reaches(fit, fit.basis @ between):
+        notes.append(Doubt(f"{SKEWED} The intervals can then cover less often than stated. {UNSKEW}"))
+    return notes

@@ -1,10 +1,8 @@
 """Contrasts of means: on the cells of a crossed model, and on the coefficients of any other."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from covtest._messages import Doubt, column_text
+from covtest._messages import column_text
 from covtest.estimators.base._model_problem import ModelProblem
 from covtest.estimators.follow_ups._contrasts import Family, coverage_notes
 from covtest.estimators.follow_ups._estimates import model_family
@@ -36,13 +34,7 @@ def means_family(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan) -> F
     if on_cells:
         factors = problem.ordered_factors() if plan.degrees else sample.factors
         return _cell_family(problem, cell_comparisons(sample.labels, factors, default, plan), notes)
-    family = model_family(problem, problem.comparisons(plan, default), notes)
-    if family.statistic.df is not None and family.statistic.df.min() < 5:
-        notes = [
-            *notes,
-            Doubt("Some contrasts have under 5 degrees of freedom, so the intervals can cover less often than stated."),
-        ]
-    return replace(family, notes=notes)
+    return model_family(problem, problem.comparisons(plan, default), notes)
 
 
 def _cell_family(problem: ModelProblem, compared: Comparisons, notes: list[str], target: Array | float = 0.0) -> Family:

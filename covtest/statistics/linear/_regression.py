@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -9,6 +10,7 @@ from scipy import linalg
 from covtest.numerics._arrays import Array, compress, reciprocal, row_dots, spans
 from covtest.numerics._limits import check_floats, slices
 from covtest.numerics._refusals import Cause, DependentColumn
+from covtest.numerics._shapes import visible_skewness
 from covtest.statistics.linear._cell_model import HC_WEIGHTS
 
 
@@ -41,6 +43,13 @@ class Regression:
         self.scale = np.sqrt(np.einsum("iot,iot->o", self.residuals, self.residuals) / self.residuals[:, 0].size)
         self.residuals *= reciprocal(self.scale)[:, None]
         self.effects = effects.reshape(-1, *outcomes.shape[1:]) * reciprocal(self.scale)[:, None]
+
+    @cached_property
+    def skewness(self) -> float:
+        """That of the residuals, if it is plain to see."""
+        return visible_skewness(
+            [self.residuals[cell].reshape(cell.stop - cell.start, -1) for cell in spans(self.sizes)]
+        )
 
     def on_basis(self, rows: Array) -> Array:
         """Restate rows L on the coefficients as L R⁻¹, so that Lβ̂ is that times `effects`."""
