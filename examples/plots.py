@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sklearn.datasets import load_iris
 
-from covtest import CorrelationTest, CovarianceTest
+from covtest import CorrelationTest, CovarianceTest, RepeatedMeasures
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "covtest-plots")
 folder.mkdir(parents=True, exist_ok=True)
@@ -21,6 +21,7 @@ pictures = {
     "ellipses": test.plot_ellipses("sepal length", "petal length"),
     "forest": test.contrasts().plot(),
     "ellipse": test.confidence_ellipse(1, 5).plot(),
+    "means": RepeatedMeasures(within={"measure": list(X)}, random_state=0).fit(X, species).plot_means(),
 }
 for name, ax in pictures.items():
     ax.figure.savefig(folder / f"{name}.png", dpi=90)

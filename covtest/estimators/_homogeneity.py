@@ -13,7 +13,7 @@ from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
-from covtest.estimators.diagnostics._references import OWN_HOMOGENEITY, SHIPLEY
+from covtest.estimators.diagnostics._references import FALSE_DISCOVERIES, MAX_T, OWN_HOMOGENEITY, SHIPLEY
 from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot
 from covtest.estimators.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
@@ -122,7 +122,7 @@ class HomogeneityTest(ResampledTest):
             entries=_entry_table(problem, names, values, pvalues, judged.entries.qvalues())._shown(
                 Display(hidden=["row", "column"], at_floor=verdict.at_floor(pvalues))
             ),
-            references=(SHIPLEY, OWN_HOMOGENEITY),
+            references=(SHIPLEY, MAX_T, FALSE_DISCOVERIES, OWN_HOMOGENEITY),
             **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
         )
 

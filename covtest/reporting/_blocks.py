@@ -9,7 +9,7 @@ import pandas as pd
 
 from covtest._messages import cell_text, column_text, label_text
 from covtest.numerics._arrays import Array
-from covtest.reporting._cells import Block, Compound, Number, numbers, pvalue
+from covtest.reporting._cells import Block, Compound, Number, formatted, number_format, numbers, pvalue
 
 _LABELS = {"first", "second", "group", "outcome", "covariate", "test", "term", "entry", "comparison", "value"}
 _ON_ONE_SCALE = ("estimate", "mean", "slope", "standard_error", "lower", "upper", "rate")
@@ -110,13 +110,12 @@ def means_block(
     factors = [name for name in means.index.names if name is not None]
     columns: list[list[str]] = [list(map(label_text, means.index.get_level_values(k))) for k in range(len(factors))]
     header: list[str] = list(map(str, factors))
+    values, spreads = means.to_numpy(float)[:, :count], errors.to_numpy(float)[:, :count]
+    is_one_scale = spreads.mean(axis=0).max() < 5 * spreads.mean(axis=0).min()  # as occasions of one outcome are
     for j, name in enumerate(map(column_text, means.columns[:count])):
-        both = numbers(errors.iloc[:, j].tolist() + means.iloc[:, j].tolist(), like=errors.iloc[:, j].tolist() * 2)
-        columns.append(
-            [
-                Compound(f"{mean} ({error})", [mean, error])
-                for error, mean in zip(both, both[len(means) :], strict=False)
-            ]
-        )
+        alike = slice(None) if is_one_scale else j
+        form = number_format([*values[:, alike].flat, *np.repeat(spreads[:, alike], 3)])  # the errors decide
+        cells = zip(formatted(values[:, j].tolist(), form), formatted(spreads[:, j].tolist(), form), strict=True)
+        columns.append([Compound(f"{mean} ({error})", [mean, error]) for mean, error in cells])
         header.append(Compound(name, [name, f"SE of {name}"]))
     return Block(title, header, list(zip(*columns, strict=True)), footer)

@@ -59,16 +59,22 @@ def number(value: float, digits: int = 4) -> Number:
 
 def numbers(values: Sequence[float], like: Sequence[float] = (), least_decimals: int = 0) -> list[str]:
     """Format a column with one number of decimals, which also suits the values that it is to be read `like`."""
-    sizes = np.abs([value for value in (*values, *like) if value and math.isfinite(value)])
+    is_whole = all(isinstance(value, Integral) for value in values)
+    return formatted(values, "d" if is_whole else number_format([*values, *like], least_decimals))
+
+
+def number_format(values: Sequence[float], least_decimals: int = 0) -> str:
+    """Return the format that shows three digits of a typical value, and two of a small one."""
+    sizes = np.abs([value for value in values if value and math.isfinite(value)])
     sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]  # the rest is a zero with rounding error
-    if all(isinstance(value, Integral) for value in values):
-        form = "d"
-    elif not len(sizes):
-        form = ".0f"
-    else:  # three digits of a typical value, and two of a small one
-        typical, small = np.floor(np.log10([np.median(sizes), max(np.quantile(sizes, 0.1), 1e-3 * np.median(sizes))]))
-        decimals = int(max(2 - typical, 1 - small, least_decimals))
-        form = ".2e" if decimals > 6 or sizes.max() >= 10 ** (11 - decimals) else f".{decimals}f"
+    if not len(sizes):
+        return ".0f"
+    typical, small = np.floor(np.log10([np.median(sizes), max(np.quantile(sizes, 0.1), 1e-3 * np.median(sizes))]))
+    decimals = int(max(2 - typical, 1 - small, least_decimals))
+    return ".2e" if decimals > 6 or sizes.max() >= 10 ** (11 - decimals) else f".{decimals}f"
+
+
+def formatted(values: Sequence[float], form: str) -> list[str]:
     return [
         "" if math.isnan(value) else Number(re.sub(r"^-(?=[0.]*$)", "", format(value, form)), value) for value in values
     ]

@@ -13,7 +13,8 @@ _PAGE = 72  # digits of \small type in the narrowest standard text width, that o
 _LONG = 32  # lines that still fit a page in one piece
 _WIDTHS = dict.fromkeys("mwMW<>=+-%&@", 1.7) | dict.fromkeys(" .,:ijl()", 0.7)
 
-_LATIN_LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+_LATIN_LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)) | {"ο": "$o$"}
+_ACCENTS = {"\u0301": "acute", "\u0300": "grave", "\u0308": "ddot", "\u0342": "tilde"}
 _GREEK = {c: unicodedata.name(c).split()[-1].replace("LAMDA", "LAMBDA").lower() for c in "αβγδεζηθικλμνξπρστυφχψω"}
 _GREEK |= {letter: _GREEK[letter.lower()].capitalize() for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"}
 _SYMBOLS = _GREEK | {"µ": "mu", "ς": "varsigma", "ϕ": "phi", "ϵ": "epsilon", "ϑ": "vartheta", "∆": "Delta"}
@@ -39,10 +40,19 @@ _ESCAPES = str.maketrans(
 
 
 def _letters(text: str) -> list[str]:
-    """Escape each character. Greek is set in the mathematics font, which has no accents for it."""
+    """Escape each character."""
     composed = unicodedata.normalize("NFC", one_line(text))
-    bare = (unicodedata.normalize("NFD", c)[0] if unicodedata.name(c, "").startswith("GREEK") else c for c in composed)
-    return [letter.translate(_ESCAPES) for letter in bare]
+    return [_greek(c) if unicodedata.name(c, "").startswith("GREEK") else c.translate(_ESCAPES) for c in composed]
+
+
+def _greek(letter: str) -> str:
+    """Set a letter and its accents in the mathematics font, which needs no package. It has no breathings."""
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    text = base.translate(_ESCAPES)
+    for accent in (_ACCENTS[mark] for mark in marks if mark in _ACCENTS):
+        inner = text.strip("$") if text.startswith("$") else rf"\mathrm{{{text}}}"
+        text = rf"$\{accent}{{{inner}}}$"
+    return text
 
 
 def _escaped(text: str) -> str:

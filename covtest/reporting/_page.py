@@ -41,16 +41,31 @@ def column_widths(block: Block, page: float, measure: Measure = len) -> list[flo
     return widths
 
 
+def _filled(widths: Sequence[float], room: float) -> list[list[int]]:
+    """Deal columns to parts, each as full as the room allows."""
+    parts: list[list[int]] = [[]]
+    for j in range(len(widths)):
+        if parts[-1] and sum(widths[k] + 2 for k in (*parts[-1], j)) > room:
+            parts.append([])
+        parts[-1].append(j)
+    return parts
+
+
+def _balanced(widths: Sequence[float], room: float) -> list[list[int]]:
+    """Deal columns to the fewest parts, evenly, so that the last is no lone column."""
+    count = len(_filled(widths, room))
+    while 1 < count < len(widths) and len(_filled(widths, room - 1)) == count:
+        room -= 1
+    return _filled(widths, room)
+
+
 def paged(blocks: Sequence[Block], page: float, measure: Measure = len) -> Iterator[Block]:
     """Yield the blocks, and one that is too wide in parts, each of which repeats the columns of labels."""
     for block in blocks:
         least, is_numeric = _extents(block, measure)[1], block.right_aligned
         n_keys = is_numeric.index(True) if any(is_numeric) else len(least)
-        parts, used = [list(range(n_keys))], sum(least[:n_keys]) + 2 * n_keys - 2
-        for j in range(n_keys, len(least)):
-            if len(parts[-1]) > n_keys and used + sum(least[k] + 2 for k in (*parts[-1][n_keys:], j)) > page:
-                parts.append(list(range(n_keys)))
-            parts[-1].append(j)
+        room = page - sum(least[:n_keys]) - 2 * n_keys + 2
+        parts = [[*range(n_keys), *(n_keys + j for j in part)] for part in _balanced(least[n_keys:], room)]
         for part in parts:
             yield Block(
                 block.title if part is parts[0] else f"{block.title}{CONTINUED}",

@@ -13,7 +13,7 @@ import covtest as ct
 from tests.helpers import ESTIMATORS, make_frame
 
 X, LABELS = make_frame((24, 29, 26))
-NAMES = ["Σωματικό βάρος", "fasting_plasma_glucose_concentration_mg_dl", "α-amylase (µg/l)", "age & height, in %"]
+NAMES = ["Άλλο σωματικό βάρος", "fasting_plasma_glucose_concentration_mg_dl", "α-amylase (µg/l)", "age & height, in %"]
 MIXED = X.set_axis(NAMES, axis=1) * [0.01, 3000, 1, 20]
 LONG = LABELS.map({"AD": "Alzheimer's disease, early onset", "MCI": "Mild_cognitive_impairment", "SCC": "Controls"})
 CELLS = pd.DataFrame({"diagnosis": LONG, "sex": np.where(X.index % 2, "female", "male")})
@@ -46,6 +46,28 @@ def test_each_column_has_one_number_of_decimals():
         {len(part) for cell in column for part in re.findall(r"\d\.(\d+)", cell)} for column in zip(*rows, strict=True)
     ]
     assert max(map(len, decimals)) == 1
+
+
+def test_greek_keeps_its_accents():
+    latex = ct.CovarianceTest().fit(X.set_axis(["Άλφα", "ΐ", "βάρος", "ό"], axis=1), LABELS).summary().as_latex()
+    for letter in [r"\acute{\mathrm{A}}", r"\acute{\ddot{\iota}}", r"\acute{\alpha}", r"\acute{o}"]:
+        assert f"${letter}$" in latex
+
+
+def test_a_wide_table_is_split_evenly():
+    for d in range(5, 12):
+        wide = np.random.default_rng(d).normal(size=(len(X), d))
+        text = str(ct.MANCOVA(statistic="pillai").fit(wide, LABELS).summary())
+        counts = [line.count("(") for line in text.splitlines() if line.startswith("AD ")]
+        assert sum(counts) == d
+        assert len(counts) > 1
+        assert min(counts) > 1
+
+
+def test_occasions_of_one_outcome_share_their_decimals():
+    occasions = X / X.std() * [0.3, 0.45, 0.6, 0.9]
+    test = ct.RepeatedMeasures(statistic="pillai").fit(occasions, LABELS)
+    assert len(set(map(len, re.findall(r"\(\d\.(\d+)\)", str(test.summary()))))) == 1
 
 
 def test_the_least_p_value_that_the_draws_can_give_is_a_bound(iris):

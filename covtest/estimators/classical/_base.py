@@ -2,16 +2,18 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from covtest._messages import Doubt
+from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
 from covtest.estimators.base._test import BaseTest
 from covtest.estimators.diagnostics._references import CLASSICAL_SOURCES
+from covtest.estimators.follow_ups._pairs import pairwise_table
 from covtest.inputs._matrices import Summaries, read_matrices, summarise
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle
@@ -19,6 +21,7 @@ from covtest.numerics._diagnostics import mean_kurtosis
 from covtest.numerics._laws import Law
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._result import Result
+from covtest.reporting._table import ResultTable
 
 
 class _ClassicalFields(ResultFields):
@@ -76,8 +79,11 @@ class ClassicalTest(BaseTest):
     ) -> _ClassicalFields:
         statistic, law = found
         assumption = f"{self._title} assumes normal data, and its p-value can be far off without them."
+        robust = self._replacement.partition("(")[0]
+        if self._like_homogeneity(data) and len(data.sizes) > 1:
+            robust += ", or in small groups HomogeneityTest"
         return {
-            **sample_fields(data, [f"{assumption} The robust test is {self._replacement.partition('(')[0]}.", *notes]),
+            **sample_fields(data, [f"{assumption} The robust test is {robust}.", *notes]),
             "test": self._title,
             "references": (CLASSICAL_SOURCES[self._title],),
             "statistic_name": "F" if isinstance(law.df, tuple) else "chi-square",
@@ -127,6 +133,20 @@ class ClassicalTest(BaseTest):
         self._require_variances(data)
         for group, (matrix, noise) in enumerate(zip(data.matrices, data.noise, strict=True)):
             self._require_inverse(data, matrix, noise, data.group_name(group))
+
+
+class ClassicalComparison(ClassicalTest):
+    """A classical test that groups have the same `_matrix`."""
+
+    _matrix: ClassVar[str]
+
+    @shared_doc
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
+        test, groups = self._fitted()
+        return pairwise_table(test._test, groups, adjust, control)
+
+    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
+        return "equal", self._matrix
 
 
 def _tail_notes(sample: Sample) -> list[str]:

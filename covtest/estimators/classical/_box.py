@@ -1,22 +1,17 @@
 """Box's M test."""
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from covtest._messages import Doubt, choose
-from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.classical._base import ClassicalTest, holds_correlations
-from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.estimators.classical._base import ClassicalComparison, holds_correlations
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Groups
 from covtest.reporting._result import Result
-from covtest.reporting._table import ResultTable
 from covtest.statistics.normal_theory._formulas import box_m
 
 
-class BoxMTest(ClassicalTest):
+class BoxMTest(ClassicalComparison):
     r"""Box's M test of equal covariance matrices. It assumes normal data; `CovarianceTest` does not.
 
     Parameters
@@ -31,18 +26,10 @@ class BoxMTest(ClassicalTest):
     Both forms rescale :math:`M = \sum_i (n_i - 1) \log(|S| / |S_i|)`, with :math:`S` the pooled matrix.
     """
 
-    _title, _replacement = "Box's M test", "CovarianceTest"
+    _title, _replacement, _matrix = "Box's M test", "CovarianceTest", "covariance"
 
     def __init__(self, *, approximation: str = "chi2", nan_policy: str = "raise") -> None:
         self.approximation, self.nan_policy = approximation, nan_policy
-
-    @shared_doc
-    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
-        test, groups = self._fitted()
-        return pairwise_table(test._test, groups, adjust, control)
-
-    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
-        return "equal", "covariance"
 
     def _check_sizes(self, groups: Groups) -> None:
         self._require_freedom(groups, groups.d, pooled=False)

@@ -1,20 +1,15 @@
 """Jennrich's test of equal correlation matrices."""
 
-from collections.abc import Hashable
-
-from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.classical._base import ClassicalTest, correlation_effect
-from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.estimators.classical._base import ClassicalComparison, correlation_effect
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Groups
 from covtest.numerics._arrays import to_correlation
 from covtest.reporting._result import Result
-from covtest.reporting._table import ResultTable
 from covtest.statistics.normal_theory._formulas import jennrich
 
 
-class JennrichTest(ClassicalTest):
+class JennrichTest(ClassicalComparison):
     r"""Jennrich's test of equal correlation matrices. It assumes normal data; `CorrelationTest` does not.
 
     Parameters
@@ -30,15 +25,7 @@ class JennrichTest(ClassicalTest):
         - \operatorname{diag}(Z_i)^T (I + R \circ R^{-1})^{-1} \operatorname{diag}(Z_i).
     """
 
-    _title, _replacement = "Jennrich's test", "CorrelationTest"
-
-    @shared_doc
-    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
-        test, groups = self._fitted()
-        return pairwise_table(test._test, groups, adjust, control)
-
-    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
-        return "equal", "pearson"
+    _title, _replacement, _matrix = "Jennrich's test", "CorrelationTest", "pearson"
 
     def _check_sizes(self, groups: Groups) -> None:
         groups.require_variables(2, "A correlation")

@@ -1,23 +1,18 @@
 """Steiger's sums of squared correlations."""
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from covtest._messages import Doubt, check_flag
-from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.classical._base import ClassicalTest, correlation_effect
-from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.estimators.classical._base import ClassicalComparison, correlation_effect
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Groups
 from covtest.numerics._arrays import Array, to_correlation
 from covtest.reporting._result import Result
-from covtest.reporting._table import ResultTable
 from covtest.statistics.normal_theory._formulas import steiger
 
 
-class SteigerTest(ClassicalTest):
+class SteigerTest(ClassicalComparison):
     r"""Steiger's test: of no correlation in one group, or of equal correlations in several.
 
     It assumes normal data and, for several groups, correlations near zero. `CorrelationTest` assumes neither.
@@ -35,18 +30,10 @@ class SteigerTest(ClassicalTest):
     :math:`1 / (n_1 - 3) + 1 / (n_2 - 3)`, and for more the sum of squares about the weighted mean.
     """
 
-    _title, _replacement = "Steiger's test", "CorrelationTest"
+    _title, _replacement, _matrix = "Steiger's test", "CorrelationTest", "pearson"
 
     def __init__(self, *, fisher_z: bool = True, nan_policy: str = "raise") -> None:
         self.fisher_z, self.nan_policy = fisher_z, nan_policy
-
-    @shared_doc
-    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
-        test, groups = self._fitted()
-        return pairwise_table(test._test, groups, adjust, control)
-
-    def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
-        return "equal", "pearson"
 
     def _check_sizes(self, groups: Groups) -> None:
         groups.require_variables(2, "A correlation")
@@ -69,12 +56,7 @@ class SteigerTest(ClassicalTest):
         return Result(
             hypothesis=Hypothesis("equal" if compares else "uncorrelated").describe("correlation"),
             **correlation_effect(correlations),
-            **self._fields(
-                data,
-                steiger(correlations, data.sizes, fisher_z),
-                correlations,
-                notes,
-            ),
+            **self._fields(data, steiger(correlations, data.sizes, fisher_z), correlations, notes),
         )
 
 

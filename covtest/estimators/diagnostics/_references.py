@@ -27,16 +27,23 @@ ZIMMERMANN = (
 )
 COSINES = "Wu, Weng, Wang, Wang and Liu (2018). Test of covariance and correlation matrices. arXiv:1812.01172"
 SHIPLEY = "Shipley (2000). doi:10.1023/A:1008943611855"
+MAX_T = (
+    "Westfall and Young (1993). Resampling-based multiple testing: Examples and methods for p-value adjustment. Wiley."
+)
+FALSE_DISCOVERIES = (
+    "Benjamini and Hochberg (1995). Controlling the false discovery rate: A practical and powerful approach to "
+    "multiple testing. Journal of the Royal Statistical Society, Series B 57, 289-300."
+)
 CLASSICAL_SOURCES = {
-    "Box's M test": "Box (1949), as in statsmodels' test_cov_oneway.",
-    "Mauchly's test": "Mauchly (1940), as in R's mauchly.test.",
-    "Bartlett's test": "Bartlett (1951). "
-    "The effect of standardization on a chi square approximation in factor analysis. "
-    "Biometrika 38, 337-344.",
+    "Box's M test": "Rencher and Christensen (2012). Methods of multivariate analysis. Wiley.",
+    "Mauchly's test": "Mauchly (1940). Significance test for sphericity of a normal n-variate distribution. "
+    "The Annals of Mathematical Statistics 11, 204-209.",
+    "Bartlett's test": "Bartlett (1951). The effect of standardization on a chi square approximation in factor "
+    "analysis. Biometrika 38, 337-344.",
     "Jennrich's test": "Jennrich (1970). An asymptotic chi square test for the equality of two correlation matrices. "
     "Journal of the American Statistical Association 65, 904-912.",
-    "Steiger's test": "Steiger (1980). Testing pattern hypotheses on correlation matrices. "
-    "Multivariate Behavioral Research 15, 335-352.",
+    "Steiger's test": "Steiger (1980). Testing pattern hypotheses on correlation matrices: Alternative statistics "
+    "and some empirical results. Multivariate Behavioral Research 15, 335-352.",
 }
 
 _OWN = "covtest's manual, for {}, which is its own and unpublished."
