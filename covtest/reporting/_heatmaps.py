@@ -36,9 +36,8 @@ def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = ""
     above = d * (0.06 + 0.07 * max(title.count("\n") + 1 for title in titles))
     names = [literal(name, 22) for name in panels.variables]
     margin = 0.08 * max(len(line) for name in names for line in name.splitlines() or [""])
-    ax = new_axes(
-        ax, 2.9 * across + margin + (2.6 if diagonal_label else 1.5), 2.6 * (1 + above / d) * down + margin + 0.6
-    )
+    width, height = 2.9 * across + (2.6 if diagonal_label else 1.5), 2.6 * (1 + above / d) * down + 0.6
+    ax = new_axes(ax, width + margin, height + margin, "compressed")  # the usual layout clips around square cells
     corners = [(i % across * d * 1.1, i // across * (d + above)) for i in range(count)]
     on_diagonal = np.eye(d, dtype=bool) & bool(diagonal_label)
     layers = [(label, "RdBu_r", ~on_diagonal), (diagonal_label, "PuOr_r", on_diagonal)]

@@ -7,14 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from covtest._messages import label_text
-from covtest.reporting._canvas import GREY, VERMILION, literal, new_axes, outside_legend, panels, series_style
+from covtest._messages import cell_text, label_text
+from covtest.reporting._canvas import (
+    GREY,
+    VERMILION,
+    legend_size,
+    literal,
+    new_axes,
+    outside_legend,
+    panels,
+    series_style,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RATIO = "ratio of variances"
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_LINES = 12, 7
 
 
 def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | None") -> "Axes":
@@ -60,40 +69,62 @@ def profiles(
     frame: pd.DataFrame, x: str, lines: list[str], levels: Sequence[Hashable], title: str, ax: "Axes | None"
 ) -> "Axes":
     """Draw the means over the levels of `x`, with a line for each cell of `lines` and a panel for each outcome."""
-    parts = list(frame.groupby("outcome", sort=False))
+    apart = _panel_factors(frame, lines)
+    lines, parts = lines[len(apart) :], list(frame.groupby(["outcome", *apart], sort=False))
     if len(parts) > _MOST_PANELS:
         title, parts = f"{title}: the first {_MOST_PANELS} of {len(parts):,} outcomes", parts[:_MOST_PANELS]
-    across = min(3, len(parts))
-    down, names = math.ceil(len(parts) / across), [literal(level, 18) for level in levels]
-    ax = new_axes(ax, 3.6 * across + (3.5 if lines else 1.0), 3.3 * down + 0.7)
-    drawn = panels(ax, (down, across), len(parts))
-    for panel, (outcome, part) in zip(drawn, parts, strict=True):
-        curves = dict(list(part.groupby(lines, sort=False))) if lines else {(): part}
-        handles = [
-            _profile(panel, curve, [levels.index(level) for level in curve[x]], series, len(curves))
-            for series, curve in enumerate(curves.values())
-        ]
-        is_crowded, step = (
-            sum(max(map(len, name.splitlines() or [""])) + 2 for name in names) > 36,
-            math.ceil(len(names) / 15),
-        )
-        panel.set_xticks(
-            range(0, len(names), step),
-            names[::step],
-            rotation=45 if is_crowded else 0,
-            ha="right" if is_crowded else "center",
-        )
-        panel.set(xlim=(-0.5, len(names) - 0.5), xlabel=literal(x, 35), ylabel=literal(outcome, 35))
+    across, series = min(3, len(parts)), list(_curves(frame, lines))
+    down, (width, height) = math.ceil(len(parts) / across), legend_size(series) if lines else (0, 0)
+    ax = new_axes(ax, 3.6 * across + 1.0 + width, max(3.3 * down + 0.7, height))
+    drawn, handles = panels(ax, (down, across), len(parts)), {}
+    for panel, ((outcome, *cell), part) in zip(drawn, parts, strict=True):
+        for key, curve in _curves(part, lines).items():
+            handles[key] = _profile(panel, curve, list(map(levels.index, curve[x])), series.index(key), len(series))
+        _name_levels(panel, levels)
+        panel.set(xlabel=literal(x, 35), ylabel=literal(outcome, 35))
+        if apart:
+            panel.set_title(
+                literal(cell_text(tuple(cell) if len(cell) > 1 else cell[0], apart), 35), fontsize="medium", loc="left"
+            )
+            bounds = frame.loc[frame["outcome"] == outcome, ["lower", "upper"]].to_numpy()
+            panel.set_ylim(bounds.min() - 0.05 * np.ptp(bounds), bounds.max() + 0.05 * np.ptp(bounds))
     if lines:
-        outside_legend(drawn[across - 1], handles, list(map(label_text, curves)), label_text(tuple(lines)))
-    ax.set_title(title, fontsize="medium", loc="left")
+        outside_legend(
+            drawn[across - 1], list(handles.values()), list(map(label_text, handles)), label_text(tuple(lines))
+        )
+    ax.set_title(f"{title}\n{ax.get_title('left')}".strip(), fontsize="medium", loc="left")
     return ax
+
+
+def _curves(frame: pd.DataFrame, factors: list[str]) -> dict[Hashable, pd.DataFrame]:
+    return dict(list(frame.groupby(factors, sort=False))) if factors else {(): frame}
+
+
+def _panel_factors(frame: pd.DataFrame, lines: list[str]) -> list[str]:
+    """Return the leading factors that get panels instead, since more lines than colours cannot be told apart."""
+    count = 0
+    while count + 1 < len(lines) and len(_curves(frame, lines[count:])) > _MOST_LINES:
+        if len(_curves(frame, ["outcome", *lines[: count + 1]])) > _MOST_PANELS:
+            break
+        count += 1
+    return lines[:count]
+
+
+def _name_levels(ax: "Axes", levels: Sequence[Hashable]) -> None:
+    names, step = [literal(level, 18) for level in levels], math.ceil(len(levels) / 15)
+    is_crowded = sum(max(map(len, name.splitlines() or [""])) + 2 for name in names) > 36
+    ax.set_xticks(
+        range(0, len(names), step),
+        names[::step],
+        rotation=45 if is_crowded else 0,
+        ha="right" if is_crowded else "center",
+    )
+    ax.set_xlim(-0.5, len(names) - 0.5)
 
 
 def _profile(ax: "Axes", curve: pd.DataFrame, places: list[int], series: int, count: int) -> object:
     (colour, marker, dashes), order = series_style(series), np.argsort(places)
-    x = np.sort(places) + (series - (count - 1) / 2) * min(
-        0.08, 0.6 / count
-    )  # so that the bars do not hide one another
+    gap = min(0.08, 0.6 / count)  # so that the bars do not hide one another
+    x = np.sort(places) + (series - (count - 1) / 2) * gap
     ax.vlines(x, curve["lower"].to_numpy()[order], curve["upper"].to_numpy()[order], color=colour, linewidth=1)
     return ax.plot(x, curve["mean"].to_numpy()[order], color=colour, marker=marker, linestyle=dashes)[0]

@@ -89,10 +89,10 @@ def _table(block: Block, caption: str) -> list[str]:
     footer = [rf"\par\smallskip{{\footnotesize\raggedright {_escaped(block.footer)}\par}}"] if block.footer else []
     settings = r"\small\setlength{\tabcolsep}{4pt}"
     if lines > _LONG:
-        first = [caption + r" \tabularnewline"] if caption else []
+        first = caption if caption.startswith(r"\caption") else rf"\multicolumn{{{len(widths)}}}{{c}}{{{caption}}}"
         table = [
             rf"\begin{{longtable}}{{{columns}}}",
-            *first,
+            first + r" \tabularnewline",
             *head,
             r"\endfirsthead",
             *head,
@@ -105,7 +105,7 @@ def _table(block: Block, caption: str) -> list[str]:
     # Not a float, so that a summary's tables and notes stay together and in order.
     start = r"\begin{center}\begin{minipage}{\linewidth}\centering\expandafter\def\csname @captype\endcsname{table}"
     table = [rf"\begin{{tabular}}{{{columns}}}", *head, *body, r"\bottomrule", r"\end{tabular}"]
-    return [start, caption + r"\smallskip", settings, *table, *footer, r"\end{minipage}\end{center}"]
+    return [start, caption + r"\par\smallskip", settings, *table, *footer, r"\end{minipage}\end{center}"]
 
 
 def as_latex(blocks: Sequence[Block], notes: Sequence[str], caption: str | None, label: str | None) -> str:
@@ -114,10 +114,10 @@ def as_latex(blocks: Sequence[Block], notes: Sequence[str], caption: str | None,
     if not re.fullmatch(r"[\w:./-]+", label, re.ASCII):
         raise ValueError(f"A LaTeX label is made of letters, digits and : . / - _; got {label!r}.")
     lines: list[str] = []
-    count = 0
+    count, name = 0, label
     for block in paged(blocks, _PAGE, _width):
         if block.title.endswith(CONTINUED):
-            lines += _table(block, "")
+            lines += _table(block, rf"\tablename~\ref{{{name}}}{CONTINUED}")
             continue
         count += 1
         title, name = (caption or block.title, label) if count == 1 else (block.title, f"{label}-{count}")

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+
 from covtest.reporting._cells import Block
 
 Measure = Callable[[str], float]
@@ -41,22 +43,14 @@ def column_widths(block: Block, page: float, measure: Measure = len) -> list[flo
     return widths
 
 
-def _filled(widths: Sequence[float], room: float) -> list[list[int]]:
-    """Deal columns to parts, each as full as the room allows."""
-    parts: list[list[int]] = [[]]
-    for j in range(len(widths)):
-        if parts[-1] and sum(widths[k] + 2 for k in (*parts[-1], j)) > room:
-            parts.append([])
-        parts[-1].append(j)
-    return parts
-
-
-def _balanced(widths: Sequence[float], room: float) -> list[list[int]]:
-    """Deal columns to the fewest parts, evenly, so that the last is no lone column."""
-    count = len(_filled(widths, room))
-    while 1 < count < len(widths) and len(_filled(widths, room - 1)) == count:
-        room -= 1
-    return _filled(widths, room)
+def _parts(widths: Sequence[float], room: float) -> list[list[int]]:
+    """Deal columns evenly to the fewest parts that fit, so that the last is no lone column."""
+    count = 1
+    while True:
+        parts = [part.tolist() for part in np.array_split(np.arange(len(widths)), count)]
+        if all(len(part) <= 1 or sum(widths[j] + 2 for j in part) <= room for part in parts):
+            return parts
+        count += 1
 
 
 def paged(blocks: Sequence[Block], page: float, measure: Measure = len) -> Iterator[Block]:
@@ -65,7 +59,7 @@ def paged(blocks: Sequence[Block], page: float, measure: Measure = len) -> Itera
         least, is_numeric = _extents(block, measure)[1], block.right_aligned
         n_keys = is_numeric.index(True) if any(is_numeric) else len(least)
         room = page - sum(least[:n_keys]) - 2 * n_keys + 2
-        parts = [[*range(n_keys), *(n_keys + j for j in part)] for part in _balanced(least[n_keys:], room)]
+        parts = [[*range(n_keys), *(n_keys + j for j in part)] for part in _parts(least[n_keys:], room)]
         for part in parts:
             yield Block(
                 block.title if part is parts[0] else f"{block.title}{CONTINUED}",

@@ -9,7 +9,16 @@ import pandas as pd
 
 from covtest.numerics._arrays import Array, ellipse_points
 from covtest.numerics._laws import Law
-from covtest.reporting._canvas import BLUE, GREY, VERMILION, literal, new_axes, outside_legend, series_style
+from covtest.reporting._canvas import (
+    BLUE,
+    GREY,
+    VERMILION,
+    legend_size,
+    literal,
+    new_axes,
+    outside_legend,
+    series_style,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +52,8 @@ def _upper_end(law: Law) -> float:
 def group_ellipses(
     groups: Mapping[str, Array], names: Sequence[Hashable], level: float, center: bool, ax: "Axes | None"
 ) -> "Axes":
-    ax, handles = new_axes(ax, 7.5, 4.5), []
+    width, height = legend_size(list(groups))
+    ax, handles = new_axes(ax, 4.9 + width, max(4.5, height)), []
     for series, rows in enumerate(groups.values()):
         points = rows - rows.mean(axis=0) if center else rows
         colour, marker, dashes = series_style(series)

@@ -2,6 +2,7 @@ import re
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -36,6 +37,51 @@ def test_each_plot_takes_and_returns_axes_and_draws_any_name(name):
     assert PLOTS[name](ax=ax) is ax
     assert ax.has_data()
     figure.canvas.draw()
+
+
+LONG_NAMES = ["relative weight", "fasting_plasma_glucose_mg_dl", "insulin", "steady state plasma glucose"]
+
+
+def many_groups(test, count):
+    rows = np.random.default_rng(0).normal(size=(8 * count, 4)) * [1, 100, 10, 0.1]
+    return test.fit(
+        pd.DataFrame(rows, columns=LONG_NAMES), [f"Chemical_Diabetic {k % count}" for k in range(len(rows))]
+    )
+
+
+def four_factors():
+    cells = pd.DataFrame({"treatment": list("ABC") * 8, "sex": np.repeat(["female", "male"], 12)})
+    test = ct.RepeatedMeasures(within={"phase": 3, "hour": 2}, resampler="asymptotic")
+    return test.fit(np.random.default_rng(0).normal(size=(24, 6)), cells)
+
+
+CROWDED = {
+    "short names": lambda: (
+        ct.CombinedTest(resampler=ct.MonteCarlo(19)).fit(X.to_numpy(), X.index % 5).plot_differences()
+    ),
+    "three differences": lambda: many_groups(ct.CombinedTest(resampler=ct.MonteCarlo(19)), 3).plot_differences(),
+    "ten differences": lambda: many_groups(ct.CombinedTest(resampler=ct.MonteCarlo(19)), 5).plot_differences(),
+    "two matrices": lambda: many_groups(ct.CovarianceTest(), 2).plot_matrices(),
+    "ellipses": lambda: many_groups(ct.CovarianceTest(), 20).plot_ellipses(),
+    "forest": lambda: many_groups(ct.CovarianceTest(), 3).contrasts(n_resamples=99).plot(),
+    "many lines": lambda: many_groups(ct.RepeatedMeasures(resampler="asymptotic"), 20).plot_means(),
+    "four factors": lambda: four_factors().plot_means(),
+}
+
+
+@pytest.mark.parametrize("name", CROWDED)
+def test_nothing_is_clipped(name):
+    figure = CROWDED[name]().figure
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert min(*drawn.min, *(figure.get_size_inches() - drawn.max)) > -0.01
+
+
+def test_too_many_lines_become_panels_on_one_scale():
+    panels = four_factors().plot_means().figure.axes
+    assert [panel.get_title("left")[-13:] for panel in panels] == [f"treatment = {level}" for level in "ABC"]
+    assert [len(panel.lines) for panel in panels] == [6] * 3
+    assert len({panel.get_ylim() for panel in panels}) == 1
 
 
 def test_the_density_is_one():

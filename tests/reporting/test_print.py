@@ -61,7 +61,7 @@ def test_a_wide_table_is_split_evenly():
         counts = [line.count("(") for line in text.splitlines() if line.startswith("AD ")]
         assert sum(counts) == d
         assert len(counts) > 1
-        assert min(counts) > 1
+        assert max(counts) - min(counts) <= 1
 
 
 def test_occasions_of_one_outcome_share_their_decimals():
@@ -101,6 +101,10 @@ def test_a_sentence_carries_the_effect_size_and_the_doubts():
     assert "dominates" in ct.CovarianceTest().fit(MIXED, LONG).apa()
     sentence = ct.CorrelationTest(random_state=0).fit(*make_frame((10, 12))).apa()
     assert all(words in sentence for words in ["effect size", "too often", "ackknife"])
+
+
+def test_a_doubt_about_every_term_is_said_once():
+    assert str(ct.CovarianceTest().fit(MIXED, CELLS).summary()).count("dominates") == 1
 
 
 def test_each_term_has_a_sentence():

@@ -284,7 +284,8 @@ class MeansTest(ResampledTest):
         x : str, optional
             The factor on the horizontal axis; by default the last within subjects, or else the first.
         by : str or list of str, optional
-            The factors that get a line for each level; by default all others.
+            The factors that get a line for each level; by default all others. Past seven lines, the first of
+            them get panels instead.
         alpha : float, default=0.05
             One minus the confidence level.
         ax : matplotlib.axes.Axes, optional
