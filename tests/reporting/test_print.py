@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import covtest as ct
-from tests.helpers import ESTIMATORS, make_frame
+from tests.helpers import ESTIMATORS, doubts, make_frame
 
 X, LABELS = make_frame((24, 29, 26))
 NAMES = ["Άλλο σωματικό βάρος", "fasting_plasma_glucose_concentration_mg_dl", "α-amylase (µg/l)", "age & height, in %"]
@@ -103,8 +103,11 @@ def test_a_sentence_carries_the_effect_size_and_the_doubts():
     assert all(words in sentence for words in ["effect size", "too often", "ackknife"])
 
 
-def test_a_doubt_about_every_term_is_said_once():
-    assert str(ct.CovarianceTest().fit(MIXED, CELLS).summary()).count("dominates") == 1
+def test_a_doubt_about_every_term_is_raised_once_and_stays_with_the_table_of_terms():
+    test = ct.CovarianceTest().fit(MIXED, CELLS)
+    assert str(test.summary()).count("dominates") == 1
+    assert "dominates" in str(test.terms().summary())
+    assert "dominates" not in doubts(test.terms)
 
 
 def test_each_term_has_a_sentence():

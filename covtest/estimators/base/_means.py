@@ -160,7 +160,7 @@ class MeansTest(ResampledTest):
         """
         if typ not in {2, 3}:
             raise ValueError(f"typ must be 2 or 3; got {typ!r}.")
-        return warned(self._terms(*self._fitted_problem(), check_flag("covariates", covariates), typ))
+        return warned(self._terms(*self._fitted_problem(), check_flag("covariates", covariates), typ), self.result_)
 
     def _terms(self, test: Self, problem: ModelProblem, covariates: bool, typ: int) -> ResultTable:
         if not (names := problem.term_names(covariates) or problem.term_names(True)):
@@ -174,7 +174,7 @@ class MeansTest(ResampledTest):
                     found[name, typ] = test._answer(problem, Hypothesis.term(name), typ, in_table=True)
         test._terms_found = found
         results = {name: found[name, typ] for name in names}
-        return tabulated_terms(results, self.result_.notes, f"Terms, Type {'I' * typ}")
+        return tabulated_terms(results, f"Terms, Type {'I' * typ}")
 
     @_factor_may_come_first
     def contrasts(

@@ -53,7 +53,7 @@ class QuadraticTest(ResampledTest):
 
     @shared_doc
     def terms(self) -> ResultTable:
-        return warned(self._terms())
+        return warned(self._terms(), self.result_)
 
     @shared_doc
     def contrasts(
@@ -73,10 +73,7 @@ class QuadraticTest(ResampledTest):
         test, sample = self._fitted_rows()
         if test._terms_found is None:
             test._terms_found = term_table(
-                lambda term: test._with(hypothesis=term)._test(sample),
-                test._resolved(sample),
-                sample,
-                self.result_.notes,
+                lambda term: test._with(hypothesis=term)._test(sample), test._resolved(sample), sample
             )
         return test._terms_found
 

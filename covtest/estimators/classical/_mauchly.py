@@ -65,7 +65,7 @@ class MauchlyTest(ClassicalTest):
         data = summarise(groups) if isinstance(groups, Sample) else groups
         assert isinstance(data, Summaries)
         results = {term: test._of_contrasts(data, contrasts, term) for term, contrasts in test._contrasts(data).items()}
-        return warned(tabulated_terms(results, self.result_.notes))
+        return warned(tabulated_terms(results), self.result_)
 
     @shared_doc
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:

@@ -1,12 +1,11 @@
 """Several results as the rows of one table."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from covtest._messages import Doubt, listing
 from covtest.reporting._blocks import Display
-from covtest.reporting._cells import printable
 from covtest.reporting._result import Result
 from covtest.reporting._sentences import SYMBOLS, Finding
 
@@ -37,13 +36,12 @@ def described(subject: str, by_row: Mapping[str, str]) -> str:
     return f"{subject}: {exceptions}; otherwise {commonest}."
 
 
-def row_doubts(notes_by_row: Mapping[str, Sequence[str]], known: Collection[str] = (), most: int = 6) -> list[str]:
-    """Say each doubt that is not `known` once, with the first of the rows that it concerns."""
+def row_doubts(notes_by_row: Mapping[str, Sequence[str]], most: int = 6) -> list[str]:
+    """Say each doubt once, with the first of the rows that it concerns."""
     concerned: dict[str, list[str]] = {}
-    said = list(map(printable, known))  # a known doubt may go on with a second opinion
     for row, notes in notes_by_row.items():
         for note in notes:
-            if isinstance(note, Doubt) and not any(text.startswith(printable(note)) for text in said):
+            if isinstance(note, Doubt):
                 concerned.setdefault(note, []).append(row)
     doubts = []
     for note, [first, *others] in concerned.items():
