@@ -70,7 +70,7 @@ SAME_DATA = {
     "a column of tuples": lambda: (X, LABELS.map(lambda label: (label, 1))),
     "a MultiIndex as groups": lambda: (X, pd.MultiIndex.from_arrays([LABELS, CODES * 0], names=["a", "b"])),
     "a list of factors": lambda: (X, [LABELS, (CODES * 0).rename("site")]),
-    "a MultiIndex as columns": lambda: (pd.concat({"pre": X}, axis=1).assign(diagnosis=LABELS), "diagnosis"),
+    "a MultiIndex as columns": lambda: (pd.concat({"pre": X, "diagnosis": LABELS.to_frame("")}, axis=1), "diagnosis"),
     "a groupby": lambda: (BOTH.groupby("diagnosis"), None),
     "a groupby of two keys": lambda: (BOTH.assign(site=1).groupby(["diagnosis", "site"])[list(X)], None),
     "labels with semicolons": lambda: (X, "k__Bacteria;p__Firmicutes;c__Bacilli;g__" + LABELS),
