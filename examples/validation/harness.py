@@ -23,7 +23,7 @@ def parse_options(description, parts):
     parser.add_argument("--runs", type=int, help="runs in each cell; by default 2,000")
     parser.add_argument("--jobs", type=int, default=-1, help="joblib workers")
     parser.add_argument("--quick", action="store_true", help="a few runs of one setting in each part")
-    parser.add_argument("--only", default="", help="only the published settings that hold this, such as 'N=50 t9'")
+    parser.add_argument("--only", default="", help="only the published settings that start so, as 'N=50 t9'")
     parser.add_argument("--out", type=Path, help="a folder for every cell as CSV, and for the plots")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
@@ -78,7 +78,9 @@ def reproduce(paper, table, design, options, published_runs, rounding):
     """Run the settings that a table has published values for; ``design`` gives their tests and scenario."""
     published = pd.read_csv(Path(__file__).parent / "published" / f"{paper}.csv", dtype={"table": str})
     settings = published[published["table"] == table].set_index(KEYS)
-    settings = settings[[options.only in f"{setting} {errors}" for _, setting, errors in settings.index]]
+    settings = settings[[f"{setting} {errors}".startswith(options.only) for _, setting, errors in settings.index]]
+    if settings.empty:
+        raise SystemExit(f"No setting of Table {table} starts with {options.only!r}.")
     cells = []
     for key, values in settings.head(1 if options.quick else None).iterrows():
         found = measure(*design(*key), key, options)
