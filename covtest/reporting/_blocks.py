@@ -111,11 +111,21 @@ def means_block(
     columns: list[list[str]] = [list(map(label_text, means.index.get_level_values(k))) for k in range(len(factors))]
     header: list[str] = list(map(str, factors))
     values, spreads = means.to_numpy(float)[:, :count], errors.to_numpy(float)[:, :count]
-    is_one_scale = spreads.mean(axis=0).max() < 5 * spreads.mean(axis=0).min()  # as occasions of one outcome are
-    for j, name in enumerate(map(column_text, means.columns[:count])):
-        alike = slice(None) if is_one_scale else j
-        form = number_format([*values[:, alike].flat, *np.repeat(spreads[:, alike], 3)])  # the errors decide
+    for j, form in enumerate(_mean_formats(values, spreads)):
+        name = column_text(means.columns[j])
         cells = zip(formatted(values[:, j].tolist(), form), formatted(spreads[:, j].tolist(), form), strict=True)
         columns.append([Compound(f"{mean} ({error})", [mean, error]) for mean, error in cells])
         header.append(Compound(name, [name, f"SE of {name}"]))
     return Block(title, header, list(zip(*columns, strict=True)), footer)
+
+
+def _mean_formats(means: Array, errors: Array) -> list[str]:
+    """Return a format for each column: the same for all if they are on one scale, as occasions of one outcome are."""
+
+    def form(columns: int | slice) -> str:
+        return number_format([*means[:, columns].flat, *np.repeat(errors[:, columns], 3)])  # the errors decide
+
+    typical = errors.mean(axis=0)
+    if typical.max() < 5 * typical.min():
+        return [form(slice(None))] * len(typical)
+    return [form(j) for j in range(len(typical))]

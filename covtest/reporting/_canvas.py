@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; markers and dashes repeat the cue.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
-_COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MARKERS, _DASHES = "os^Dv", ["-", "--", "-.", ":"]
 _LEGEND_LINES = 14
 
@@ -35,7 +35,7 @@ def literal(label: Any, width: int = 60) -> str:
 
 
 def series_style(series: int) -> tuple[str, str, str]:
-    return _COLOURS[series % len(_COLOURS)], _MARKERS[series % len(_MARKERS)], _DASHES[series % len(_DASHES)]
+    return COLOURS[series % len(COLOURS)], _MARKERS[series % len(_MARKERS)], _DASHES[series % len(_DASHES)]
 
 
 def _legend_columns(texts: Sequence[str]) -> tuple[int, int]:

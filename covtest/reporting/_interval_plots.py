@@ -9,6 +9,7 @@ import pandas as pd
 
 from covtest._messages import cell_text, label_text
 from covtest.reporting._canvas import (
+    COLOURS,
     GREY,
     VERMILION,
     legend_size,
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RATIO = "ratio of variances"
-_MOST_PANELS, _MOST_LINES = 12, 7
+_MOST_PANELS = 12
 
 
 def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | None") -> "Axes":
@@ -103,7 +104,7 @@ def _curves(frame: pd.DataFrame, factors: list[str]) -> dict[Hashable, pd.DataFr
 def _panel_factors(frame: pd.DataFrame, lines: list[str]) -> list[str]:
     """Return the leading factors that get panels instead, since more lines than colours cannot be told apart."""
     count = 0
-    while count + 1 < len(lines) and len(_curves(frame, lines[count:])) > _MOST_LINES:
+    while count + 1 < len(lines) and len(_curves(frame, lines[count:])) > len(COLOURS):
         if len(_curves(frame, ["outcome", *lines[: count + 1]])) > _MOST_PANELS:
             break
         count += 1
