@@ -17,7 +17,7 @@ from scipy import linalg
 from covtest._messages import cell_text, label_text, listing
 from covtest.hypotheses._comparisons import Cell, as_cells
 from covtest.hypotheses._design import Factors, crossed_terms
-from covtest.numerics._arrays import Array, matrix_power, reciprocal
+from covtest.numerics._arrays import Array, matrix_power, oriented, reciprocal
 from covtest.numerics._limits import GIB, check_floats
 from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause
@@ -132,7 +132,7 @@ class Model:
         for other in earlier:
             keys = self._project(cells, term.factors, [name for name in other.factors if name in term.factors])
             margins.append(np.array([[key == level for key in keys] for level in dict.fromkeys(keys)], dtype=float))
-        coding = linalg.null_space(np.vstack(margins)) if earlier else np.eye(len(cells))
+        coding = oriented(linalg.null_space(np.vstack(margins)).T).T if earlier else np.eye(len(cells))
         if not coding.size:
             raise ValueError(
                 f"The term {term.name!r} cannot be estimated: the terms before it tell its cells apart already."

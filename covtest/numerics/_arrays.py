@@ -64,10 +64,12 @@ def spectrum(gram: Array) -> Array:
 
 
 def gram_root(gram: Array) -> Array:
-    """Return R with ``R.T @ R == gram`` and one row per rank, whatever the columns' units."""
-    values, vectors = np.linalg.eigh(to_correlation(gram))
-    keep = values > values[-1] * len(values) * EPS
-    return (vectors[:, keep] * np.sqrt(values[keep])).T * np.sqrt(np.diag(gram))
+    """Return a square R with ``R.T @ R == gram``, whatever the columns' units.
+
+    It is symmetric on the correlation scale, and so unique. Eigenvectors are not: their signs, and their angles where
+    eigenvalues tie, differ between processors, and the draws of one seed would too.
+    """
+    return matrix_power(to_correlation(gram), 0.5) * np.sqrt(np.diag(gram))
 
 
 def scatter(chunks: Iterable[Array]) -> Array:
@@ -96,7 +98,7 @@ def symmetric_root(covariance: Array) -> Array:
     Eigenvalues of the matrix itself would lose a variable of small variance to round-off. So a root is taken on
     the correlation scale, and made symmetric by a rotation, which cannot change its scatter.
     """
-    root = matrix_power(to_correlation(covariance), 0.5) * np.sqrt(np.diag(covariance))
+    root = gram_root(covariance)
     left, _, right = np.linalg.svd(root)
     return (left @ right).T @ root
 
@@ -105,7 +107,14 @@ def row_basis(matrix: Array) -> Array:
     """Return orthonormal rows with the same span, whatever the length of each given row."""
     unit_rows = matrix * reciprocal(np.abs(matrix).max(axis=1, keepdims=True, initial=0.0))
     _, values, rows = np.linalg.svd(unit_rows, full_matrices=False)
-    return rows[values > 1e-9 * values.max(initial=0.0)]
+    return oriented(rows[values > 1e-9 * values.max(initial=0.0)])
+
+
+def oriented(basis: Array) -> Array:
+    """Turn orthonormal rows towards fixed directions, so that they depend on their span and not on the processor."""
+    directions = np.random.default_rng(0).standard_normal(basis.shape)  # no design is orthogonal to arbitrary ones
+    turn, triangular = np.linalg.qr(basis @ directions.T)
+    return (turn * np.sign(np.diag(triangular))).T @ basis
 
 
 def _is_null(values: Array, noise: Array | float) -> Array:
@@ -148,4 +157,4 @@ def ellipse_points(covariance: Array, radius: float, n_points: int = 200) -> Arr
     """Return the closed outline at a Mahalanobis distance of `radius` from the origin."""
     angles = np.linspace(0, 2 * np.pi, n_points)
     circle = radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    return circle @ matrix_power(to_correlation(covariance), 0.5) * np.sqrt(np.diag(covariance))
+    return circle @ gram_root(covariance)

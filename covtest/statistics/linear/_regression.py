@@ -31,6 +31,9 @@ class Regression:
         self.basis, self.triangle = linalg.qr(X, mode="economic", overwrite_a=True, check_finite=False)
         if len(dependent := np.flatnonzero(np.abs(np.diag(self.triangle)) <= 1e-7 * lengths)):
             raise DependentColumn(int(dependent[0]))
+        signs = np.sign(np.diag(self.triangle))  # round-off can choose them, and draws must not depend on it
+        self.basis *= signs
+        self.triangle *= signs[:, None]
         self.leverage = row_dots(self.basis, self.basis)
         self.weights = HC_WEIGHTS[cov_type](np.minimum(self.leverage, 1 - 1e-9), X.shape[1])
         self.origin = outcomes[0, :, 0].copy()  # differences from one value are exact under a large offset
