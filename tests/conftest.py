@@ -1,10 +1,13 @@
 import os
 
+import numpy as np
 import pytest
 from hypothesis import settings
+from scipy import stats
 from sklearn import datasets
 from threadpoolctl import threadpool_limits
 
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from tests.helpers import blas_threads
 
 os.environ["MPLBACKEND"] = "agg"
@@ -31,3 +34,12 @@ def two_blas_threads():
 @pytest.fixture(scope="session")
 def iris():
     return datasets.load_iris(return_X_y=True)
+
+
+@pytest.fixture
+def exact_draws(monkeypatch):
+    """Return a number of draws, which are then the quantiles of one normal deviation and have no Monte Carlo error."""
+    quantiles = stats.halfnorm.ppf(np.arange(1, 1000) / 1000)
+    monkeypatch.setattr(LargestDeviation, "from_limit", lambda self, rng, size: quantiles)
+    monkeypatch.setattr(LargestDeviation, "_block_size", lambda self, scheme: len(quantiles))
+    return len(quantiles)

@@ -17,7 +17,8 @@ def fitted_tests():
     wine = load_wine(as_frame=True).frame.eval("odd = index % 2 == 1")
     X, groups, cells, H = wine[["ash", "hue", "alcohol"]], wine["target"], wine[["target", "odd"]], ct.Hypothesis
     seed, backwards = {"random_state": 0}, X.cov().iloc[::-1, ::-1] * 1.1
-    return {
+    tests = {
+        "ar1": ct.CovarianceTest("ar1", resampler="asymptotic", **seed).fit(X),
         "terms": ct.CovarianceTest(**seed).fit(X, cells),
         "given": ct.CovarianceTest(H.given_matrix(backwards), **seed).fit(X),
         "structure": ct.CovarianceTest(H.linear_structure([backwards, np.eye(3)]), **seed).fit(X),
@@ -30,11 +31,16 @@ def fitted_tests():
         "published": ct.JennrichTest.from_matrices([X[:60].corr(), X[60:].corr()], [60, 118]),
         **{kind.__name__: kind().fit(X, groups) for kind in (ct.BartlettTest, ct.MauchlyTest, ct.SteigerTest)},
     }
+    if hasattr(ct, "RepeatedMeasures"):
+        tests["repeated"] = ct.RepeatedMeasures(resampler=ct.WildBootstrap(99), **seed).fit(X, groups)
+        tests["homogeneity"] = ct.HomogeneityTest(resampler=ct.Permutation(99), **seed).fit(X, groups)
+    return tests
 
 
 def numbers(test):
+    """Return the result, and those numbers of the follow-ups that are not drawn anew."""
     found = {"result": [test.statistic_, test.pvalue_], "estimates": np.array(list(test.result_.estimates.values()))}
-    for name, column in [("pairwise", "pvalue"), ("terms", "statistic"), ("contrasts", "upper")]:
+    for name, column in [("pairwise", "effect_size"), ("terms", "statistic"), ("contrasts", "estimate")]:
         with suppress(AttributeError, ValueError):
             found[name] = getattr(test, name)()[column].to_numpy()
     assert "p-value" in str(test.summary())

@@ -29,6 +29,7 @@ PRINTS = {
     "reports": "MANCATS =",
     "plots": "The pictures are in",
     "models": "Greenhouse-Geisser",
+    "sight": "crabs by sex",
     "small_groups": "Jackknife",
 }
 PAPERS = {"sattler_pauly": "2", "zimmermann": "1", "wu": "2"}

@@ -13,8 +13,9 @@ import pytest
 import covtest as ct
 from covtest._storage import _format
 from tests import stored
+from tests.helpers import doubts
 
-RELEASES = {1: "9b5690e"}
+RELEASES = {1: "9b5690e", 2: "1e1dcc2"}
 
 
 @pytest.mark.parametrize("commit", RELEASES.values())
@@ -28,12 +29,15 @@ def test_pickles_of_a_release(commit, tmp_path):
         [sys.executable, stored.__file__, tmp_path / "old"], env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True
     )
     data = (tmp_path / "old").read_bytes()
-    assert b"covtest.numerics._linear_model" in data
+    assert b"_fitted_before_format_3" not in data
     tests, expected, (table, summary, study, scenario) = pickle.loads(data)
     for name, test in tests.items():
         for copy in (test, pickle.loads(pickle.dumps(test))):
             found = stored.numbers(copy)
             assert all(found[key] == pytest.approx(values) for key, values in expected[name].items()), name
+    assert "Hypothesis.ar1() tests" in doubts(tests["ar1"].contrasts)
+    assert "CovCorTest's form" in str(tests["ar1"].summary())
+    assert "homogeneity" not in tests or "Fit it anew." in doubts(tests["homogeneity"].pairwise)
     assert all(report.as_latex() for report in (table.summary(), summary, study.summary()))
     assert ct.simulation.rejection_rate(ct.MANCOVA(), scenario.with_sizes((5, 6)), 2).n_failed == 0
 

@@ -190,7 +190,7 @@ def jackknifed(rows, ridge):
     """Return log variances and Fisher's z with their moderated jackknife variances, leaving out one row at a time."""
 
     def estimates(X):
-        scatter = (X - X.mean(axis=0)).T @ (X - X.mean(axis=0)) + ridge * np.eye(X.shape[1])
+        scatter = (X - X.mean(axis=0)).T @ (X - X.mean(axis=0)) + ridge
         return np.log(np.diag(scatter)), vech(scatter / np.sqrt(np.outer(*[np.diag(scatter)] * 2)), False)
 
     n, (logs, r) = len(rows), estimates(rows)
@@ -202,15 +202,64 @@ def jackknifed(rows, ridge):
     return (logs - np.log(n - 1), variances[0]), (np.arctanh(r), variances[1])
 
 
+def ridge_target(table):
+    Z = stats.zscore(table, ddof=1)
+    target = np.eye(Z.shape[1])
+    for j, k in zip(*np.triu_indices(len(target), 1), strict=True):
+        x, y, r = Z[:, j], Z[:, k], np.corrcoef(Z[:, j], Z[:, k])[0, 1] * (1 - 1e-6)
+        of_r = np.mean((x * y - r * (x**2 + y**2) / 2) ** 2) / (1 - r**2) ** 2
+        of_ratio = np.mean((x**2 - y**2) ** 2) / 4 / (1 - r**2)
+        target[j, k] = target[k, j] = np.sign(r) * max(1 - (1 - abs(r)) * max(of_r * of_ratio / 2, 1) ** 4, 0)
+    return target
+
+
+def permuted_squares(table, sizes, order, kind, rerank=False):
+    """Return Q for the variances (kind 0) or the correlations (1) of an aligned table, with its rows in this order."""
+    sizes, table = np.array(sizes), table / table.std(axis=0, ddof=1)
+    parts, target = np.split(table[order], sizes.cumsum()[:-1]), ridge_target(table)
+    if rerank:
+        spread = np.sqrt((sizes.sum() - 1) / (sizes.sum() - len(sizes)))
+        parts = [spread * stats.zscore(stats.rankdata(part.round(10), axis=0), ddof=1) for part in parts]
+    found = [jackknifed(part, target * (len(part) - 1) / (sizes.min() - 1))[kind] for part in parts]
+    t, v = np.swapaxes(found, 0, 1)
+    return np.sum((t - np.average(t, axis=0, weights=1 / v)) ** 2 / v, axis=0)
+
+
+def about_medians(groups):
+    return np.concatenate([X - np.median(X, axis=0) for X in groups])
+
+
 def homogeneity_squares(groups, order):
-    """Return Q for the variances and then the correlations, with the aligned rows in this order."""
-    sizes, squares = np.array([len(X) for X in groups]), []
-    tables = [X - np.median(X, axis=0) for X in groups], [stats.zscore(X, ddof=1) for X in groups]
-    for kind, table in enumerate(map(np.concatenate, tables)):
-        parts = np.split((table / table.std(axis=0, ddof=1))[order], sizes.cumsum()[:-1])
-        t, v = np.swapaxes([jackknifed(part, (len(part) - 1) / (sizes.min() - 1))[kind] for part in parts], 0, 1)
-        squares.append(np.sum((t - np.average(t, axis=0, weights=1 / v)) ** 2 / v, axis=0))
-    return np.concatenate(squares)
+    """Return Q for the variances and then the correlations."""
+    tables = about_medians(groups), np.concatenate([stats.zscore(X, ddof=1) for X in groups])
+    return np.concatenate([permuted_squares(t, list(map(len, groups)), order, kind) for kind, t in enumerate(tables)])
+
+
+def spearman_squares(groups, order):
+    table = np.concatenate([stats.zscore(stats.rankdata(X, axis=0), ddof=1) for X in groups])
+    return permuted_squares(table, list(map(len, groups)), order, 1, rerank=True)
+
+
+def component_scores(groups):
+    centred = np.concatenate([X - X.mean(axis=0) for X in groups])
+    values, vectors = np.linalg.eigh(np.corrcoef(centred.T))
+    leading = vectors[:, ::-1][:, : min(len(centred) // 4, 20, np.sum(values > 1e-9))]
+    return [X / centred.std(axis=0) @ leading for X in groups]
+
+
+def component_sum(groups, order):
+    table = about_medians(component_scores(groups))
+    return sum(permuted_squares(table, list(map(len, groups)), order, kind).sum() for kind in (0, 1))
+
+
+def limit_squares(groups):
+    """Return Q for the variances and then the correlations, with the delta method's variances."""
+    t, v = [], []
+    for X in groups:
+        r, squares = estimate(X, True), stats.zscore(X, ddof=1) ** 2
+        t.append(np.r_[np.log(X.var(axis=0, ddof=1)), np.arctanh(r)])
+        v.append(np.c_[squares, influence(X, True) / (1 - r**2)].var(axis=0, ddof=1) / len(X))
+    return np.sum((t - np.average(t, axis=0, weights=np.reciprocal(v))) ** 2 / np.array(v), axis=0)
 
 
 class Term:

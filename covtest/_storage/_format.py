@@ -23,7 +23,7 @@ from covtest.reporting._blocks import Display
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._sentences import Finding
 
-FORMAT = 2
+FORMAT = 3
 
 _CLASSES: dict[str, type] = {}
 

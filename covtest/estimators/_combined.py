@@ -88,6 +88,10 @@ class CombinedTest(ResampledTest):
         self.control = control
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
+    @property
+    def _goes_by_entries(self) -> bool:
+        return True
+
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return "equal", "covariance"
 

@@ -79,7 +79,7 @@ class CorrelationTest(QuadraticTest):
             verdict = self._assess(statistic, auto="parametric")
             return problem.result(verdict, wald_notes(problem.departure, verdict))
         verdict = self._assess(statistic, auto="taylor")
-        return problem.result(verdict, correlation_notes(sample, statistic, verdict, self._runner))
+        return problem.result(verdict, correlation_notes(sample, verdict))
 
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return self._resolved(sample).name, "pearson"

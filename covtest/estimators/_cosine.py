@@ -98,6 +98,10 @@ class CosineTest(ResampledTest):
     def _uses_ranks(self) -> bool:
         return choose("matrix", self.matrix, _MATRICES) in {"spearman", "kendall"}
 
+    @property
+    def _goes_by_entries(self) -> bool:
+        return True
+
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return "equal", choose("matrix", self.matrix, _MATRICES).replace("kendall", "spearman")
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from covtest._messages import choose
 from covtest.estimators.base._matrix_problem import MatrixProblem
 from covtest.estimators.base._quadratic import QuadraticTest
 from covtest.estimators.diagnostics._quadratic_notes import covariance_notes, wald_notes
@@ -72,6 +73,10 @@ class CovarianceTest(QuadraticTest):
         if isinstance(statistic, Wald):
             return problem.result(verdict, wald_notes(problem.departure, verdict))
         return problem.result(verdict, covariance_notes(sample, problem.departure, verdict))
+
+    @property
+    def _goes_by_entries(self) -> bool:
+        return choose("statistic", self.statistic, ("ats", "wald")) == "ats"
 
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return self._resolved(sample).name, "covariance"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from covtest._messages import choose, label_text, listing
+from covtest._messages import Doubt, choose, column_text, label_text, listing, warn_of_doubts
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, group_matrices, verdict_fields
 from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
@@ -19,6 +19,7 @@ from covtest.estimators.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
+from covtest.hypotheses._statement import combination
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MATRICES = {"covariance": "covariance", "pearson": "Pearson correlation", "spearman": "Spearman correlation"}
+
+_ByLabel = dict[Hashable, float] | None
 
 
 class HomogeneityTest(ResampledTest):
@@ -68,7 +71,9 @@ class HomogeneityTest(ResampledTest):
     .. math:: Q = \sum_i (t_i - \bar t)^2 / v_i, \qquad \bar t = \sum_i (t_i / v_i) \Big/ \sum_i (1 / v_i).
 
     The sum of Q over the variances, that over the correlations, and the largest Q are each ranked among the
-    permutations. The p-value is the share of permutations whose least rank is at most the observed one.
+    permutations. For whole covariance matrices, so is the sum of Q over the variances and correlations of the
+    pooled principal components. The p-value is the share of permutations whose least rank is at most the
+    observed one.
 
     Examples
     --------
@@ -110,6 +115,7 @@ class HomogeneityTest(ResampledTest):
         parts = dict(zip(judged.parts, verdict.pvalues.tolist(), strict=True))
         values, pvalues = plain_entries(problem.groups, *problem.compares), judged.entries.family_wise()
         names = entry_names(problem.pairs, sample.variables, "cor")
+        weights, spreads = _most_unequal(judged, parts, sample)
         return HomogeneityResult(
             test="Homogeneity test",
             hypothesis=problem.hypothesis.describe(_MATRICES[problem.kind]),
@@ -118,7 +124,10 @@ class HomogeneityTest(ResampledTest):
             pvalue_variances=parts.get("variances"),
             pvalue_correlations=parts.get("correlations"),
             pvalue_largest=parts["largest"],
-            conclusion=_conclusion(parts, names, pvalues, judged.squares),
+            pvalue_components=parts.get("components"),
+            combination=weights,
+            spreads=spreads,
+            conclusion=_conclusion(parts, names, pvalues, judged.squares) + _in_words(weights, spreads),
             entries=_entry_table(problem, names, values, pvalues, judged.entries.qvalues())._shown(
                 Display(hidden=["row", "column"], at_floor=verdict.at_floor(pvalues))
             ),
@@ -126,9 +135,20 @@ class HomogeneityTest(ResampledTest):
             **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
         )
 
+    def _stored_notes(self) -> list[str]:
+        if not self._fitted_before_format_3 or self.result_.pvalue_correlations is None:  # type: ignore[attr-defined]
+            return []
+        return [
+            Doubt(
+                "This fit was stored by a release whose test missed differences among strongly correlated variables. "
+                "Its result is kept, and its follow-ups use the corrected method. Fit it anew."
+            )
+        ]
+
     @shared_doc
     def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, sample = self._fitted_rows()
+        warn_of_doubts(self._stored_notes())
         return pairwise_table(test._test, sample, adjust, control)
 
     def contrasts(
@@ -162,7 +182,7 @@ class HomogeneityTest(ResampledTest):
         with with_cures(sample):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
             statistic = problem.deviations(compared.weights)
-        names, notes = entry_names(problem.pairs, sample.variables, "cor"), shape_notes(problem)
+        names, notes = entry_names(problem.pairs, sample.variables, "cor"), shape_notes(problem) + self._stored_notes()
         return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes, "correlation")
 
 
@@ -190,13 +210,33 @@ def _entry_table(
 
 
 def _conclusion(parts: dict[str, float], names: list[str], pvalues: Array, squares: Array) -> str:
-    overall = [f"the {part}" for part in parts if part != "largest"]
+    overall = [part for part in ("variances", "correlations") if part in parts]
     if min(parts.values()) > 0.05:
-        return f"There is no evidence that {' or '.join(overall)} differ (at the 5% level)."
-    differing = [f"the {part}" for part, pvalue in parts.items() if part != "largest" and pvalue <= 0.05]
-    sentences = [f"{' and '.join(differing).capitalize()} differ overall."] if differing else []
+        return f"There is no evidence that the {' or the '.join(overall)} differ (at the 5% level)."
+    differing = [part for part in overall if parts[part] <= 0.05]
+    sentences = [f"The {' and the '.join(differing)} differ overall."] if differing else []
     found = [names[j] for j in np.argsort(-squares)[: np.count_nonzero(pvalues <= 0.05)].tolist()]
     sentences.append(
         f"Single entries differ: {listing(found, quote=False, most=5)}" if found else "No single entry stands out"
     )
     return f"{' '.join(sentences)} (at the 5% level)."
+
+
+def _most_unequal(judged: Homogeneity, parts: dict[str, float], sample: Sample) -> tuple[_ByLabel, _ByLabel]:
+    if judged.components is None or parts["components"] > 0.05:
+        return None, None
+    weights, spreads = judged.components.most_unequal()
+    return dict(zip(sample.variables, weights.tolist(), strict=True)), dict(
+        zip(sample.labels, spreads.tolist(), strict=True)
+    )
+
+
+def _in_words(weights: _ByLabel, spreads: _ByLabel) -> str:
+    if weights is None or spreads is None:
+        return ""
+    rounded = {column_text(name): round(weight, 2) for name, weight in weights.items()}
+    shown = [name for name in sorted(rounded, key=lambda name: -abs(rounded[name])) if rounded[name]]
+    text = combination(np.array([rounded[name] for name in shown[:6]]), shown[:6])
+    rest = f" and {len(shown) - 6} smaller terms" if len(shown) > 6 else ""
+    sds = listing((f"{sd:.3g} in {label_text(label)}" for label, sd in spreads.items()), quote=False)
+    return f" A combination of the standardised variables differs in spread: {text}{rest} has an SD of {sds}."

@@ -15,6 +15,7 @@ from covtest.estimators.base._model_problem import ModelProblem, Question, cell_
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.diagnostics._mancova_checks import (
     cell_statistic,
+    combination_notes,
     first_that_exists,
     limit_notes,
     with_usable_covariates,
@@ -158,6 +159,7 @@ class MANCOVA(MeansTest):
         build = partial(cell_statistic, sample=sample, fit=fit, mix=mix, departure=departure)
         statistic, statistic_notes = first_that_exists(kind, build, ["mancats", "wald", "pillai"])
         verdict = named_exactly(self._assess(statistic, auto="asymptotic" if kind in CLASSICAL else "parametric"))
+        statistic_notes += combination_notes(verdict, build, fit.design.freedom)
 
         factor, effect = rms_factor(hypothesis, mix, sample.factors)
         residual_variances = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / fit.design.freedom

@@ -65,6 +65,10 @@ class Hypothesis:
             return self.name
         return self._arguments[1] if len(self._arguments) > 1 else "equal"
 
+    @property
+    def _is_by_ratios(self) -> bool:
+        return self.name.endswith("ar1") and bool(self._arguments)
+
     def __str__(self) -> str:
         return self.describe()
 
@@ -177,14 +181,27 @@ class Hypothesis:
         return cls("standard_toeplitz")
 
     @classmethod
-    def ar1(cls) -> "Hypothesis":
-        """The matrix is Toeplitz, and successive bands have one common ratio."""
-        return cls("ar1")
+    def ar1(cls, form: str = "structure") -> "Hypothesis":
+        """Entry (j, k) is σ² ρ^|j - k|.
+
+        Parameters
+        ----------
+        form : {"structure", "ratios"}, default="structure"
+            What is tested: each entry's distance from that value or, as in the R package CovCorTest, a Toeplitz
+            form with one ratio between successive bands. The ratios have little power, and bring a warning.
+        """
+        return cls("ar1", _form_arguments(form))
 
     @classmethod
-    def standard_ar1(cls) -> "Hypothesis":
-        """As `ar1`, with variances of 1."""
-        return cls("standard_ar1")
+    def standard_ar1(cls, form: str = "structure") -> "Hypothesis":
+        """As `ar1`, with variances of 1.
+
+        Parameters
+        ----------
+        form : {"structure", "ratios"}, default="structure"
+            As in `ar1`.
+        """
+        return cls("standard_ar1", _form_arguments(form))
 
     @classmethod
     def banded(cls, k: int) -> "Hypothesis":
@@ -325,3 +342,7 @@ class Hypothesis:
         if not callable(f) or not (jacobian is None or callable(jacobian)):
             raise TypeError("f, and jacobian if given, must be functions of the groups' matrices.")
         return cls("nonlinear", (f, jacobian))
+
+
+def _form_arguments(form: str) -> tuple[str, ...]:
+    return ("ratios",) if choose("form", form, ("structure", "ratios")) == "ratios" else ()

@@ -23,7 +23,6 @@ _ALIASES = {
 }
 _MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
 _SPELLINGS = [*WORDS, *_MEANINGS, "equal-correlated", "ar", "autoregressive"]
-_TAKES_ARGUMENTS = {name for name in WORDS if inspect.signature(getattr(Hypothesis, name)).parameters}
 
 
 def resolve_hypothesis(hypothesis: Any, n_groups: int, correlation: bool) -> tuple[Hypothesis, list[str]]:
@@ -39,17 +38,17 @@ def resolve_hypothesis(hypothesis: Any, n_groups: int, correlation: bool) -> tup
     meanings = _MEANINGS | {"equal-correlated": "equal" if n_groups > 1 else "compound_symmetry"}
     meanings |= dict.fromkeys(["ar", "autoregressive"], "ar1" if correlation else "standard_ar1")
     name = meanings.get(spelling, spelling)
-    if name == "trend":
-        return Hypothesis.trend(), []
     if name.startswith("banded"):
         raise ValueError(
             f"The hypothesis {hypothesis!r} needs a bandwidth, as in '{hypothesis}(1)' or Hypothesis.{name}(...)."
         )
-    if name in _TAKES_ARGUMENTS:
+    constructor = getattr(Hypothesis, name)
+    if any(p.default is p.empty for p in inspect.signature(constructor).parameters.values()):
         raise ValueError(f"The hypothesis {hypothesis!r} needs arguments: pass Hypothesis.{name}(...).")
+    found = constructor("ratios") if name.endswith("ar1") and spelling != name else constructor()
     if correlation or not (spelling.startswith("h") or spelling == "equal-correlated"):
-        return Hypothesis(name), []
-    return Hypothesis(name), [
+        return found, []
+    return found, [
         Doubt(
             f"{hypothesis!r} names a hypothesis about correlations, which leaves the variances free. On "
             "covariances it constrains the variances too; CorrelationTest does not."

@@ -15,8 +15,9 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._statement import equations, state
 from covtest.hypotheses._structures import structure
 from covtest.numerics._arrays import Array, Pairs, to_correlation, triangle, triangle_size
+from covtest.numerics._autoregressive import Autoregressive, BandRatios
 from covtest.numerics._limits import check_floats
-from covtest.numerics._nonlinear import BandRatios, Shape, UserFunction
+from covtest.numerics._nonlinear import Shape, UserFunction
 from covtest.numerics._operators import Dense, OffSpan, Operator, Ties, WholeTriangle
 from covtest.numerics._refusals import Cause
 
@@ -171,15 +172,19 @@ def _proportional(hypothesis: Hypothesis, layout: Layout) -> _Within:
 
 def _autoregressive(hypothesis: Hypothesis, layout: Layout) -> _Within:
     ties = structure(Hypothesis(hypothesis.name.replace("ar1", "toeplitz")), layout.variables, layout.unit)
-    if layout.d < 3:  # there are no two ratios to compare
+    if layout.d < 3:  # every Toeplitz matrix is then AR(1)
         return _of_entries(ties, layout)
-    j, k = np.append(ties.pairs[0], 0), np.append(ties.pairs[1], layout.d - 1)  # the corner is a band too
-    lags = range(0 if layout.diagonal else 1, layout.d)
-    # The ratios have no units, so the sum of squares depends on those of the covariances.
-    largest = max(layout.square, 1.0)
-    bands = [np.flatnonzero(k - j == lag) for lag in lags]
-    operator = BandRatios(ties, bands, (layout.square / largest, 1 / largest), (j, k))
-    ratios = [f"band {lag} / band {lag - 1}" for lag in lags[1:]]
+    if hypothesis._is_by_ratios:
+        return _band_ratios(ties, layout)
+    variance = None if hypothesis.name == "ar1" and layout.diagonal else 1 / layout.square
+    toeplitz = structure(Hypothesis.toeplitz(), layout.variables, layout.unit)
+    return _of_entries(Autoregressive(toeplitz, layout.d, layout.diagonal, variance), layout)
+
+
+def _band_ratios(ties: Ties, layout: Layout) -> _Within:
+    largest = max(layout.square, 1.0)  # the ratios have no units, so the sum of squares depends on the covariances'
+    operator = BandRatios(ties, layout.d, layout.diagonal, (layout.square / largest, 1 / largest))
+    ratios = [f"band {lag} / band {lag - 1}" for lag in operator.lags[1:]]
     return operator, largest, lambda: _names(ties, layout) + ratios
 
 

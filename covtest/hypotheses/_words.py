@@ -17,7 +17,7 @@ WORDS = {
     "constant_offdiagonal": "all {matrix}s between two variables are equal",
     "toeplitz": "the {matrix} matrix is Toeplitz (constant along each diagonal)",
     "standard_toeplitz": "the {matrix} matrix is Toeplitz, with ones on the diagonal",
-    "ar1": "the {matrix} matrix is AR(1): Toeplitz, with one ratio between successive bands",
+    "ar1": "the {matrix} matrix is AR(1): constant on the diagonal, and falling by one factor from band to band",
     "standard_ar1": "the {matrix} matrix is AR(1), with ones on the diagonal",
     "banded": "the {matrix} matrix is zero beyond band {0}",
     "banded_toeplitz": "the {matrix} matrix is Toeplitz, and zero beyond band {0}",

@@ -1,72 +1,12 @@
 """Nonlinear hypotheses as operators, for the delta method."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, Pairs, compress, row_basis, triangle
-from covtest.numerics._operators import Dense, Operator, RowMap, Ties
-
-
-class BandRatios(Operator):
-    """A Toeplitz structure whose successive band means also have one common ratio.
-
-    It works on features: the structure's departures, then the means of `bands`. `weights` puts the
-    departures, which have the data's units, and the ratios, which have none, on one scale.
-    """
-
-    is_linear = False
-
-    def __init__(self, ties: Ties, bands: list[Array], weights: tuple[float, float], pairs: Pairs) -> None:
-        self.ties, self.bands, self.weights, self.pairs = ties, bands, weights, pairs
-        n_ratios = len(bands) - 1
-        self.width, self.rank = ties.width + n_ratios, ties.rank + n_ratios - 1
-        flat = np.broadcast_to(ties.target, ties.width) * weights[0]
-        self.target = np.concatenate([flat, np.zeros(n_ratios)])
-
-    def features(self, rows: Array) -> tuple[Array, Array]:
-        means = np.stack([rows[..., band].mean(axis=-1) for band in self.bands], axis=-1)
-        return self.ties.centre(rows[..., : self.ties.width]), means
-
-    def values(self, estimates: Array) -> Array:
-        departures, means = self.features(estimates)
-        return self._join(departures, means[..., 1:] / means[..., :-1])
-
-    def tangent(self, estimates: Array, group: int) -> RowMap:
-        return partial(self._derivative, self.features(estimates[..., group : group + 1, :])[1])
-
-    def _derivative(self, at: Array, rows: Array) -> Array:
-        departures, means = self.features(rows)
-        ratios = at[..., 1:] / at[..., :-1]
-        return self._join(departures, (means[..., 1:] - ratios * means[..., :-1]) / at[..., :-1])
-
-    def _join(self, departures: Array, ratios: Array) -> Array:
-        ratios = ratios - ratios.mean(axis=-1, keepdims=True)
-        return np.concatenate([departures * self.weights[0], ratios * self.weights[1]], axis=-1)
-
-    def reduced(self, estimates: Array, roots: list[Array]) -> tuple[Operator, Array, list[Array]]:
-        # The departures are linear, so only their inner products matter: k coordinates hold k rows.
-        k = max(len(root) for root in roots)
-        if k >= self.ties.width:
-            return self, estimates, roots
-        small = []
-        for departures, means in map(self.features, roots):
-            turned = compress([departures.T], self.ties.width, len(means)).T
-            small.append(np.hstack([turned, np.zeros((len(means), k - turned.shape[1])), means]))
-        at = np.hstack([np.zeros((len(roots), k)), self.features(estimates)[1]])
-        return _FeatureRatios(self, k), at, small
-
-
-class _FeatureRatios(BandRatios):
-    """`BandRatios` on rows that already are features."""
-
-    def __init__(self, full: BandRatios, n_departures: int) -> None:
-        self.weights, self.n_departures = full.weights, n_departures
-
-    def features(self, rows: Array) -> tuple[Array, Array]:
-        return rows[..., : self.n_departures], rows[..., self.n_departures :]
+from covtest.numerics._arrays import Array, row_basis, triangle
+from covtest.numerics._operators import Dense, Operator, RowMap
 
 
 class Shape(Operator):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def shown_as(label: str) -> Any:
+def shown_as(label: str, default: object = MISSING) -> Any:
     """Declare a field that has its own line in the summary, and its own column in the frame."""
-    return field(metadata={"label": label})
+    return field(default=default, metadata={"label": label})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

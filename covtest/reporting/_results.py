@@ -39,7 +39,7 @@ class CombinedResult(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HomogeneityResult(Result):
-    """The `Result` of `HomogeneityTest`. Its `pvalue` is the least of the three below, which hold jointly.
+    """The `Result` of `HomogeneityTest`. Its `pvalue` is the least of the four below, which hold jointly.
 
     Attributes
     ----------
@@ -47,6 +47,11 @@ class HomogeneityResult(Result):
         Of the sum over the variances and of that over the correlations; None for a part that was not compared.
     pvalue_largest : float
         Of the entry that differs most.
+    pvalue_components : float or None
+        Of the sum over the principal components; None unless whole covariance matrices were compared.
+    combination, spreads : dict or None
+        If the components differ at the 5% level: a weight for each variable over its pooled standard deviation, and
+        each group's standard deviation of that weighted sum. It was picked for differing most, so it overstates.
     conclusion : str
         What differs, at the 5% level.
     entries : ResultTable
@@ -57,6 +62,9 @@ class HomogeneityResult(Result):
     pvalue_variances: float | None = shown_as("p-value, variances")
     pvalue_correlations: float | None = shown_as("p-value, correlations")
     pvalue_largest: float = shown_as("p-value, largest entry")
+    pvalue_components: float | None = shown_as("p-value, components", None)
+    combination: dict[Hashable, float] | None = field(default=None, repr=False)
+    spreads: dict[Hashable, float] | None = field(default=None, repr=False)
     conclusion: str = shown_as("Conclusion")
     entries: ResultTable = field(repr=False)
 

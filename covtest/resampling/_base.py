@@ -15,7 +15,7 @@ from covtest.numerics._laws import Law
 from covtest.numerics._limits import MAX_DRAWS
 from covtest.numerics._statistic import Statistic
 from covtest.resampling._parallel import Runner, generator, one_blas_thread
-from covtest.resampling._verdict import Verdict, tally
+from covtest.resampling._verdict import Verdict, tally, tied_for_largest
 
 
 class Resampler(BaseEstimator, ABC):
@@ -91,9 +91,14 @@ class Resampler(BaseEstimator, ABC):
         # Where many draws fit a block, the products are small, and BLAS threads would only wait for one another.
         with one_blas_thread if 32 <= step < count else nullcontext():
             counts, draws = tally(statistic._null_draws(partial(self._blocks, runner, count, step), count), statistic)
-        method, floor = f"{self.describe()}, {count:,} draws", statistic._resolution / (count + 1)
+        method, floor = f"{self.describe()}, {count:,} draws", self._coarseness(statistic, draws)
         pvalues = (1 + counts) / (1 + count)
         return Verdict(statistic, pvalues, self.needs, method, None, draws, count, runner.seed, floor)
+
+    def _coarseness(self, statistic: Statistic, draws: Array) -> float:
+        """Return the share of all possible draws that tie for the largest, if more of these do than by chance."""
+        tied = tied_for_largest(draws)
+        return tied / len(draws) if tied > 4 * statistic._resolution else 0.0
 
     def _blocks(self, runner: Runner, count: int, step: int, statistic: Statistic) -> Iterator[Array]:
         blocks = ((start // step, min(step, count - start)) for start in range(0, count, step))

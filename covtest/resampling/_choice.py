@@ -29,14 +29,14 @@ _NAMES: dict[type[Resampler], tuple[str, ...]] = {
 _BY_NAME = {name: kind for kind, names in _NAMES.items() for name in names}
 
 
-def resolve_resampler(resampler: Any, auto: str) -> Resampler:
-    """Return the resampler that the argument stands for; `auto` names the estimator's default."""
+def resolve_resampler(resampler: Any, auto: Resampler | str) -> Resampler:
+    """Return the resampler that the argument stands for; `auto` is the estimator's default."""
     if isinstance(resampler, Resampler):
         return resampler
     if not isinstance(resampler, str):
         raise TypeError(f"resampler must be a name or a Resampler such as WildBootstrap(); got {resampler!r}.")
     name = choose("resampler", resampler, ["auto", *_BY_NAME])
-    return _BY_NAME[auto if name == "auto" else name]()
+    return resolve_resampler(auto, auto) if name == "auto" else _BY_NAME[name]()
 
 
 def adjustable_resampler(name: str) -> Resampler:

@@ -11,10 +11,10 @@ import numpy as np
 from covtest._messages import choose
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import Law
-from covtest.numerics._statistic import Statistic, lower_edge
+from covtest.numerics._statistic import Statistic
 from covtest.resampling._base import Resampler
 from covtest.resampling._parallel import Runner
-from covtest.resampling._verdict import Verdict, tally
+from covtest.resampling._verdict import Verdict, tally, tied_for_largest
 from covtest.resampling._weights import WEIGHTS, user_weights
 
 
@@ -117,8 +117,9 @@ class WildBootstrap(Resampler):
     ----------
     n_resamples : int, optional
         Number of draws, by default 9,999.
-    weights : {"rademacher", "mammen", "normal"} or callable, default="rademacher"
-        Their distribution. ``weights(rng, shape)`` must return values with mean 0 and variance 1.
+    weights : {"rademacher", "webb", "mammen", "normal"} or callable, default="rademacher"
+        Their distribution. Rademacher's are ±1. Webb's six, ±√½, ±1 and ±√(3/2), are for few rows, whose patterns
+        of signs are too few. ``weights(rng, shape)`` must return values with mean 0 and variance 1.
     """
 
     needs = "multipliers"
@@ -136,6 +137,11 @@ class WildBootstrap(Resampler):
     def describe(self) -> str:
         name = "custom" if callable(self.weights) else choose("weights", self.weights, WEIGHTS).capitalize()
         return f"wild bootstrap ({name} weights)"
+
+    def _coarseness(self, statistic: Statistic, draws: Array) -> float:
+        is_signs = not callable(self.weights) and choose("weights", self.weights, WEIGHTS) == "rademacher"
+        # A pattern of signs and its opposite give the same draw.
+        return max(super()._coarseness(statistic, draws), 0.5 ** (statistic.n_rows - 1) if is_signs else 0.0)
 
 
 class Permutation(Resampler):
@@ -161,7 +167,7 @@ class Permutation(Resampler):
             return super()._resample(statistic, runner, count)
         total, step = round(math.exp(statistic.arrangements.log_count)), statistic._block_size(self.needs)
         counts, draws = tally(statistic._null_draws(partial(_all_arrangements, runner, total, step), total), statistic)
-        floor = float(np.mean(draws >= lower_edge(draws.max())))
+        floor = tied_for_largest(draws) / len(draws)
         method = f"{self.describe()}, all {total:,} arrangements"
         return Verdict(statistic, np.maximum(counts, 1) / total, self.needs, method, None, draws, total, None, floor)
 

@@ -16,7 +16,10 @@ KEPT_DRAWS = 10**6
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a resampler found. `pvalues` has one value for each of the statistic's scores; `scheme` is its `needs`."""
+    """What a resampler found. `pvalues` has one value for each of the statistic's scores; `scheme` is its `needs`.
+
+    `floor` is the share of all possible draws that tie for the largest, which no number of draws gets under.
+    """
 
     statistic: Statistic
     pvalues: Array
@@ -26,7 +29,7 @@ class Verdict:
     draws: Array | None = None
     n_resamples: int | None = None
     seed: int | None = None
-    smallest_pvalue: float = 0.0
+    floor: float = 0.0
 
     @property
     def pvalue(self) -> float:
@@ -44,15 +47,27 @@ class Verdict:
 
     @property
     def notes(self) -> list[str]:
-        if self.smallest_pvalue <= 0.05:
+        if self.floor >= 0.01:
+            cure = "More rows are needed."
+            if self.scheme == "multipliers" and "Webb" not in self.method:
+                cure = "WildBootstrap(weights='webb') has more."
+            return [Doubt(f"These rows allow so few distinct draws that {_no_room(self.floor)}. {cure}")]
+        if self.n_resamples is None or self.seed is None:
             return []
-        cure = "More rows are needed." if self.seed is None else "Raise n_resamples."
-        return [
-            Doubt(
-                f"With {self.n_resamples:,} resamples the smallest attainable p-value is about "
-                f"{self.smallest_pvalue:.2g}, which leaves no room to reject at the 5% level. {cure}"
-            )
-        ]
+        smallest = self.statistic._resolution / (self.n_resamples + 1)
+        note = f"With {self.n_resamples:,} resamples {_no_room(smallest)}. Raise n_resamples."
+        if smallest > 0.05:
+            return [Doubt(note)]
+        return [note] if smallest >= 0.01 and self.pvalue < 1.5 * smallest else []
+
+
+def _no_room(smallest: float) -> str:
+    consequence = ", which leaves no room to reject at the 5% level" if smallest > 0.05 else ""
+    return f"the smallest attainable p-value is about {smallest:.2g}{consequence}"
+
+
+def tied_for_largest(draws: Array) -> int:
+    return int(np.count_nonzero(draws >= lower_edge(draws.max())))
 
 
 def tally(blocks: Iterable[Array], statistic: Statistic) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from covtest.numerics._arrays import Array
 Shape = tuple[int, int]
 
 _GOLDEN = (1 + math.sqrt(5)) / 2
+_SIX_POINTS = np.outer([-1, 1], np.sqrt([0.5, 1, 1.5])).ravel()
 
 
 def _rademacher(rng: np.random.Generator, shape: Shape) -> Array:
@@ -23,11 +24,15 @@ def _mammen(rng: np.random.Generator, shape: Shape) -> Array:
     return np.where(rng.random(shape) < _GOLDEN / math.sqrt(5), 1 - _GOLDEN, _GOLDEN)
 
 
+def _webb(rng: np.random.Generator, shape: Shape) -> Array:
+    return _SIX_POINTS[rng.integers(6, size=shape)]
+
+
 def _normal(rng: np.random.Generator, shape: Shape) -> Array:
     return rng.standard_normal(shape)
 
 
-WEIGHTS = {"rademacher": _rademacher, "mammen": _mammen, "normal": _normal}
+WEIGHTS = {"rademacher": _rademacher, "mammen": _mammen, "webb": _webb, "normal": _normal}
 
 
 def user_weights(function: Callable[..., Any], rng: np.random.Generator, shape: Shape) -> Array:

@@ -13,7 +13,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 
 import covtest as ct
-from covtest.simulation import Scenario, autoregressive
+from covtest.simulation import Scenario, autoregressive, compound_symmetry
 
 
 def li_chen(first, second):
@@ -75,6 +75,19 @@ class SkewedBesideNormal(Scenario):
         return X, groups
 
 
+class Bent(Scenario):
+    """Two normal variables, and a function of the first with some noise."""
+
+    def __init__(self, sizes, bend, noise):
+        super().__init__(sizes, np.eye(3))
+        self.bend, self.noise = bend, noise
+
+    def sample(self, random_state=None):
+        X, groups = super().sample(random_state)
+        X[:, 2] = self.bend(X[:, 0]) + self.noise * X[:, 2]
+        return X, groups
+
+
 def homogeneity(draws=199, **params):
     return ct.HomogeneityTest(resampler=ct.Permutation(draws), **params)
 
@@ -125,6 +138,20 @@ def power():
         ("all variances x 1.5, d=60", 20, [ar(60, 0.6), 1.5 * ar(60, 0.6)], "normal"),
     ]:
         yield f"{n}/{n}, {setting}", errors, TESTS, Scenario((n, n), matrices, errors=errors)
+
+
+def close():
+    tests = {matrix: homogeneity(matrix=matrix) for matrix in ["covariance", "pearson"]}
+    for errors in ["normal", "lognormal"]:
+        matrices = [compound_symmetry(5, 0.99), compound_symmetry(5, 0.97)]
+        yield "30/30, all 0.99 and all 0.97", errors, tests, Scenario((30, 30), matrices, errors=errors)
+        yield "10/30, all 0.99", errors, tests, Scenario((10, 30), matrices[0], errors=errors)
+    for sizes in [(10, 40), (30, 30)]:
+        yield label(sizes), "a capped copy", tests, Bent(sizes, lambda x: x.clip(-1.8, 1.8), 0)
+    ranks = {"spearman": homogeneity(matrix="spearman")}
+    yield "100/100", "V-shaped", ranks, Bent((100, 100), lambda x: abs(x - 0.6), 0.1)
+    ranks = {"spearman": ct.HomogeneityTest(matrix="spearman", resampler=ct.MonteCarlo(199))}
+    yield "1000/1000, normal limit", "V-shaped", ranks, Bent((1000, 1000), lambda x: abs(x - 0.6), 0.1)
 
 
 def entry_errors(differs, X, groups):
@@ -182,4 +209,4 @@ def shapes():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in [level, wide, power, entries, coverage, shapes]})
+    run_parts(__doc__, {part.__name__: part for part in [level, wide, power, close, entries, coverage, shapes]})

@@ -1,4 +1,3 @@
-import re
 import tracemalloc
 from itertools import combinations
 
@@ -8,13 +7,14 @@ from scipy import stats
 
 import covtest as ct
 from covtest.estimators.base import _homogeneity_problem
+from covtest.numerics._moments import Moments
 from covtest.simulation import Scenario, autoregressive
 from covtest.statistics.entrywise._aligned import AlignedTables
 from covtest.statistics.entrywise._homogeneity import between_groups
+from covtest.statistics.entrywise._homogeneity_limit import LimitHomogeneity
+from covtest.statistics.entrywise._ranks import spearman_influence
 from tests import transcriptions as slow
 from tests.helpers import Items, doubts, level, make_frame, make_groups
-
-RNG = np.random.default_rng(0)
 
 
 class Keeping(ct.Permutation):
@@ -39,15 +39,26 @@ def fit(*data, **params):
 def test_the_fast_path_against_leaving_out_each_row(sizes, d, digits):
     groups = [X.round(digits) for X in make_groups(sizes, d)]
     result, orders, squares = kept(groups, 3)
-    assert squares == pytest.approx(np.array([slow.homogeneity_squares(groups, order) for order in orders]))
+    assert squares[:, :-1] == pytest.approx(np.array([slow.homogeneity_squares(groups, order) for order in orders]))
+    assert squares[:, -1] == pytest.approx([slow.component_sum(groups, order) for order in orders])
     observed = slow.homogeneity_squares(groups, np.arange(sum(sizes)))
     assert result.statistic == pytest.approx(observed.mean() / (len(sizes) - 1))
+
+
+@pytest.mark.parametrize(("sizes", "d"), [((12, 12), 4), ((9, 14, 11), 3)])
+@pytest.mark.parametrize("digits", [0, 9], ids=["tied", "continuous"])
+def test_spearman_ranks_each_permuted_group_anew(sizes, d, digits):
+    groups = [X.round(digits) for X in make_groups(sizes, d)]
+    result, orders, squares = kept(groups, 3, matrix="spearman")
+    assert squares[:, :-1] == pytest.approx(np.array([slow.spearman_squares(groups, order) for order in orders]))
+    assert result.statistic == pytest.approx(slow.spearman_squares(groups, range(sum(sizes))).mean() / (len(sizes) - 1))
 
 
 def test_pvalues_against_ranking_everything():
     groups = make_groups((14, 19), 4, seed=3)
     result, _, squares = kept(groups, 299)
-    Q = np.vstack([slow.homogeneity_squares(groups, np.arange(33)), squares])
+    Q = np.vstack([slow.homogeneity_squares(groups, np.arange(33)), squares[:, :-1]])
+    components = stats.rankdata(-np.r_[slow.component_sum(groups, np.arange(33)), squares[:, -1]], "max")
     pooled = np.arctanh(slow.vech(sum((len(X) - 1) * np.corrcoef(X.T) for X in groups) / 31, False))
 
     def least(*ranks):
@@ -58,9 +69,11 @@ def test_pvalues_against_ranking_everything():
         stats.rankdata(-part, "max")
         for part in (Q[:, :4].sum(1), Q[:, 4:].sum(1), Q[:, 4:] @ (1 + np.minimum(33 * pooled**2, 8)), Q.max(1))
     )
-    scores = least(variances, stats.rankdata(least(plain, weighted), "max"), largest)
+    scores = least(variances, stats.rankdata(least(plain, weighted), "max"), largest, components)
     assert result.pvalue == pytest.approx(np.mean(scores <= scores[0]))
-    assert result.pvalue == min(result.pvalue_variances, result.pvalue_correlations, result.pvalue_largest)
+    assert result.pvalue == min(
+        result.pvalue_variances, result.pvalue_correlations, result.pvalue_largest, result.pvalue_components
+    )
 
     order = np.argsort(-Q[0])
     stepped = np.maximum.accumulate([np.mean(Q[:, order[k:]].max(axis=1) >= Q[0, order[k]]) for k in range(10)])
@@ -82,13 +95,16 @@ def test_few_permutations_are_all_evaluated():
 @pytest.mark.parametrize("d", [4, 24])
 @pytest.mark.parametrize("matrix", ["covariance", "pearson", "spearman"])
 def test_units_shifts_and_the_order_of_variables(d, matrix):
-    groups, order = make_groups((10, 30), d), RNG.permutation(d)
-    units = 10.0 ** RNG.integers(-9, 9, d) * RNG.choice([-1, 1], d)
+    rng = np.random.default_rng(d)
+    groups, order = make_groups((10, 30), d), rng.permutation(d)
+    units = 10.0 ** rng.integers(-9, 9, d) * rng.choice([-1, 1], d)
     first, second = (
         fit(groups, matrix=matrix),
         fit([((X + 7 * i) * units)[:, order] for i, X in enumerate(groups)], matrix=matrix),
     )
     assert (first.statistic, first.pvalue) == pytest.approx((second.statistic, second.pvalue))
+    assert first.null_distribution == pytest.approx(second.null_distribution)
+    assert first.pvalue_components == second.pvalue_components
     for column in ["pvalue", "qvalue"]:
         assert sorted(first.entries[column]) == pytest.approx(sorted(second.entries[column]))
 
@@ -143,16 +159,35 @@ def test_a_sum_over_very_many_entries_does_not_resolve_the_bias_of_alignment():
     assert level(ct.HomogeneityTest(matrix="pearson", resampler=ct.Permutation(19)), scenario, 80) <= 0.15
 
 
-def test_long_data_take_the_normal_limit_which_agrees_with_permutations(monkeypatch):
+def test_long_data_take_the_normal_limit(monkeypatch, exact_draws):
     groups = make_groups((1500, 1200), 3, seed=1)
-    groups[1] /= 1.2
-    permuted = ct.HomogeneityTest(resampler=ct.Permutation(1999), random_state=0).fit(groups)
-    intervals = permuted.contrasts(n_resamples=1999).to_frame()
     monkeypatch.setattr(_homogeneity_problem, "permutation_seconds", lambda *_: 1.0)
-    limit = ct.HomogeneityTest(random_state=0).fit(groups)
-    assert limit.result_.method.startswith("Monte Carlo")
-    assert (limit.statistic_, limit.pvalue_) == pytest.approx((permuted.statistic_, permuted.pvalue_), abs=0.05)
-    assert limit.contrasts()["upper"].to_numpy() == pytest.approx(intervals["upper"].to_numpy(), abs=0.01)
+    test, squares = ct.HomogeneityTest(random_state=0).fit(groups), slow.limit_squares(groups)
+    assert test.result_.method.startswith("Monte Carlo")
+    assert test.statistic_ == pytest.approx(squares.mean())
+    ratios = np.log(test.contrasts(n_resamples=exact_draws).to_frame()[["estimate", "upper"]][:3].to_numpy())
+    assert ratios[:, 0] / (ratios[:, 1] - ratios[:, 0]) * stats.norm.ppf(0.975) == pytest.approx(-np.sqrt(squares[:3]))
+
+
+@pytest.mark.parametrize("noise", [1, 0.05])
+def test_the_normal_limit_of_the_components_against_that_of_their_scores(noise):
+    groups = [X * [1, 1, noise] @ [[1, 0, 1], [0, 1, 1], [0, 0, 1]] for X in make_groups((300, 200), 3)]
+    found = LimitHomogeneity(list(map(Moments, groups)), True, True, False).on_components
+    assert found == pytest.approx(slow.limit_squares(slow.component_scores(groups)).sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("digits", [0, 9], ids=["tied", "continuous"])
+def test_spearmans_influence_against_reweighting_each_row(digits):
+    [X], step = [rows.round(digits) for rows in make_groups([40], 3)], 1e-6
+
+    def weighted(w):
+        ranks = np.einsum("i,mij->mj", w, np.sign(X[:, None] - X))
+        S = np.cov(ranks.T, aweights=w)
+        return slow.vech(S / np.sqrt(np.outer(np.diag(S), np.diag(S))), False)
+
+    slopes = np.array([weighted(1 + step * row) - weighted(1 - step * row) for row in np.eye(40)]) / (2 * step)
+    [rows] = spearman_influence(Moments(stats.rankdata(X, axis=0)), np.triu_indices(3, 1))
+    assert rows == pytest.approx(slopes * np.sqrt(39 / 40), abs=1e-8)
 
 
 def test_contrasts_are_ratios_of_variances_and_differences_of_correlations():
@@ -192,28 +227,28 @@ def test_joint_coverage_under_real_differences():
 
 
 def test_only_groups_of_different_shapes_are_warned_of():
-    normal = RNG.normal(size=(40, 2, 30, 6))
+    normal = np.random.default_rng(0).normal(size=(40, 2, 30, 6))
     assert "differ in shape" in doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]]))
     assert not doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]], matrix="pearson"))
     assert sum(bool(doubts(lambda pair=pair: fit(list(pair)))) for pair in [*normal, *np.exp(normal)]) <= 3
 
 
 @pytest.mark.parametrize(
-    ("test", "matrix"),
+    ("test", "name"),
     [
-        (ct.CovarianceTest(), "covariance"),
-        (ct.CorrelationTest(), "pearson"),
-        (ct.CombinedTest(), "covariance"),
-        (ct.BoxMTest(), "covariance"),
+        (ct.CovarianceTest(), "HomogeneityTest"),
+        (ct.CorrelationTest(), "HomogeneityTest(matrix='pearson')"),
+        (ct.CombinedTest(), "HomogeneityTest"),
+        (ct.BoxMTest(), "HomogeneityTest"),
     ],
 )
-def test_a_test_in_doubt_gives_this_ones_pvalue(test, matrix):
-    groups = list(np.exp(np.random.default_rng(1).normal(size=(2, 18, 4))))
-    expected = fit(groups, matrix=matrix, resampler=ct.Permutation(499)).pvalue
-    assert re.search(f"HomogeneityTest.*p = {expected:.3f}", doubts(lambda: test.fit(groups)))
+def test_a_test_in_doubt_names_this_one_and_quotes_no_pvalue(test, name):
+    said = doubts(lambda: test.fit(list(np.exp(np.random.default_rng(1).normal(size=(2, 18, 4))))))
+    assert f"{name} is made for such data." in said
+    assert "p =" not in said
 
 
-def test_no_second_opinion_on_another_question():
+def test_it_is_not_named_on_another_question():
     assert "Homogeneity" not in doubts(lambda: ct.CovarianceTest("equal-traces").fit(make_groups((8, 9))))
 
 
@@ -231,7 +266,7 @@ def test_refusals_come_before_the_work(params, shape, message):
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=message):
-            fit(RNG.normal(size=shape), np.arange(shape[0]) % 2, **params)
+            fit(np.random.default_rng(0).normal(size=shape), np.arange(shape[0]) % 2, **params)
         assert tracemalloc.get_traced_memory()[1] < 2**26
     finally:
         tracemalloc.stop()

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy import linalg, stats
 from scipy.optimize import approx_fprime
-from sklearn.datasets import load_wine
 
 import covtest as ct
 from covtest import Hypothesis as H
@@ -29,7 +28,11 @@ GROUPS = make_groups((24, 31, 27))
     ],
 )
 def test_iris_against_covcortest(iris, kind, hypothesis, resampler, statistic, pvalue):
-    test = kind(hypothesis, resampler=resampler, random_state=0).fit(iris[0][50:], iris[1][50:])
+    """The tolerance is the error of CovCorTest's 20,000 draws; here there are enough to add next to none."""
+    test = kind(hypothesis, resampler=resampler, random_state=0)
+    if resampler != "asymptotic":
+        test.set_params(resampler__n_resamples=400_000)
+    test.fit(iris[0][50:], iris[1][50:])
     assert test.statistic_ == pytest.approx(statistic, rel=1e-10)
     assert abs(test.pvalue_ - pvalue) < 3 * np.sqrt(pvalue * (1 / 20_000 + 1 / 9999))
 
@@ -153,6 +156,12 @@ def band_ratios(theta, d):
     return np.concatenate([theta - means[k - j], ratios - ratios.mean()])
 
 
+def from_ar1(theta, d, variance=None):
+    j, k = np.triu_indices(d)
+    variance = variance or theta[j == k].mean()
+    return theta - variance * np.clip(theta[k - j == 1].mean() / variance, -1, 1) ** (k - j)
+
+
 def shapes(theta):
     matrices = theta.reshape(2, 10)
     return (slow.centring(2) @ (matrices / (matrices @ slow.vech(np.eye(4)))[:, None])).ravel()
@@ -161,8 +170,11 @@ def shapes(theta):
 @pytest.mark.parametrize(
     ("hypothesis", "groups", "f"),
     [
-        ("ar1", GROUPS[:1], lambda theta: band_ratios(theta, 4)),
-        ("ar1", make_groups([9], 5), lambda theta: band_ratios(theta, 5)),
+        ("ar1", GROUPS[:1], lambda theta: from_ar1(theta, 4)),
+        ("ar1", make_groups([9], 5), lambda theta: from_ar1(theta, 5)),
+        ("standard-ar1", [0.3 * GROUPS[0]], lambda theta: from_ar1(theta, 4, variance=1)),
+        ("fo-ar", GROUPS[:1], lambda theta: band_ratios(theta, 4)),
+        ("fo-ar", make_groups([9], 5), lambda theta: band_ratios(theta, 5)),
         ("proportional", GROUPS[:2], shapes),
     ],
 )
@@ -210,16 +222,15 @@ def test_fisher_z_sees_the_users_values_as_they_are():
 def test_the_limit_law_has_the_eigenvalues_of_the_dense_covariance():
     C = np.kron(slow.centring(3), np.eye(10))
     V = C @ linalg.block_diag(*[np.cov(slow.influence(X, False).T) / len(X) for X in GROUPS]) @ C
-    draws = np.random.default_rng(0).chisquare(1, (200_000, 30)) @ np.linalg.eigvalsh(V) / np.trace(V)
-    test = ct.CovarianceTest(resampler="asymptotic").fit(GROUPS)
-    assert test.pvalue_ == pytest.approx(np.mean(draws > test.statistic_), abs=0.004)
+    law = ct.CovarianceTest(resampler="asymptotic").fit(GROUPS).result_._law
+    assert law.weights == pytest.approx(np.linalg.eigvalsh(V)[10:] / np.trace(V))
 
 
 def test_the_closed_form_is_what_many_draws_give():
     closed = ct.CovarianceTest().fit(GROUPS).result_
-    drawn = ct.CovarianceTest(resampler=ct.ParametricBootstrap(100_000), random_state=0).fit(GROUPS).result_
+    drawn = ct.CovarianceTest(resampler=ct.ParametricBootstrap(400_000), random_state=0).fit(GROUPS).result_
     assert (closed.n_resamples, closed.seed, closed.monte_carlo_error, closed.null_distribution) == (None,) * 4
-    assert abs(closed.pvalue - drawn.pvalue) < 3 * drawn.monte_carlo_error
+    assert abs(closed.pvalue - drawn.pvalue) < 6 * drawn.monte_carlo_error
 
 
 def test_one_constraint_in_one_group_is_a_t_test_far_into_the_tail():
@@ -253,9 +264,9 @@ def test_jackknife(hypothesis, groups, C):
     assert result.pvalue == pytest.approx(stats.f.sf(*expected))
 
 
-def test_small_groups_get_the_jackknife_as_a_second_opinion():
+def test_small_groups_are_sent_to_the_jackknife():
     second = ct.CorrelationTest(resampler="jackknife").fit(GROUPS).result_
-    with pytest.warns(ct.CovtestWarning, match=f"reject too often.*own.*p = {second.pvalue:.4f}"):
+    with pytest.warns(ct.CovtestWarning, match="reject too often.*own.*resampler='jackknife'"):
         ct.CorrelationTest().fit(GROUPS)
     assert not second.notes
     assert not ct.CorrelationTest().fit(make_groups((100, 120))).result_.notes
@@ -280,14 +291,6 @@ def test_a_column_that_varies_in_one_row_has_no_jackknife():
     assert "not available" in ct.CorrelationTest().fit(groups).result_.notes[0]
     with pytest.raises(ValueError, match="Column 4 varies in only one row of group '0'"):
         ct.CorrelationTest(resampler="jackknife").fit(groups)
-
-
-def test_ar1_says_when_it_has_no_power():
-    X, cultivar = load_wine(return_X_y=True)
-    with pytest.warns(ct.CovtestWarning, match="near zero.*toeplitz"):
-        assert ct.CorrelationTest("ar1", resampler="jackknife").fit(X[cultivar == 0]).pvalue_ > 0.5
-    strong = np.random.default_rng(0).multivariate_normal(np.zeros(4), ct.simulation.autoregressive(4, 0.8), 200)
-    assert not ct.CorrelationTest("ar1").fit(strong).result_.notes
 
 
 def test_effect_sizes_can_be_read_off_the_estimates():

@@ -49,8 +49,8 @@ def test_h0_in_words():
         ("toep htoep Htoeplitz", H.toeplitz()),
         ("std-toep std_toep", H.standard_toeplitz()),
         ("const-offdiag", H.constant_offdiagonal()),
-        ("FO-ar fo-autoregressive har hautoregressive", H.ar1()),
-        ("ar autoregressive", H.standard_ar1()),
+        ("FO-ar fo-autoregressive har hautoregressive", H.ar1("ratios")),
+        ("ar autoregressive", H.standard_ar1("ratios")),
     ],
 )
 def test_names(names, hypothesis):
@@ -59,7 +59,7 @@ def test_names(names, hypothesis):
 
 def test_names_whose_meaning_depends_on_the_test():
     groups = make_groups()
-    assert statistic("ar", ct.CorrelationTest) == statistic("ar1", ct.CorrelationTest)
+    assert statistic("ar", ct.CorrelationTest) == statistic("fo-ar", ct.CorrelationTest)
     assert statistic("equal-correlated", ct.CorrelationTest, groups) == statistic("equal", ct.CorrelationTest, groups)
     assert statistic("equal-trace", data=groups) == statistic(H.equal_traces(), data=groups)
     assert statistic("equal-diagonals", data=groups) == statistic(H.equal_diagonals(), data=groups)

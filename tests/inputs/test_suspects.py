@@ -83,4 +83,4 @@ def test_honest_data_are_seldom_suspected(kind):
 def test_real_data_are_not(name, groups):
     frame = data("heplots", name).drop(columns=["rownames", "group"][: 1 + (name == "Rohwer")])
     warned = said(frame.select_dtypes("number"), frame[groups])
-    assert not warned or (name == "Diabetes" and re.fullmatch(r"Columns .* dominate .*permutations\)\.", warned))
+    assert not warned or (name == "Diabetes" and re.fullmatch(r"Columns .* dominate .*such data\.", warned))

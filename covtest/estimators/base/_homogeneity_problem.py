@@ -1,4 +1,4 @@
-"""What `HomogeneityTest` compares in a sample, and by which statistic. Other tests ask it for a second opinion."""
+"""What `HomogeneityTest` compares in a sample, and by which statistic."""
 
 from functools import cached_property
 from typing import TypeVar
@@ -40,12 +40,12 @@ class HomogeneityProblem:
         sample.require_groups("HomogeneityTest")
         sample.require_variation("so it has no log variance and no correlations")
         self.hypothesis, self.kind, self.sample = hypothesis, kind, sample
-        self.compares = self.variances, self.correlations
+        self.compares, self.is_ranks = (self.variances, self.correlations), kind == "spearman"
 
     @cached_property
     def groups(self) -> list[Moments]:
-        """The rows, for Spearman's matrix ranked within each group, once and never again."""
-        if self.kind != "spearman":
+        """The rows, for Spearman's matrix ranked within each group."""
+        if not self.is_ranks:
             return self.sample.moments
         return [Moments(stats.rankdata(group.rows, axis=0)) for group in self.sample.moments]
 
@@ -69,12 +69,14 @@ class HomogeneityProblem:
         )
 
     def statistic(self) -> Homogeneity:
-        return self._with_default_draws(PermutedHomogeneity(self.groups, *self.compares))
+        return self._with_default_draws(PermutedHomogeneity(self.groups, *self.compares, self.is_ranks))
 
     def deviations(self, weights: Array) -> LargestDeviation:
         if not self.is_long:
-            return self._with_default_draws(PermutedDeviation(self.groups, *self.compares, weights))
-        values, roots = limit_estimates(self.groups, self.sample.d if self.variances else 0, self.correlations)
+            return self._with_default_draws(PermutedDeviation(self.groups, *self.compares, self.is_ranks, weights))
+        values, roots = limit_estimates(
+            self.groups, self.sample.d if self.variances else 0, self.correlations, self.is_ranks
+        )
         is_variance = np.equal(*self.pairs)
         estimates = Estimates(values, joint_root(roots), None, ~is_variance, on_log_scale=is_variance)
         return LargestDeviation(estimates, weights, 0.0, self.sample.sizes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from covtest._messages import choose
 from covtest.estimators.base._fields import group_matrices, verdict_fields
-from covtest.estimators.diagnostics._quadratic_notes import autoregressive_notes, wide_notes
+from covtest.estimators.diagnostics._quadratic_notes import autoregressive_notes, ratio_notes, wide_notes
 from covtest.estimators.diagnostics._references import matrix_references
 from covtest.estimators.follow_ups._contrasts import Family, coverage_notes
 from covtest.hypotheses._comparisons import Comparisons, comparisons
@@ -18,9 +18,10 @@ from covtest.hypotheses._statement import resolution_notes
 from covtest.hypotheses._translation import Layout, state_of_matrices, translate
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
+from covtest.numerics._autoregressive import Autoregressive, BandRatios
 from covtest.numerics._estimates import fisher_estimates
 from covtest.numerics._influence import Influence, fisher
-from covtest.numerics._nonlinear import BandRatios, Shape
+from covtest.numerics._nonlinear import Shape
 from covtest.numerics._operators import OffSpan, Ties
 from covtest.reporting._result import Result
 from covtest.resampling._verdict import Verdict
@@ -49,7 +50,7 @@ class MatrixProblem:
             mix = mix.T @ mix  # Fisher's z is not linear, so it needs the centring form of C, not just its span
         self.departure = Departure(groups, self.constraint.operator, mix, fisher_z)
         self.notes += resolution_notes(self.hypothesis, sample.variables, sample.order_doubt)
-        self.notes += autoregressive_notes(self.departure, sample)
+        self.notes += autoregressive_notes(self.departure, sample) + ratio_notes(self.hypothesis, sample)
 
     def _matrices(self) -> Array:
         return np.array([group.matrix for group in self.groups])
@@ -116,8 +117,9 @@ class MatrixProblem:
             estimates, target = fisher_estimates(sample.moments, operator.pairs), fisher(np.asarray(target))
         else:
             estimates = operator_estimates(self.departure)
-        pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape) else None
+        pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape | Autoregressive) else None
         notes = coverage_notes(sample, 100 if self._asks_each_group else 30, about_variances=not self.is_correlation)
+        notes += ratio_notes(self.hypothesis, sample)
         kind = "" if isinstance(operator, Shape) else self._kind
         statistic = LargestDeviation(estimates, compared.weights, target, sample.sizes)
         return Family(

@@ -14,7 +14,7 @@ from covtest.estimators.base._fields import Effect
 from covtest.estimators.base._model_problem import ModelProblem, Question
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.diagnostics._mancova_checks import first_that_exists, leverage_notes
+from covtest.estimators.diagnostics._mancova_checks import combination_notes, first_that_exists, leverage_notes
 from covtest.estimators.diagnostics._model_checks import model_notes, term_notes, term_statistic
 from covtest.estimators.follow_ups._contrasts import Family, contrast_table, joint_ellipse
 from covtest.estimators.follow_ups._estimates import means_table, slopes_table
@@ -42,6 +42,8 @@ from covtest.statistics.linear._effect import TermEffect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_FEW_ROWS = 10  # whose patterns of signs put a floor of 0.002 under the p-value
 
 
 def _factor_may_come_first(method: Callable[..., ContrastTable]) -> Callable[..., ContrastTable]:
@@ -125,11 +127,15 @@ class MeansTest(ResampledTest):
         effect = TermEffect(problem.fit, question.rows, question.within, question.target)
         build = partial(term_statistic, sample=sample, effect=effect, outcomes=problem.within.outcomes)
         statistic, notes = first_that_exists(kind, build, [*kinds[:2], "pillai"])
-        resampler = resolve_resampler(self.resampler, "wild" if kind in kinds[:2] else "asymptotic")
+        weights = "webb" if problem.fit.n_rows <= _FEW_ROWS else "rademacher"
+        resampler = resolve_resampler(
+            self.resampler, WildBootstrap(weights=weights) if kind in kinds[:2] else "asymptotic"
+        )
         if in_table and resampler.needs not in {None, *statistic.offers}:
-            resampler = WildBootstrap(resampler.n_resamples)
+            resampler = WildBootstrap(resampler.n_resamples, weights)
         verdict = named_exactly(assess(statistic, resampler, self._runner))
         notes = [*leverage_notes(sample, problem.fit.leverage), *question.notes, *notes, *term_notes(effect, verdict)]
+        notes += combination_notes(verdict, build, problem.fit.freedom)
         name = "partial eta squared, mean over the outcomes" if effect.n_outcomes > 1 else "partial eta squared"
         return (
             {"effect_size": effect.partial_eta_squared, "effect_size_name": name},

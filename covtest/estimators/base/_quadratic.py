@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._matrix_problem import MatrixProblem
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.estimators.diagnostics._cures import with_cures
+from covtest.estimators.diagnostics._quadratic_notes import ratio_notes
 from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot, joint_ellipse
 from covtest.estimators.follow_ups._pairs import for_pairs, pairwise_table
 from covtest.estimators.follow_ups._terms import summary_with_terms, term_table, warned
@@ -42,7 +43,18 @@ class QuadraticTest(ResampledTest):
         test, sample = self._fitted_rows()
         if len(sample.factors) > 1 and test._resolved(sample).name in BETWEEN_GROUPS:
             return summary_with_terms(self.result_, self.result_._blocks(max_rows), self._terms, max_rows)
-        return self.result_.summary(max_rows)
+        return super().summary(max_rows)
+
+    def _fitted(self) -> tuple[Self, Groups]:
+        twin, sample = super()._fitted()
+        found = twin._resolved(sample)
+        if self._fitted_before_format_3 and found.name.endswith("ar1") and not found._is_by_ratios:
+            return twin._with(hypothesis=Hypothesis(found.name, ("ratios",))), sample  # the only form that there was
+        return twin, sample
+
+    def _stored_notes(self) -> list[str]:
+        twin, sample = self._fitted_rows()
+        return ratio_notes(twin._resolved(sample), sample) if self._fitted_before_format_3 else []
 
     @shared_doc
     def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:

@@ -14,7 +14,7 @@ from covtest._labels._matching import Position, locate
 from covtest._messages import Doubt, check_flag, check_probability, warn_of_doubts
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.diagnostics._cures import citing_doubts, with_cures
-from covtest.estimators.diagnostics._homogeneity_notes import with_second_opinion
+from covtest.estimators.diagnostics._homogeneity_notes import with_alternative
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis
@@ -44,6 +44,7 @@ class BaseTest(BaseEstimator, ABC):
     # Follow-ups use these, so that they match the result whatever is set on this object later.
     _fitted_twin: Self
     _fitted_sample: Groups
+    _fitted_before_format_3 = True  # only a stored fit lacks a value of its own
 
     @abstractmethod
     def _test(self, sample: Sample) -> Result:
@@ -97,6 +98,11 @@ class BaseTest(BaseEstimator, ABC):
         """Return the hypothesis and the matrix with which `HomogeneityTest` asks the same, if it can."""
         return None
 
+    @property
+    def _goes_by_entries(self) -> bool:
+        """Whether the statistic sums or scans a matrix's entries, and inverts nothing."""
+        return False
+
     def _forget(self) -> None:
         """Drop an earlier fit, so that a failed one cannot leave its p-value behind."""
         for name in [name for name in vars(self) if name.endswith("_") or name.startswith("_fitted")]:
@@ -106,14 +112,15 @@ class BaseTest(BaseEstimator, ABC):
         twin = self._frozen()
         with citing_doubts(sample), with_cures(sample):
             result = twin._test(sample)
-        return self._record(twin, sample, with_second_opinion(result, sample, twin._like_homogeneity(sample)))
+        result = with_alternative(result, sample, twin._like_homogeneity(sample), twin._goes_by_entries)
+        return self._record(twin, sample, result)
 
     def _frozen(self) -> Self:
         """Return a copy in which all is settled that must stay the same between a fit and its follow-ups."""
         return copy(self)
 
     def _record(self, twin: Self, sample: Groups, result: Result) -> Self:
-        self._fitted_twin, self._fitted_sample = twin, sample
+        self._fitted_twin, self._fitted_sample, self._fitted_before_format_3 = twin, sample, False
         self.result_, self.statistic_, self.pvalue_ = result, result.statistic, result.pvalue
         self.n_features_in_ = len(sample.input_names)
         if (names := sample.feature_names()) is not None:
@@ -204,7 +211,11 @@ class BaseTest(BaseEstimator, ABC):
     @shared_doc
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
         self._fitted()
-        return self.result_.summary(max_rows)
+        return Summary(self.result_._blocks(max_rows), [*self.result_.notes, *self._stored_notes()])
+
+    def _stored_notes(self) -> list[str]:
+        """Say what is now known against the method of a fit that an earlier release stored."""
+        return []
 
     def apa(self, alpha: float = 0.05) -> str:
         """Report the test in one sentence; see `Result.apa`."""

@@ -1,6 +1,8 @@
-"""Where `HomogeneityTest` is itself in doubt, and what it says where another test is."""
+"""Where `HomogeneityTest` is itself in doubt, and where it sees more than another test."""
 
 from dataclasses import replace
+
+import numpy as np
 
 from covtest._messages import Doubt, is_quiet
 from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
@@ -8,15 +10,10 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._diagnostics import mean_kurtosis
 from covtest.numerics._shapes import shapes_differ
-from covtest.reporting._cells import pvalue
 from covtest.reporting._result import Result
-from covtest.resampling._choice import assess
-from covtest.resampling._parallel import Runner
-from covtest.resampling._resamplers import Permutation
 from covtest.resampling._verdict import Verdict
-from covtest.statistics.entrywise._homogeneity import Homogeneity
 
-_OPINION_DRAWS, _OPINION_SECONDS = 499, 0.25
+_MOST_SCANNED = 200  # variables; the tests for wider data form no matrix
 
 
 def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict) -> list[str]:
@@ -50,28 +47,34 @@ def shape_notes(problem: HomogeneityProblem) -> list[str]:
     ]
 
 
-def with_second_opinion(result: Result, sample: Groups, like: tuple[str, str] | None) -> Result:
-    """Name `HomogeneityTest` in a result's first doubt about its method. `like` is the same question put to it."""
+def with_alternative(result: Result, sample: Groups, like: tuple[str, str] | None, by_entries: bool) -> Result:
+    """Name `HomogeneityTest` where a result is in doubt, or may be blind. `like` is the same question put to it."""
+    if like is None or not isinstance(sample, Sample) or is_quiet():
+        return result
     doubts = [note for note in result.notes if isinstance(note, Doubt) and note not in sample.notes]
-    if like is None or not doubts or not isinstance(sample, Sample) or is_quiet():
+    blind_spot = _blind_spot(sample) if by_entries and result.pvalue > 0.05 and like == ("equal", "covariance") else ""
+    if not (doubts or blind_spot) or not _is_answered(sample, *like):
         return result
+    name = "HomogeneityTest" if like[1] == "covariance" else f"HomogeneityTest(matrix={like[1]!r})"
+    notes = [Doubt(f"{note} {name} is made for such data.") if note in doubts[:1] else note for note in result.notes]
+    return replace(result, notes=(*notes, f"{blind_spot} {name} looks there too.") if blind_spot else tuple(notes))
+
+
+def _is_answered(sample: Sample, hypothesis: str, kind: str) -> bool:
     try:
-        problem = HomogeneityProblem(Hypothesis(like[0]), like[1], sample)
-        opinion = _opinion(problem, problem.statistic())
-    except ValueError:  # it refuses these data, so it is no cure
-        return result
-    return replace(
-        result, notes=tuple(Doubt(f"{note} {opinion}") if note is doubts[0] else note for note in result.notes)
+        HomogeneityProblem(Hypothesis(hypothesis), kind, sample).statistic()
+    except ValueError:
+        return False
+    return True
+
+
+def _blind_spot(sample: Sample) -> str:
+    if sample.d > _MOST_SCANNED:
+        return ""
+    pooled = np.average([group.matrix(None) for group in sample.moments], axis=0, weights=sample.sizes)
+    if (largest := np.abs(np.triu(pooled, 1)).max()) < 0.8:
+        return ""
+    return (
+        f"The variables are strongly correlated (up to {largest:.2f}). Groups then often differ in a narrow direction, "
+        "which hardly moves an entry, and which this test can miss."
     )
-
-
-def _opinion(problem: HomogeneityProblem, statistic: Homogeneity) -> str:
-    name = "HomogeneityTest"
-    if problem.kind != "covariance":
-        name += f" on the {problem.kind.capitalize()} correlations"
-    if problem.seconds_per_draw * _OPINION_DRAWS > _OPINION_SECONDS:
-        return f"{name} is made for such data."
-    found = assess(statistic, Permutation(_OPINION_DRAWS), Runner(seed=0)).pvalue
-    shown = pvalue(found, is_floor=found == 1 / (_OPINION_DRAWS + 1))
-    relation = "" if shown.startswith("<") else "= "
-    return f"{name}, which is made for such data, gives p {relation}{shown} ({_OPINION_DRAWS} permutations)."

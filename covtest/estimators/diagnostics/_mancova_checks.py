@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from covtest._messages import Doubt, listing
+from covtest._messages import Doubt, is_quiet, listing
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, dependent_columns, numerical_rank, spans, to_correlation
 from covtest.numerics._moments import Moments
@@ -17,8 +17,12 @@ from covtest.statistics.linear._cell_bootstraps import MeanWald
 from covtest.statistics.linear._cell_model import Design, Fit
 from covtest.statistics.linear._classical import CLASSICAL, ClassicalStatistic
 from covtest.statistics.linear._mancats import MANCATS
+from covtest.statistics.linear._screen import wald_screen
+from covtest.statistics.linear._term_statistics import TermATS, TermMANCATS
 
 Built = tuple[Statistic, list[str]]  # with the notes on it
+
+_MOST_SCREENED = 10**9  # rows × estimates², a fraction of a second
 
 NORMAL_THEORY = "This statistic assumes normal errors with one covariance matrix for all groups; the default does not."
 
@@ -184,3 +188,24 @@ def limit_notes(kind: str, sample: Sample, verdict: Verdict) -> list[str]:
             "rejects too often. Use the default parametric bootstrap."
         )
     ]
+
+
+def combination_notes(verdict: Verdict, build: Callable[[str], Built], freedom: int) -> list[str]:
+    """Say so if the Wald statistic would plainly see what one that ignores the outcomes' correlations does not."""
+    statistic = verdict.statistic
+    if not isinstance(statistic, MANCATS | TermMANCATS | TermATS) or verdict.pvalue <= 0.001 or is_quiet():
+        return []
+    size = statistic.estimate.size
+    if not 1 < size <= freedom or statistic.n_rows * size**2 > _MOST_SCREENED:
+        return []
+    if wald_screen(statistic.estimate, statistic.influence, freedom) > min(0.005, verdict.pvalue / 50):
+        return []
+    try:
+        build("wald")
+    except ValueError:  # it is no cure for these data
+        return []
+    note = (
+        f"A combination of the columns differs far more than any single one. The {statistic.name} ignores how they are "
+        "correlated, and so has little power against that. Use statistic='wald'."
+    )
+    return [Doubt(note) if verdict.pvalue > 0.05 else note]

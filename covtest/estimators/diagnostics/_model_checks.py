@@ -203,6 +203,4 @@ def slope_notes(sample: Sample, model: Model, cov_type: str) -> list[str]:
         return []
     terms = [term.variables for term in wider.terms]
     design = " + ".join(":".join(name if name.isidentifier() else f"`{name}`" for name in term) for term in terms)
-    return [
-        Doubt(f"The data speak against common slopes (p = {max(found, 0.001):.3f}). The design '{design}' frees them.")
-    ]
+    return [Doubt(f"The data speak against common slopes. The design '{design}' frees them.")]

@@ -7,20 +7,15 @@ from covtest.estimators.diagnostics._cures import with_cures
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._schemes import has_scheme
 from covtest.inputs._sample import Sample
+from covtest.numerics._autoregressive import Autoregressive, BandRatios
 from covtest.numerics._diagnostics import has_few_values
-from covtest.numerics._nonlinear import BandRatios
+from covtest.numerics._influence import JackknifeInfluence
 from covtest.numerics._refusals import Cause
-from covtest.reporting._cells import pvalue
-from covtest.resampling._choice import assess
-from covtest.resampling._parallel import Runner
-from covtest.resampling._resamplers import Jackknife
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.quadratic._departure import Departure
-from covtest.statistics.quadratic._form import QuadraticForm
 from covtest.statistics.quadratic._rows import InfluenceRows
 
 _ENOUGH_FOR_COVARIANCES: dict[str | None, int] = {"multipliers": 100, "permutations": 10}
-_MOST_JACKKNIFE_TERMS = 2 * 10**8  # a few seconds; the note must not cost far more than the test
 
 
 def covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> list[str]:
@@ -37,7 +32,7 @@ def covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> 
     return notes
 
 
-def correlation_notes(sample: Sample, statistic: QuadraticForm, verdict: Verdict, runner: Runner) -> list[str]:
+def correlation_notes(sample: Sample, verdict: Verdict) -> list[str]:
     smallest, enough = min(sample.sizes), 100
     if verdict.scheme == "taylor":
         enough = 30 if len(sample.sizes) > 1 else 25
@@ -47,20 +42,18 @@ def correlation_notes(sample: Sample, statistic: QuadraticForm, verdict: Verdict
         Doubt(
             f"The smallest group has {smallest} rows, and under {enough} this published method "
             "can reject too often. Jackknife, covtest's own unpublished method for small groups, "
-            + _jackknife_opinion(sample, statistic, runner)
+            + _jackknife_cure(sample)
         )
     ]
 
 
-def _jackknife_opinion(sample: Sample, statistic: QuadraticForm, runner: Runner) -> str:
-    if statistic.n_rows * statistic.departure.operator.n_entries > _MOST_JACKKNIFE_TERMS:
-        return "takes longer on data of this size. Ask for it with resampler='jackknife'."
+def _jackknife_cure(sample: Sample) -> str:
     try:
         with with_cures(sample):
-            found = assess(statistic, Jackknife(), runner).pvalue
+            JackknifeInfluence.of_groups(sample.moments)
     except ValueError as error:
         return f"is not available here. {error}"
-    return f"gives p = {pvalue(found)}. Ask for it with resampler='jackknife'.".replace("= <", "<")
+    return "keeps its level. Ask for it with resampler='jackknife'."
 
 
 def wald_notes(departure: Departure, verdict: Verdict) -> list[str]:
@@ -88,9 +81,22 @@ def wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> list
     ]
 
 
+def ratio_notes(hypothesis: Hypothesis, sample: Sample) -> list[str]:
+    if not hypothesis._is_by_ratios or sample.d < 3:
+        return []
+    return [
+        Doubt(
+            "This is CovCorTest's form of AR(1), which compares ratios of bands and hardly ever rejects compound "
+            f"symmetry. Hypothesis.{hypothesis.name}() tests the structure itself."
+        )
+    ]
+
+
 def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
     """Warn if a band mean near zero lets the variance of one ratio swamp the statistic."""
     operator = departure.operator
+    if isinstance(operator, Autoregressive) and operator.variance is None:
+        sample.require_any_variation("so its matrix has no ratio between bands")
     if not isinstance(operator, BandRatios):
         return []
     first_band, notes = int(departure.groups[0].is_correlation), list[str]()
@@ -101,7 +107,7 @@ def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
         if (zero := np.abs(means) <= 1e-12 * errors).any():
             raise ValueError(
                 f"The mean of band {zero.argmax() + first_band} is zero in {sample.group_name(group)}, so the "
-                "ratios that AR(1) compares are undefined. Use the hypothesis 'toeplitz'."
+                "ratios that AR(1) compares are undefined. Use the hypothesis 'ar1'."
             )
         variances = np.sum(operator.tangent(departure.estimates, group)(root) ** 2, axis=0)
         weakest = int(np.argmax(errors / np.abs(means)))
@@ -110,9 +116,9 @@ def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
                 Doubt(
                     f"The mean of band {weakest + first_band} is near zero in {sample.group_name(group)}, so the "
                     "variance of its ratio swamps the statistic and the test has almost no power. A large "
-                    "p-value is no support for AR(1); test the weaker 'toeplitz' too."
+                    "p-value is no support for AR(1)."
                 )
             )
     if not first_band:
-        return [*notes, "AR(1) on covariances adds entries to unit-free ratios, so the statistic depends on units."]
+        return [*notes, "This form adds covariances to unit-free ratios, so the statistic depends on units."]
     return notes

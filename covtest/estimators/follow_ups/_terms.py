@@ -40,7 +40,7 @@ def tabulated_terms(results: Mapping[str, Result], title: str = "Terms") -> Resu
 
 
 def _new_doubts(table: ResultTable, result: Result) -> list[str]:
-    """Return the table's doubts that the fit has not raised. Those may go on with a second opinion."""
+    """Return the table's doubts that the fit has not raised. Those may go on to name another test."""
     raised = list(map(printable, result.notes))
     doubts = {note: printable(note.split(": ", 1)[-1]) for note in table.notes if isinstance(note, Doubt)}
     return [note for note, text in doubts.items() if not any(old.startswith(text) for old in raised)]

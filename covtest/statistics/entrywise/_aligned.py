@@ -8,39 +8,66 @@ import numpy as np
 from covtest.numerics._arrays import Array, reciprocal, spans
 from covtest.numerics._moments import Moments
 from covtest.numerics._statistic import block_size
-from covtest.statistics.entrywise._jackknife import Estimated, FisherCorrelations, log_variances, strips
+from covtest.statistics.entrywise._jackknife import Estimated, FisherCorrelations, centred_batch, log_variances, strips
+from covtest.statistics.entrywise._ranks import Reranking
+from covtest.statistics.entrywise._ridge import ridge_target
 
 
 class AlignedTables:
-    """A table for the variances and one for the correlations; either may be left out.
+    """A table for the variances and one for the correlations; either may be left out, or both be the same.
 
     Both are divided by their pooled standard deviations. The entries are the variances, then the correlations row
-    by row. The ridge of a group grows with its size, so that all groups are shrunk alike.
+    by row. The ridge of a group grows with its size, so that all groups are shrunk alike; that of the variances is
+    `variance_ridge` times as large. A table of correlations that `is_ranks` is ranked anew in each group. `pooled`
+    is the ridge's target, if that is known.
     """
 
     def __init__(
-        self, variances: Array | None, correlations: Array | None, sizes: Sequence[int], ridge: float = 1.0
+        self,
+        variances: Array | None,
+        correlations: Array | None,
+        sizes: Sequence[int],
+        is_ranks: bool = False,
+        variance_ridge: float = 1.0,
+        pooled: Array | None = None,
     ) -> None:
-        self.variances, self.correlations = _pooled_scale(variances), _pooled_scale(correlations)
+        self.variances = _pooled_scale(variances)
+        self.correlations = self.variances if correlations is variances else _pooled_scale(correlations)
         self.sizes, self.spans = tuple(sizes), spans(sizes)
-        self.ridges = [ridge * (n - 1) / (min(sizes) - 1) for n in sizes]
+        self.ridges, self.variance_ridge = [(n - 1) / (min(sizes) - 1) for n in sizes], variance_ridge
         self.d = next(table for table in (variances, correlations) if table is not None).shape[1]
         self.n_variances = 0 if variances is None else self.d
         self.strips = [] if correlations is None else strips(self.d)
         self.n_entries = self.n_variances + sum(len(places) for _, places in self.strips)
+        if pooled is None:
+            pooled = np.zeros((0, 0)) if self.correlations is None else ridge_target(self.correlations)
+        self.pooled = pooled
+        self.reranking = Reranking(self.correlations, sizes) if is_ranks and self.correlations is not None else None
 
     def evaluate(self, orders: Array, compare: Callable[[list[Estimated]], Array]) -> Array:
         """Regroup the rows by each order, and return what `compare` makes of the groups' estimates of each entry."""
-        groups = [(orders[:, span], ridge) for span, ridge in zip(self.spans, self.ridges, strict=True)]
-        found = []
-        if self.variances is not None:
-            found.append(compare([log_variances(self.variances, rows, ridge) for rows, ridge in groups]))
-        if self.correlations is not None:
-            tables = [FisherCorrelations(self.correlations, rows, ridge) for rows, ridge in groups]
-            for rows, places in self.strips:
-                values = compare([table.strip(rows) for table in tables])
-                found.append(values.reshape(*values.shape[:-2], -1).take(places, axis=-1))
+        variances, correlations = [], []
+        for span, ridge in zip(self.spans, self.ridges, strict=True):
+            if self.variances is not None:
+                batch = centred_batch(self.variances, orders[:, span])
+                variances.append(log_variances(batch, ridge * self.variance_ridge))
+            if self.correlations is not None:
+                if self.reranking:
+                    batch = self.reranking.batch(orders[:, span], self.correlations.dtype)
+                elif self.correlations is not self.variances:
+                    batch = centred_batch(self.correlations, orders[:, span])
+                correlations.append(FisherCorrelations(batch, ridge, self.pooled))
+        found = [compare(variances)] if variances else []
+        for rows, places in self.strips:
+            values = compare([group.strip(rows) for group in correlations])
+            found.append(values.reshape(*values.shape[:-2], -1).take(places, axis=-1))
         return np.concatenate(found, axis=-1)
+
+    @property
+    def shrinkage(self) -> float:
+        """The factor by which the ridge shrinks the difference of two standardised groups' correlations."""
+        n = sum(self.sizes)
+        return 1 - 1 / ((min(self.sizes) - 1) * (n - 1) / (n - len(self.sizes)) + 1)
 
     @property
     def unpermuted(self) -> Array:
@@ -57,13 +84,16 @@ class AlignedTables:
         Draws that equal the observed value must count, and round-off would hide them. So groups must be too large,
         and tied values too few, for that to happen. A jackknife variance also loses digits as r nears ±1.
         """
-        if self.correlations is None or self.n_entries <= 500 or min(self.sizes) < 15:
+        if self.correlations is None or min(self.sizes) < 15:
             return self
         if _has_many_ties(self.correlations) or _lost_precision(self.correlations, self.sizes) > 4096:
             return self
         single = copy(self)
-        single.correlations = self.correlations.astype(np.float32)
-        single.variances = None if self.variances is None else self.variances.astype(np.float32)
+        single.correlations, single.pooled = self.correlations.astype(np.float32), self.pooled.astype(np.float32)
+        if self.variances is self.correlations:
+            single.variances = single.correlations
+        elif self.variances is not None:
+            single.variances = self.variances.astype(np.float32)
         return single
 
 
@@ -74,9 +104,9 @@ def _has_many_ties(table: Array) -> bool:
 
 
 def _lost_precision(table: Array, sizes: Sequence[int]) -> float:
-    """Return n / (1 - r²)² for the largest pooled r, after the ridge: the factor by which round-off grows."""
-    largest = np.abs(np.triu(table.T @ table, 1)).max() / (len(table) - 1) * (1 - 1 / min(sizes))
-    return float(max(sizes) / (1 - largest**2) ** 2)
+    """Return n / (1 - r²)² for the largest pooled r: the factor by which round-off grows."""
+    largest = np.abs(np.triu(Moments(table).matrix(None), 1)).max()
+    return float(max(sizes) / max(1 - largest**2, 1e-9) ** 2)
 
 
 def _pooled_scale(table: Array | None) -> Array | None:

@@ -1,4 +1,4 @@
-"""covtest's test of equal matrices: a studentised Q for each entry, and the most extreme of three summaries of them."""
+"""covtest's test of equal matrices: a studentised Q for each entry, and the most extreme of a few summaries of them."""
 
 import math
 from abc import ABC
@@ -12,6 +12,7 @@ from covtest.numerics._influence import fisher
 from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Simulate, Statistic, lower_edge, snap
+from covtest.statistics.entrywise._components import Components
 from covtest.statistics.entrywise._entry_pvalues import EntryPvalues
 from covtest.statistics.entrywise._jackknife import Estimated
 
@@ -37,13 +38,16 @@ def between_groups(groups: list[Estimated]) -> Array:
 class Homogeneity(Statistic, ABC):
     """The least rank, among the draws, of the sum of Q over the variances, that over the correlations, and the largest.
 
-    A draw is the Q of every entry, since ranks need all draws together. Ties in the least rank are broken by the
-    product of the ranks, and a rank is reported as -log10 of its share, so that large values speak against H0.
+    Where both are compared, so is the sum over the variances and correlations of the principal components. A draw is
+    the Q of every entry and then that sum, since ranks need all draws together. Ties in the least rank are broken by
+    the product of the ranks, and a rank is reported as -log10 of its share, so that large values speak against H0.
 
     Attributes
     ----------
     squares
         The observed Q of each entry: `n_variances` variances, then the correlations.
+    components, on_components
+        The principal components, if they are compared, and the observed sum of Q over them, or else 0.
     parts
         The names of the parts that these entries have, in the order of the p-values.
     entries
@@ -52,12 +56,14 @@ class Homogeneity(Statistic, ABC):
 
     name = "mean Q per degree of freedom"
     squares: Array
+    components: Components | None
+    on_components: float
     entries: EntryPvalues
 
     def __init__(self, sizes: Sequence[int], n_variances: int, correlation_rows: Sequence[Moments]) -> None:
         self.sizes, self.n_variances, self._correlation_rows = tuple(sizes), n_variances, correlation_rows
         self.parts = [name for name, has in [("variances", n_variances), ("correlations", correlation_rows)] if has]
-        self.parts.append("largest")
+        self.parts += ["largest", "components"] if n_variances and correlation_rows else ["largest"]
 
     @property
     def _reported(self) -> float:
@@ -65,7 +71,7 @@ class Homogeneity(Statistic, ABC):
 
     @property
     def _values_per_draw(self) -> int:
-        return len(self.squares)
+        return len(self.squares) + 1
 
     @cached_property
     def _weights(self) -> Array:
@@ -82,11 +88,12 @@ class Homogeneity(Statistic, ABC):
             weights[self.n_variances :, 2] = 1 + np.minimum(clarity, _MOST_CLEAR)
         return weights
 
-    def _summaries(self, squares: Array) -> Array:
-        return np.column_stack([squares @ self._weights, squares.max(axis=1)])
+    def _summaries(self, draws: Array) -> Array:
+        squares = draws[:, :-1]
+        return np.column_stack([squares @ self._weights, squares.max(axis=1), draws[:, -1]])
 
     def _observed_summaries(self) -> Array:
-        return self._summaries(self.squares[None])
+        return self._summaries(np.append(self.squares, self.on_components)[None])
 
     def _has_all_draws(self, n_resamples: int) -> bool:
         return False
@@ -96,19 +103,19 @@ class Homogeneity(Statistic, ABC):
             raise Refusal(f"Ranking {n_resamples:,} draws is past the limit of {2**23:,}.", Cause.MANY_DRAWS)
         is_complete = self._has_all_draws(n_resamples)  # the observed order is then one of the draws
         self.entries, summaries = EntryPvalues(self.squares, len(self.sizes), is_complete), [self._observed_summaries()]
-        for squares in simulate(self):
-            summaries.append(self._summaries(squares))
-            self.entries.add(squares)
+        for draws in simulate(self):
+            summaries.append(self._summaries(draws))
+            self.entries.add(draws[:, :-1])
         ranks = self._part_ranks(np.concatenate(summaries), slice(int(is_complete), None))
         scores = -np.log10(_with_ties_broken(ranks) / (n_resamples + 2))
         self._part_scores, self.observed = scores[0], float(scores[0].max())
         return iter([scores[1:].max(axis=1)])
 
     def _part_ranks(self, summaries: Array, among: slice) -> Array:
-        variances, plain, weighted, largest = (_ranks(column, among) for column in summaries.T)
+        variances, plain, weighted, largest, components = (_ranks(column, among) for column in summaries.T)
         # The two sums over the correlations are first made one part, so that the others pay nothing for the second.
         correlations = _ranks(-_with_ties_broken(np.column_stack([plain, weighted])).min(axis=1), among)
-        by_name = {"variances": variances, "correlations": correlations, "largest": largest}
+        by_name = {"variances": variances, "correlations": correlations, "largest": largest, "components": components}
         return np.column_stack([by_name[name] for name in self.parts])
 
     @property

@@ -1,17 +1,22 @@
 """The test of equal matrices on long data, where permutations cost too much and are not needed."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, triangle
+from covtest.numerics._arrays import Array, compress, diagonal_first, triangle
 from covtest.numerics._estimates import check_joint_root
 from covtest.numerics._influence import CorrelationInfluence
 from covtest.numerics._moments import Moments
 from covtest.numerics._normals import normals
 from covtest.numerics._statistic import block_size
 from covtest.numerics._taylor import TaylorErrors
+from covtest.statistics.entrywise._components import Components
 from covtest.statistics.entrywise._homogeneity import Homogeneity, between_groups
+from covtest.statistics.entrywise._ranks import spearman_influence
+
+_LEAST_EIGENVALUE = 1e-6  # the error of a narrower component is lost in the round-off of the entries' errors
 
 
 class LimitHomogeneity(Homogeneity):
@@ -19,20 +24,31 @@ class LimitHomogeneity(Homogeneity):
 
     offers = frozenset({"limit draws"})
 
-    def __init__(self, groups: Sequence[Moments], variances: bool, correlations: bool) -> None:
+    def __init__(self, groups: Sequence[Moments], variances: bool, correlations: bool, is_ranks: bool) -> None:
         n_variances = groups[0].d if variances else 0
         super().__init__([group.n for group in groups], n_variances, groups if correlations else ())
-        self.values, self.roots = limit_estimates(groups, n_variances, correlations)
+        self.values, self.roots = limit_estimates(groups, n_variances, correlations, is_ranks)
+        self.n_entries = self.values.shape[1]
+        self.components = Components(groups, _LEAST_EIGENVALUE) if "components" in self.parts else None
+        if self.components:
+            weights = self.components.weights / self.components.sd[:, None]
+            values, roots = zip(*map(partial(_of_scores, weights), groups, self.roots), strict=True)
+            self.values, self.roots = (
+                np.hstack([self.values, values]),
+                list(map(np.hstack, zip(self.roots, roots, strict=True))),
+            )
         self.variances = [
             np.sum(root**2, axis=0) + 1e-8 / group.n for root, group in zip(self.roots, groups, strict=True)
         ]
-        self.squares = self._compare(list(self.values.copy()))
+        [observed] = self._compare(list(self.values[:, None].copy()))
+        self.squares, self.on_components = observed[:-1], float(observed[-1])
 
     def _compare(self, estimates: list[Array]) -> Array:
         pairs = zip(estimates, self.variances, strict=True)
-        return between_groups(
+        squares = between_groups(
             [(values, np.broadcast_to(variances, values.shape).copy()) for values, variances in pairs]
         )
+        return np.column_stack([squares[:, : self.n_entries], squares[:, self.n_entries :].sum(axis=1)])
 
     def from_limit(self, rng: np.random.Generator, size: int) -> Array:
         return self._compare([normals(rng, (size, len(root))) @ root for root in self.roots])
@@ -41,17 +57,43 @@ class LimitHomogeneity(Homogeneity):
         return block_size(self.values.size, sum(root.size for root in self.roots))
 
 
-def limit_estimates(groups: Sequence[Moments], n_variances: int, correlations: bool) -> tuple[Array, list[Array]]:
+def limit_estimates(
+    groups: Sequence[Moments], n_variances: int, correlations: bool, is_ranks: bool
+) -> tuple[Array, list[Array]]:
     """Return the groups' log variances and Fisher's z, and a root of each group's covariance by the delta method."""
     pairs = triangle(groups[0].d if correlations else 0, diagonal=False)
     check_joint_root([group.n for group in groups], len(pairs[0]) + groups[0].d)
     values, roots = [], []
     for group in groups:
-        errors = TaylorErrors.of(CorrelationInfluence(group), pairs)
-        slopes = np.maximum(1 - errors.correlations**2, 1e-6)[:, None]
-        logs = 2 * np.log(np.maximum(group.sd, 1e-150))
-        values.append(
-            np.concatenate([logs[:n_variances], np.arctanh(np.clip(errors.correlations, -1 + 5e-7, 1 - 5e-7))])
-        )
-        roots.append(np.vstack([errors.variances[:n_variances], errors.linear / slopes]).T)
+        if is_ranks:
+            r, root = group.matrix(None)[pairs], compress(spearman_influence(group, pairs), group.n, len(pairs[0]))
+        else:
+            errors = TaylorErrors.of(CorrelationInfluence(group), pairs)
+            r, root = errors.correlations, np.vstack([errors.variances[:n_variances], errors.linear]).T
+        root[:, n_variances:] /= _slopes(r)
+        values.append(_transformed(group.sd[:n_variances], r))
+        roots.append(root)
     return np.array(values), roots
+
+
+def _transformed(sd: Array, r: Array) -> Array:
+    return np.concatenate([2 * np.log(np.maximum(sd, 1e-150)), np.arctanh(np.clip(r, -1 + 5e-7, 1 - 5e-7))])
+
+
+def _slopes(r: Array) -> Array:
+    """Return the change in r for a unit of Fisher's z."""
+    return np.maximum(1 - r**2, 1e-6)
+
+
+def _of_scores(weights: Array, group: Moments, root: Array) -> tuple[Array, Array]:
+    """Carry a group's estimates and their root over to the scores ``rows @ weights``, which needs no rows."""
+    d, m = weights.shape
+    R, weights, (j, k) = group.matrix(None), weights * group.sd[:, None], triangle(d, diagonal=False)
+    errors = np.empty((len(root), d, d))  # of the covariances over the standard deviations
+    errors[:, range(d), range(d)] = root[:, :d]
+    errors[:, j, k] = errors[:, k, j] = root[:, d:] * _slopes(R[j, k]) + R[j, k] * (root[:, j] + root[:, k]) / 2
+    sd = np.sqrt(np.maximum(np.diag(weights.T @ R @ weights), 1e-8))
+    weights, (j, k) = weights / sd, triangle(m, diagonal=False)
+    r, found = (weights.T @ R @ weights)[j, k], (weights.T @ errors @ weights)[:, *diagonal_first(m)]
+    found[:, m:] = (found[:, m:] - r * (found[:, j] + found[:, k]) / 2) / _slopes(r)
+    return _transformed(sd, r), found

@@ -3,7 +3,8 @@
 A batch is laid out as (rows, tables, variables), so that sums over rows run along long lines of memory. A table has
 n rows y, centred anew. With s = Σ y² + ridge, u = y / √s and c = n / (n - 1), leaving out row i takes c u_i² off each
 column's sum of squares. The ridge keeps variances above zero and correlations inside ±1, which permuted
-groups of tied values would otherwise reach.
+groups of tied values would otherwise reach. It pulls correlations towards the pooled ones: pulled towards zero, 0.99
+and 0.97 would look alike.
 """
 
 import numpy as np
@@ -20,11 +21,11 @@ def _column_sums(batch: Array) -> Array:
     return (np.ones(len(batch), batch.dtype) @ batch.reshape(len(batch), -1)).reshape(batch.shape[1:])
 
 
-def _centre(table: Array, rows: Array, out: Array) -> Array:
+def centred_batch(table: Array, rows: Array) -> Array:
     """Gather a batch of the table's rows, given as (tables, n), and centre it."""
-    table.take(rows.T, axis=0, out=out, mode="clip")  # any other mode would work on a copy
-    out -= _column_sums(out) / len(out)
-    return out
+    batch = table.take(rows.T, axis=0)
+    batch -= _column_sums(batch) / len(batch)
+    return batch
 
 
 def moderated(spread: Array, n: int, normal_theory: float) -> Array:
@@ -34,11 +35,9 @@ def moderated(spread: Array, n: int, normal_theory: float) -> Array:
     return spread
 
 
-def log_variances(table: Array, rows: Array, ridge: float) -> Estimated:
+def log_variances(batch: Array, ridge: float) -> Estimated:
     """Return log(s / (n - 1)), and Miller's jackknife of it, which is that of log(1 - c u²)."""
-    size, n = rows.shape
-    squares = _centre(table, rows, np.empty((n, size, table.shape[1]), table.dtype))
-    squares *= squares
+    n, squares = len(batch), np.square(batch)
     sums = _column_sums(squares) + ridge
     squares *= -n / (n - 1) / sums
     squares += 1
@@ -54,12 +53,13 @@ class FisherCorrelations:
     of a itself would be near n, and lose the digits of a sum that is near 1 / n.
     """
 
-    def __init__(self, table: Array, rows: Array, ridge: float) -> None:
-        size, n = rows.shape
-        factors = np.empty((5, n, size, table.shape[1]), table.dtype)
-        root_c_u, e, b, ab, b2 = factors
-        squares = np.square(_centre(table, rows, root_c_u), out=b2)
-        root_c_u *= np.sqrt(n / (n - 1) / (_column_sums(squares) + ridge))
+    def __init__(self, batch: Array, ridge: float, pooled: Array) -> None:
+        n, size, d = batch.shape
+        factors = np.empty((5, n, size, d), batch.dtype)
+        y, e, b, ab, b2 = factors
+        self.scale = np.sqrt(ridge / (_column_sums(np.square(batch, out=b2)) + ridge))
+        np.multiply(batch, ridge**-0.5, out=y)  # so that the ridge adds `pooled` itself to the products
+        self.pooled, root_c_u = pooled, batch * (self.scale * (n / (n - 1) / ridge) ** 0.5)
         a2 = np.divide(1, np.subtract(1, np.square(root_c_u, out=ab), out=ab), out=ab)
         a = np.sqrt(a2, out=e)
         np.square(np.multiply(root_c_u, a, out=b), out=b2)
@@ -67,7 +67,7 @@ class FisherCorrelations:
         e -= 1
         self.n, self.factors = n, factors.swapaxes(1, 2)
         # Σ e and Σ e² between ones, so that a product of two columns adds variable j's to variable k's.
-        self.margins = np.ones((2, size, 3, table.shape[1]), table.dtype)
+        self.margins = np.ones((2, size, 3, d), batch.dtype)
         self.margins[:, :, 1] = _column_sums(e), np.einsum("isj,isj->sj", e, e)
 
     def strip(self, rows: slice) -> Estimated:
@@ -75,7 +75,9 @@ class FisherCorrelations:
         n, columns = self.n, slice(rows.start, None)
         r, ee, bb, abab, b2b2 = self.factors[..., rows].mT @ self.factors[..., columns]
         total, squares = self.margins[..., :2, rows].mT @ self.margins[..., 1:, columns]
-        r *= (n - 1) / n
+        r += self.pooled[rows, columns]
+        r *= self.scale[:, rows, None]
+        r *= self.scale[:, None, columns]
         total += ee  # Σ (aa - 1)
         total *= r
         total -= bb  # Σ δ
@@ -91,6 +93,8 @@ class FisherCorrelations:
         total *= total
         total *= 1 / n
         squares -= total
+        if r.dtype == np.float64:  # of duplicated columns, which keep double precision, only round-off is left
+            np.maximum(squares, 1e-13, out=squares)
         # A logarithm is several times faster than NumPy's artanh.
         above, below = np.add(1, r, out=total), np.subtract(1, r, out=abab)
         z = np.log(np.divide(above, below, out=r), out=r)

@@ -1,12 +1,12 @@
 """Simultaneous ratios of variances and differences of correlations, calibrated by permutations."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from covtest.numerics._arrays import Array, triangle
 from covtest.numerics._estimates import Estimates
-from covtest.numerics._influence import fisher
 from covtest.numerics._limits import check_floats
 from covtest.numerics._moments import Moments
 from covtest.numerics._permutations import Regroupings
@@ -15,38 +15,43 @@ from covtest.statistics.entrywise._aligned import AlignedTables, about_medians, 
 from covtest.statistics.entrywise._jackknife import Estimated
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 
-_RIDGE = 0.01  # an estimate must not be shrunk, but tied values must not make a permuted one infinite
+_VARIANCE_RIDGE = 0.01  # a ratio is not shrunk, so nor must its error be; but a permuted variance must not be 0
 
 
 class PermutedDeviation(LargestDeviation):
     """Differences of log variances and of Fisher's z, over their moderated jackknife errors.
 
     The largest is referred to that among permuted groups. Each group is first put on one scale for the variances
-    too, so that the draws show the errors of the estimates, and not the groups' real differences.
+    too, so that the draws show the errors of the estimates, and not the groups' real differences. Observed and
+    permuted correlations have the same ridge. It shrinks all differences by one factor, which the results undo.
     """
 
     offers = frozenset({"permutations"})
 
-    def __init__(self, groups: Sequence[Moments], variances: bool, correlations: bool, weights: Array) -> None:
-        sizes, d = tuple(group.n for group in groups), groups[0].d
-        spreads = (
-            about_medians(groups) / np.repeat([group.sd for group in groups], sizes, axis=0) if variances else None
+    def __init__(
+        self, groups: Sequence[Moments], variances: bool, correlations: bool, is_ranks: bool, weights: Array
+    ) -> None:
+        sizes, sds = tuple(group.n for group in groups), np.array([group.sd for group in groups])
+        spreads = about_medians(groups) / np.repeat(sds, sizes, axis=0) if variances else None
+        self.tables = AlignedTables(
+            spreads, standardised(groups) if correlations else None, sizes, is_ranks, _VARIANCE_RIDGE
         )
-        self.tables = AlignedTables(spreads, standardised(groups) if correlations else None, sizes, _RIDGE)
         self.arrangements = Regroupings(sizes)
         check_floats(8 * len(weights) * self.tables.n_entries, "The table of contrasts", Cause.JOINT_ROOT)
-        values = plain_entries(groups, variances, correlations)
-        is_variance = np.arange(values.shape[1]) < (d if variances else 0)
-        values[:, is_variance], values[:, ~is_variance] = (
-            np.log(values[:, is_variance]),
-            fisher(values[:, ~is_variance]),
-        )
+        values, self._variances = self.tables.evaluate(self.tables.unpermuted, partial(np.stack, axis=1))[:, :, 0]
+        is_variance = np.arange(values.shape[1]) < self.tables.n_variances
+        if variances:
+            values[:, is_variance] = 2 * np.log(sds)
         estimates = Estimates(values, np.zeros((0, *values.shape)), None, ~is_variance, on_log_scale=is_variance)
         super().__init__(estimates, weights, 0.0, sizes)
 
     def _spread(self) -> tuple[Array, Array]:
-        variances = self.tables.evaluate(self.tables.unpermuted, lambda groups: np.array([v for _, v in groups]))[:, 0]
-        return variances, np.sqrt(self.weights**2 @ variances)
+        return self._variances, np.sqrt(self.weights**2 @ self._variances)
+
+    def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
+        factors = np.where(self.estimates.on_fisher_scale, self.tables.shrinkage, 1.0)
+        estimate, lower, upper = super().intervals(null_draws, alpha) / factors
+        return estimate, lower, upper
 
     def from_permutations(self, permutations: Array) -> Array:
         return np.sqrt(self.tables.evaluate(permutations, self._largest_square).max(axis=1))

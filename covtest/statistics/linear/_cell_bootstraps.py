@@ -23,6 +23,14 @@ class MeanStatistic(Statistic):
         self.fit, self.mix, self.departure = fit, mix, departure
         self.design, self.sizes = fit.design, tuple(fit.design.sizes.tolist())
 
+    @property
+    def estimate(self) -> Array:
+        return (self.mix @ self.departure).ravel()
+
+    def influence(self) -> Iterator[Array]:
+        """Yield rows whose scatter is the sandwich of `estimate`."""
+        return self.fit.sandwich_rows(self.mix, self.fit.residuals)
+
     @cached_property
     def _roots(self) -> list[Array]:
         roots = []
@@ -59,7 +67,7 @@ class MeanWald(MeanStatistic):
         if self.rank > self.design.freedom + len(mix):
             raise SingularCovariance(self.design.freedom, self.rank)
         check_side(len(mix) * fit.d, Cause.SANDWICH)
-        found = numerical_rank(to_correlation(scatter(fit.sandwich_rows(mix, fit.residuals))))
+        found = numerical_rank(to_correlation(scatter(self.influence())))
         if found < self.rank:
             raise SingularCovariance(found, self.rank)
 

@@ -137,10 +137,7 @@ class MANCATS(MeanStatistic):
         r, d = len(self.mix), self.fit.d
         check_side(min(self.n_rows, r * d), Cause.SANDWICH_SPECTRUM)
         whiten = np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances)))
-        chunks = (
-            (whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T
-            for chunk in self.fit.sandwich_rows(self.mix, self.fit.residuals)
-        )
+        chunks = ((whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T for chunk in self.influence())
         gram = scatter([np.concatenate(list(chunks)).T] if self.n_rows < r * d else chunks)
         return ChiSquareMixture(spectrum(gram))
 

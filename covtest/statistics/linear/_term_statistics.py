@@ -5,7 +5,7 @@ residuals has the shape (draws, columns of YK', rows), and comes in chunks of ro
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property, reduce
 
 import numpy as np
@@ -46,6 +46,17 @@ class TermStatistic(Statistic, ABC):
     @abstractmethod
     def _forms(self, values: Array, sandwiches: Array) -> Array:
         """Return the statistic for values of shape (draws, columns, rank)."""
+
+    @property
+    def estimate(self) -> Array:
+        return self.effect.value.ravel()
+
+    def influence(self) -> Iterator[Array]:
+        """Yield rows whose scatter is the sandwich of `estimate`."""
+        for rows in slices(self.n_rows, self.estimate.size, least=64):
+            yield (self.weighted[rows, :, None, None] * self.effect.residuals[rows, None]).reshape(
+                -1, self.estimate.size
+            )
 
     def _parts(self, size: int) -> list[slice]:
         return list(slices(self.n_rows, size * self.width, 2**17, least=64))

@@ -1,0 +1,38 @@
+"""The matrix towards which the ridge pulls each group's correlations. No permutation changes it."""
+
+import numpy as np
+
+from covtest.numerics._arrays import Array
+from covtest.numerics._moments import Moments
+
+_OF_IDENTITY = 1e-6  # for columns that are duplicates
+
+
+def ridge_target(table: Array) -> Array:
+    """Return the pooled correlations, each moved towards zero as far as a few rows decide it.
+
+    Columns that agree in all but a few rows, as a score and its capped copy do, can agree in all of a real group. In
+    a permuted group they never do, since its rows were standardised apart. The real groups would stand out under H0,
+    unless the ridge hides that. The two constants were set by simulation; docs/validation.md has the rates.
+    """
+    moments = Moments(table)
+    r = moments.matrix(None) * (1 - _OF_IDENTITY)
+    distance = (1 - np.abs(r)) * np.maximum(_instability(moments, r) / 2, 1) ** 4
+    target = np.sign(r) * np.maximum(1 - distance, 0)
+    np.fill_diagonal(target, 0.0)  # strips run through the diagonal, where Fisher's z must stay finite too
+    return target
+
+
+def _instability(moments: Moments, r: Array) -> Array:
+    """Return the variance of each correlation times that of the ratio of its two SDs, over those on normal data.
+
+    They are the means of (xy - r (x² + y²) / 2)² over (1 - r²)², and of (x² - y²)² / 4 over 1 - r².
+    """
+    even, odd = np.zeros((2, *r.shape))
+    for scores in moments.scores(moments.scale(None)):
+        squares = scores**2
+        even += squares.T @ squares
+        odd += (squares * scores).T @ scores
+    fourths = np.add.outer(np.diag(even), np.diag(even))
+    of_correlation = even - r * (odd + odd.T) + r**2 * (fourths + 2 * even) / 4
+    return of_correlation * (fourths - 2 * even) / (4 * moments.n**2 * (1 - r**2) ** 3)
