@@ -72,14 +72,14 @@ def test_the_equicoordinate_form_against_the_multivariate_normal():
     V = sum(np.cov(part.T) / len(part) for part in rows)
     gaps = np.r_[first.var(0, ddof=1) - second.var(0, ddof=1), slow.estimate(first, True) - slow.estimate(second, True)]
     bound = np.max(np.abs(gaps) / np.sqrt(np.diag(V))) * np.sqrt(np.diag(V))
-    result = ct.CombinedTest(resampler=ct.MonteCarlo(99_999), random_state=0).fit([first, second]).result_
+    result = ct.CombinedTest(resampler=ct.MonteCarlo(999_999), random_state=0).fit([first, second]).result_
     assert result.statistic == pytest.approx(bound[0] / np.sqrt(V[0, 0]))
     assert result.pvalue == pytest.approx(
         1 - stats.multivariate_normal(cov=V).cdf(bound, lower_limit=-bound), abs=0.005
     )
 
 
-@pytest.mark.parametrize("resampler", ["taylor", "MC"])
+@pytest.mark.parametrize("resampler", [ct.TaylorMonteCarlo(49_999), ct.MonteCarlo(49_999)])
 def test_both_orders_find_a_larger_spread(resampler):
     narrow, wide = np.random.default_rng(0).normal(size=(2, 60, 3)) * np.array([1, 3])[:, None, None]
     test = ct.CombinedTest(resampler=resampler, random_state=0)

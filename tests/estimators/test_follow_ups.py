@@ -114,28 +114,28 @@ def test_estimates_are_plain_differences(name, entry, value):
     )
 
 
-def test_a_single_mean_contrast_is_welchs_t_test():
+def test_a_single_mean_contrast_is_welchs_t_test(exact_draws):
     first, second = make_groups((8, 13), 1)
     [row] = (
         ct.MANCOVA(cov_type="HC2", random_state=0)
         .fit([first, second])
-        .contrasts(n_resamples=400_000)
+        .contrasts(n_resamples=exact_draws)
         .to_frame()
         .itertuples()
     )
     welch = stats.ttest_ind(first[:, 0], second[:, 0], equal_var=False)
-    assert row.pvalue == pytest.approx(welch.pvalue, abs=0.003)
-    assert (row.lower, row.upper) == pytest.approx(tuple(welch.confidence_interval()), abs=0.015)
+    assert row.pvalue == pytest.approx(np.ceil(1000 * welch.pvalue) / 1000)
+    assert (row.lower, row.upper) == pytest.approx(tuple(welch.confidence_interval()))
 
 
-def test_a_single_correlation_gets_the_jackknife_interval_of_fishers_z():
+def test_a_single_correlation_gets_the_jackknife_interval_of_fishers_z(exact_draws):
     [rows] = make_groups([25], 2)
     left_out = np.arctanh([slow.estimate(np.delete(rows, k, 0), True)[0] for k in range(25)])
     half = stats.t.ppf(0.975, 24) * np.sqrt(24 * left_out.var())
     test = ct.CorrelationTest(H.given_matrix([[1, 0.3], [0.3, 1]]), random_state=0).fit(rows)
-    [row] = test.contrasts(n_resamples=400_000).to_frame().itertuples()
+    [row] = test.contrasts(n_resamples=exact_draws).to_frame().itertuples()
     expected = np.tanh(np.arctanh(slow.estimate(rows, True)) + np.array([0, -half, half])) - 0.3
-    assert (row.estimate, row.lower, row.upper) == pytest.approx(expected, abs=0.001)
+    assert (row.estimate, row.lower, row.upper) == pytest.approx(expected)
 
 
 def test_one_group_rows_are_departures_from_h0():

@@ -75,7 +75,7 @@ ON_TIED_DATA = {
     **{name: (CASES[name][0], ALONE) for name in ["block diagonal", "equal blocks", "sphericity", "cosine, blocks"]},
     **{name: (CASES[name][0], TIED) for name in ["proportional", "nonlinear"]},
     "taylor": (ct.CorrelationTest(resampler=ct.TaylorMonteCarlo(99)), TIED),
-    "combined": (ct.CombinedTest(resampler=ct.MonteCarlo(99)), TIED),
+    "combined": (ct.CombinedTest(resampler=ct.MonteCarlo(99)), TIED.with_sizes((900, 720))),
     "mancats": (ct.MANCOVA(resampler=ct.ParametricBootstrap(39)), SMALL_AND_TIED),
     "mancats, wild": (ct.MANCOVA(resampler=ct.WildBootstrap(39)), SMALL_AND_TIED),
     "cosine, symmetry": (ct.CosineTest("cs", resampler=ct.Permutation(39)), Items([60], compound_symmetry(4, 0.5))),

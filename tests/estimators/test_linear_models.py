@@ -214,12 +214,12 @@ def test_contrasts_by_label(design):
     )
 
 
-def test_contrasts_of_any_model_have_welchs_degrees_of_freedom():
+def test_contrasts_of_any_model_have_welchs_degrees_of_freedom(exact_draws):
     tables = [
-        fit(design, cov_type="HC2", random_state=0).contrasts("a", n_resamples=99_999).to_frame()
+        fit(design, cov_type="HC2", random_state=0).contrasts("a", n_resamples=exact_draws).to_frame()
         for design in ("a * b", "a / b")
     ]
-    assert tables[0]["upper"].to_numpy() == pytest.approx(tables[1]["upper"].to_numpy(), abs=0.01)
+    assert tables[0]["upper"].to_numpy() == pytest.approx(tables[1]["upper"].to_numpy())
 
 
 @pytest.mark.parametrize("design", ["a + x", "a + b + x"])

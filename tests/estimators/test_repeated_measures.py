@@ -164,15 +164,15 @@ def test_post_hoc_contrasts():
     assert found("phase", by="arm", trend=1)["linear at arm = b"] == pytest.approx(change["b"] / 2)
 
 
-def test_a_change_is_a_paired_t_test_and_between_groups_welchs():
+def test_a_change_is_a_paired_t_test_and_between_groups_welchs(exact_draws):
     pair, rows = Y[:17, 0, :2], ARM[:17]
     change, options = pair[:, 0] - pair[:, 1], {"within": {"time": 2}, "cov_type": "HC2"}
     for test, expected in [
         (fit(pair, None, **options), stats.ttest_1samp(change, 0)),
         (fit(pair, rows, **options), stats.ttest_ind(change[:7], change[7:], equal_var=False)),
     ]:
-        [row] = test.contrasts(n_resamples=400_000).to_frame().itertuples()
-        assert (row.lower, row.upper) == pytest.approx(tuple(expected.confidence_interval()), abs=0.015)
+        [row] = test.contrasts(n_resamples=exact_draws).to_frame().itertuples()
+        assert (row.lower, row.upper) == pytest.approx(tuple(expected.confidence_interval()))
 
 
 def test_a_trend_is_a_test_of_each_subjects_slope():

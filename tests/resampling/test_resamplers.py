@@ -75,8 +75,11 @@ class Signs(ct.Resampler):
 
 @pytest.mark.parametrize("kind", [ct.CovarianceTest, ct.CorrelationTest, ct.MANCOVA])
 def test_a_resampler_of_ones_own(kind):
-    own, wild = (kind(resampler=resampler, random_state=0).fit(GROUPS).result_ for resampler in [Signs(), "wild"])
-    assert own.pvalue == pytest.approx(wild.pvalue, abs=0.025)
+    same = ct.WildBootstrap(weights=lambda rng, shape: rng.choice([-1.0, 1.0], shape))
+    same_blocks = type("SameBlocks", (Signs,), {"needs": "multipliers"})()
+    own, blocked, wild = (kind(resampler=r, random_state=0).fit(GROUPS).result_ for r in [Signs(), same_blocks, same])
+    assert blocked.pvalue == wild.pvalue
+    assert own.null_distribution[:20] == pytest.approx(wild.null_distribution[:20])
     assert own.method == "Signs, 9,999 draws"
 
 
@@ -101,9 +104,9 @@ def test_refusals(test, message):
         test.fit(GROUPS)
 
 
-@pytest.mark.parametrize(("name", "third"), [("rademacher", 0), ("mammen", 1), ("normal", 0)])
+@pytest.mark.parametrize(("name", "third"), [("rademacher", 0), ("webb", 0), ("mammen", 1), ("normal", 0)])
 def test_the_moments_of_the_weights(name, third):
-    weights = WEIGHTS[name](np.random.default_rng(0), (1001, 499))
+    weights = WEIGHTS[name](np.random.default_rng(0), (4001, 499))
     assert [np.mean(weights**power) for power in (1, 2, 3)] == pytest.approx([0, 1, third], abs=0.02)
 
 

@@ -39,13 +39,19 @@ def test_errors_are_standardised(errors, law):
     assert stats.kstest(X[:, 0] * law.std() + law.mean(), law.cdf).pvalue > 0.001
 
 
+def exactly_white(rng, shape):
+    """Errors whose own mean is 0, whose own covariance is the identity, and which have no trend."""
+    drawn = np.column_stack([np.ones(shape[0]), np.arange(shape[0]), rng.normal(size=shape)])
+    return np.linalg.qr(drawn)[0][:, 2:] * np.sqrt(shape[0] - 1)
+
+
 def test_means_covariances_and_slopes():
-    z, covariances = np.linspace(-1, 1, 60_000), [toeplitz(2), [[1, 0.5], [0.5, 0.25]]]
-    X, groups = Scenario((30_000, 30_000), covariances, [[0, 1], [2, 3]], "gamma", z, [[4, 5]]).sample(0)
+    z, covariances = np.linspace(-1, 1, 60), [toeplitz(2), [[1, 0.5], [0.5, 0.25]]]
+    X, groups = Scenario((30, 30), covariances, [[0, 1], [2, 3]], exactly_white, z, [[4, 5]]).sample(0)
     result = ct.MANCOVA(resampler="asymptotic").fit(X, groups, covariates=z).result_
-    assert result.adjusted_means.to_numpy() == pytest.approx(np.array([[0, 1], [2, 3]]), abs=0.04)
-    assert result.slopes.to_numpy() == pytest.approx(np.array([[4, 5]]), abs=0.04)
-    assert np.array(list(result.estimates.values())) == pytest.approx(np.array(covariances), abs=0.04)
+    assert result.adjusted_means.to_numpy() == pytest.approx(np.array([[0, 1], [2, 3]]))
+    assert result.slopes.to_numpy() == pytest.approx(np.array([[4, 5]]))
+    assert np.array(list(result.estimates.values())) == pytest.approx(np.array(covariances) * 29 / 28)
 
 
 def test_from_data_keeps_sizes_names_and_shapes_and_equalises_covariances():
@@ -75,9 +81,9 @@ def test_from_wide_data_with_factors_and_covariates():
 
 def test_mixed_units_lose_no_variable():
     correlations, variances = autoregressive(3, 0.5), [2.5e9, 1, 1e-6]
-    rows, _ = Scenario([40_000], ct.simulation.with_variances(correlations, variances)).sample(0)
-    assert rows.var(axis=0) == pytest.approx(variances, rel=0.03)
-    assert np.corrcoef(rows.T) == pytest.approx(correlations, abs=0.02)
+    rows, _ = Scenario([40], ct.simulation.with_variances(correlations, variances), errors=exactly_white).sample(0)
+    assert rows.var(axis=0, ddof=1) == pytest.approx(variances)
+    assert np.corrcoef(rows.T) == pytest.approx(correlations)
 
 
 def test_from_data_says_which_hypotheses_it_leaves_false():
