@@ -47,10 +47,19 @@ class Autoregressive(_OfBands):
     ρ is kept within ±1, beyond which no AR(1) lies. Its powers would otherwise swamp the statistic's variance.
     """
 
+    listed: Array | None = None  # set where these bands are values of their own
+
     def __init__(self, ties: Ties, d: int, diagonal: bool, variance: float | None) -> None:
         super().__init__(ties, d, diagonal)
         self.variance, self.width = variance, self.n_entries
         self.rank = self.width - (2 if variance is None else 1)
+
+    def by_band(self) -> "Autoregressive":
+        """Return the same as departures from Toeplitz form, and then of the bands that σ² and ρ are not fitted to."""
+        apart = copy(self)
+        apart.listed = (self.lags > 1) | ((self.lags == 0) & (self.variance is not None))
+        apart.width = self.ties.width + int(apart.listed.sum())
+        return apart
 
     def _parameters(self, means: Array) -> tuple[Array | float, Array]:
         """Return σ² and ρ."""
@@ -73,6 +82,8 @@ class Autoregressive(_OfBands):
         return self._join(departures, means - on_variance * means[..., :1] - on_band * means[..., self.lags == 1])
 
     def _join(self, departures: Array, of_bands: Array) -> Array:
+        if self.listed is not None:
+            return np.concatenate([departures, of_bands[..., self.listed]], axis=-1)
         if self._n_turned is not None:  # the two parts are orthogonal, so this has the same length
             return np.concatenate([departures, of_bands * np.sqrt(np.bincount(self.band_of))], axis=-1)
         entries = of_bands[..., self.band_of]

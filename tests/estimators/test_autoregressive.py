@@ -29,10 +29,11 @@ def test_the_scale_of_the_data_does_not_matter(factor):
     assert (scaled.pvalue, scaled.effect_size) == pytest.approx((plain.pvalue, plain.effect_size))
 
 
-def test_contrasts_are_each_entrys_distance_from_the_structure():
+def test_contrasts_are_the_entries_distances_from_their_band_and_the_bands_from_the_structure():
     S, table = np.cov(ROWS.T), ct.CovarianceTest("ar1", resampler="asymptotic").fit(ROWS).contrasts().to_frame()
-    variance, band = np.diag(S).mean(), np.diag(S, 1).mean()
-    assert table.set_index("entry").loc["cov(1, 4)", "estimate"] == pytest.approx(S[1, 4] - band**3 / variance**2)
+    found, (variance, first, _, third) = table.set_index("entry")["estimate"], (np.diag(S, k).mean() for k in range(4))
+    assert found["cov(1, 4)"] == pytest.approx(S[1, 4] - third)
+    assert found["band 3 - AR(1)"] == pytest.approx(third - first**3 / variance**2)
 
 
 @pytest.mark.parametrize("kind", KINDS)

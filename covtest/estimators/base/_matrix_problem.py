@@ -112,16 +112,18 @@ class MatrixProblem:
             compared = comparisons(self.hypothesis, sample.labels, sample.factors, control)
         keeps_entries = isinstance(operator, Ties) and not len(operator.set_sizes)
         are_differences = np.count_nonzero(compared.weights, axis=1).max() <= 2 and compared.weights.max() == 1
-        target = operator.target
+        target, names = operator.target, constraint.entry_names()
         if self.is_correlation and keeps_entries and are_differences:
             estimates, target = fisher_estimates(sample.moments, operator.pairs), fisher(np.asarray(target))
+        elif isinstance(operator, Autoregressive):  # a whole band shows what its single entries are too noisy for
+            apart = operator.by_band()
+            estimates = operator_estimates(Departure(self.groups, apart, constraint.mix, fisher_z=False))
+            names = [*names[:-1], *(f"band {lag} - AR(1)" for lag in apart.lags[apart.listed])]
         else:
             estimates = operator_estimates(self.departure)
-        pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape | Autoregressive) else None
+        pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape) else None
         notes = coverage_notes(sample, 100 if self._asks_each_group else 30, about_variances=not self.is_correlation)
         notes += ratio_notes(self.hypothesis, sample)
         kind = "" if isinstance(operator, Shape) else self._kind
         statistic = LargestDeviation(estimates, compared.weights, target, sample.sizes)
-        return Family(
-            sample, statistic, compared, constraint.entry_names(), constraint.to_user_units, pairs, notes, kind
-        )
+        return Family(sample, statistic, compared, names, constraint.to_user_units, pairs, notes, kind)
