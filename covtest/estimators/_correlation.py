@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from covtest._messages import check_flag
+from covtest._messages import check_flag, choose
 from covtest.estimators.base._matrix_problem import MatrixProblem
 from covtest.estimators.base._quadratic import QuadraticTest
 from covtest.estimators.diagnostics._quadratic_notes import correlation_notes, wald_notes
@@ -80,6 +80,10 @@ class CorrelationTest(QuadraticTest):
             return problem.result(verdict, wald_notes(problem.departure, verdict))
         verdict = self._assess(statistic, auto="taylor")
         return problem.result(verdict, correlation_notes(sample, verdict))
+
+    @property
+    def _goes_by_entries(self) -> bool:
+        return choose("statistic", self.statistic, ("ats", "wald")) == "ats"
 
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return self._resolved(sample).name, "pearson"

@@ -57,7 +57,7 @@ def test_a_duplicated_column_is_no_difference_and_hides_none(n, resampler):
     assert (pvalues["cor(0, 2)"], pvalues["var(1)"]) == (1, 0.01)
 
 
-@pytest.mark.parametrize("kind", [ct.CovarianceTest, ct.CombinedTest, ct.CosineTest])
+@pytest.mark.parametrize("kind", [ct.CovarianceTest, ct.CorrelationTest, ct.CombinedTest, ct.CosineTest])
 def test_tests_of_entries_name_their_blind_spot(kind):
     def notes(rows):
         return " ".join(kind(random_state=0).fit([rows, rows[::-1]]).result_.notes)

@@ -51,13 +51,23 @@ def with_alternative(result: Result, sample: Groups, like: tuple[str, str] | Non
     """Name `HomogeneityTest` where a result is in doubt, or may be blind. `like` is the same question put to it."""
     if like is None or not isinstance(sample, Sample) or is_quiet():
         return result
-    doubts = [note for note in result.notes if isinstance(note, Doubt) and note not in sample.notes]
-    blind_spot = _blind_spot(sample) if by_entries and result.pvalue > 0.05 and like == ("equal", "covariance") else ""
-    if not (doubts or blind_spot) or not _is_answered(sample, *like):
-        return result
-    name = "HomogeneityTest" if like[1] == "covariance" else f"HomogeneityTest(matrix={like[1]!r})"
-    notes = [Doubt(f"{note} {name} is made for such data.") if note in doubts[:1] else note for note in result.notes]
-    return replace(result, notes=(*notes, f"{blind_spot} {name} looks there too.") if blind_spot else tuple(notes))
+    notes, (hypothesis, kind) = list(result.notes), like
+    name = "HomogeneityTest" if kind == "covariance" else f"HomogeneityTest(matrix={kind!r})"
+    doubts = [k for k, note in enumerate(notes) if isinstance(note, Doubt) and note not in sample.notes]
+    if doubts and _is_answered(sample, hypothesis, kind):
+        notes[doubts[0]] = Doubt(f"{notes[doubts[0]]} {name} is made for such data.")
+    can_miss = by_entries and hypothesis == "equal" and kind in {"covariance", "pearson"}
+    if can_miss and result.pvalue > 0.05 and (blind_spot := _blind_spot(sample)):
+        notes.append(blind_spot + _sees_there(sample, kind))
+    return replace(result, notes=tuple(notes))
+
+
+def _sees_there(sample: Sample, kind: str) -> str:
+    """Name the test that does. For correlations, the principal components of `HomogeneityTest` hardly help."""
+    if kind == "covariance":
+        return " HomogeneityTest looks there too." if _is_answered(sample, "equal", kind) else ""
+    is_invertible = all(np.linalg.cond(group.matrix(None)) < 1e8 for group in sample.moments)
+    return " For normal data, JennrichTest looks there too." if is_invertible else ""
 
 
 def _is_answered(sample: Sample, hypothesis: str, kind: str) -> bool:
