@@ -56,8 +56,8 @@ class CombinedTest(ResampledTest):
     control : group label, optional
         Compare each group with this one, instead of all pairs.
     resampler : Resampler or str, default="auto"
-        By default `TaylorMonteCarlo`, with 100 draws for each difference and at least 9,999. `MonteCarlo`
-        gives the equicoordinate form, which is faster and needs larger groups.
+        By default `TaylorMonteCarlo`, with 99,999 draws for few differences, and at least 100 for each.
+        `MonteCarlo` gives the equicoordinate form, which is faster and needs larger groups.
     {parameters}
 
     Attributes

@@ -1,5 +1,6 @@
 """The contract between a test statistic and a resampler."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -115,6 +116,9 @@ class Statistic:
     def _scores(self) -> Array:
         """The values that get a p-value: the components of a maximum, or else the statistic alone."""
         return np.array([self.observed])
+
+    def _monte_carlo_error(self, pvalue: float, n_resamples: int) -> float:
+        return math.sqrt(pvalue * (1 - pvalue) / n_resamples)
 
 
 def block_size(floats_per_draw: float, shared_floats: float = 0) -> int:

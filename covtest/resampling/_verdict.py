@@ -1,6 +1,5 @@
 """From a null distribution to p-values."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -39,7 +38,7 @@ class Verdict:
     def monte_carlo_error(self) -> float | None:
         if self.n_resamples is None:
             return None
-        return 0.0 if self.seed is None else math.sqrt(self.pvalue * (1 - self.pvalue) / self.n_resamples)
+        return 0.0 if self.seed is None else self.statistic._monte_carlo_error(self.pvalue, self.n_resamples)
 
     def at_floor(self, pvalues: Array) -> Array:
         """Flag the p-values that no random draw reached."""

@@ -46,9 +46,10 @@ def test_depths_against_ranking_everything():
 
 
 def test_ranking_a_few_components_at_a_time_changes_nothing(monkeypatch):
-    whole = ct.CombinedTest(random_state=0).fit(GROUPS).result_
+    test = ct.CombinedTest(resampler=ct.TaylorMonteCarlo(9999), random_state=0)
+    whole = test.fit(GROUPS).result_
     monkeypatch.setattr(_combined, "_HELD_AT_ONCE", 60_000)
-    assert ct.CombinedTest(random_state=0).fit(GROUPS).result_.entries["pvalue"].equals(whole.entries["pvalue"])
+    assert test.fit(GROUPS).result_.entries["pvalue"].equals(whole.entries["pvalue"])
 
 
 @pytest.mark.parametrize(("common", "passes"), [(0.0, 1), (30.0, None)], ids=["distinct", "nearly one variable"])
@@ -101,8 +102,9 @@ def test_a_control_group():
 
 
 def test_the_number_of_draws_follows_the_number_of_differences():
-    groups = make_groups((100, 100), 15)
-    assert ct.CombinedTest().fit(groups).result_.n_resamples == 100 * 120 - 1
+    assert ct.CombinedTest().fit(GROUPS).result_.n_resamples == 99_999
+    groups = make_groups((100, 100), 21)
+    assert ct.CombinedTest().fit(groups).result_.n_resamples == 100 * 231 - 1
     with pytest.warns(ct.CovtestWarning, match="Raise n_resamples"):
         ct.CombinedTest(resampler=ct.TaylorMonteCarlo(999)).fit(groups)
 
@@ -110,3 +112,10 @@ def test_the_number_of_draws_follows_the_number_of_differences():
 def test_small_groups_are_warned_of():
     with pytest.warns(ct.CovtestWarning, match="liberal"):
         ct.CombinedTest().fit(GROUPS)
+
+
+def test_the_monte_carlo_error_covers_the_spread_between_seeds():
+    groups = [GROUPS["a"], GROUPS["b"] * [1, 1.3, 1]]
+    fits = [ct.CombinedTest(resampler=ct.TaylorMonteCarlo(999), random_state=s).fit(groups).result_ for s in range(100)]
+    spread = np.std([result.pvalue for result in fits])
+    assert 0.8 * spread < np.mean([result.monte_carlo_error for result in fits]) < 2 * spread  # binomial: 0.4 of it

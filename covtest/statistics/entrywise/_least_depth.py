@@ -1,5 +1,6 @@
 """Differences of variances and of correlations, judged together (Sattler and Pauly's combined test)."""
 
+import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
@@ -41,8 +42,10 @@ class LeastDepth(Statistic):
         self.variances = np.array([(group.sd / unit) ** 2 for group in moments])
         self.width = triangle_size(self.d, diagonal=True)
         self._resolution = 2 * len(weights) * self.width
-        # No p-value falls much below resolution / draws; this keeps that at 2%.
-        self._default_resamples = max(9_999, 50 * self._resolution - 1)
+        # No p-value falls much below resolution / draws; this keeps that at 2%. It also rests on the few draws beyond
+        # the data in one component, so small problems, whose draws are cheap, get more.
+        affordable = 10_000 * int(np.clip(800 // self._resolution, 1, 10))
+        self._default_resamples = max(affordable, 50 * self._resolution) - 1
         self._entries = slice(0, self.width)  # those that are drawn
 
     @cached_property
@@ -148,6 +151,12 @@ class LeastDepth(Statistic):
     @property
     def _scores(self) -> Array:
         return self._component_scores
+
+    def _monte_carlo_error(self, pvalue: float, n_resamples: int) -> float:
+        """Add the error of the data's own depth, a count that -log(1 - p) grows in proportion to."""
+        depth = special.ndtr(-self.observed) * (n_resamples + 2)
+        of_depth = special.xlogy(1 - pvalue, 1 - pvalue) / math.sqrt(depth)
+        return math.hypot(super()._monte_carlo_error(pvalue, n_resamples), of_depth)
 
     def _check_work(self, n_resamples: int) -> None:
         components = self._resolution // 2
