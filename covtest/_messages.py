@@ -72,6 +72,11 @@ def column_text(name: Any) -> str:
     return label_text(tuple(part for part in name if part != "") if isinstance(name, tuple) else name)
 
 
+def dropped_note(count: int) -> list[str]:
+    """Return what every table says of the rows that its fit dropped, if it dropped any."""
+    return [f"Dropped {count:,} row(s) with missing values."] if count else []
+
+
 def suggestion(value: Any, options: Iterable[Any]) -> str:
     """Return ``" Did you mean ...?"`` with the nearest option, or nothing if none is near."""
     by_spelling = {_spelling(str(option)): option for option in options}

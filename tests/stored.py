@@ -33,6 +33,15 @@ def fitted_tests():
     }
     if hasattr(ct, "RepeatedMeasures"):
         tests["repeated"] = ct.RepeatedMeasures(resampler=ct.WildBootstrap(99), **seed).fit(X, groups)
+        # Format 2 read these columns by position, and took the last term of a design for its headline.
+        loads = wine[["ash", "hue", "alcohol", "flavanoids"]].set_axis(
+            ["load1_side1", "load1_side2", "load2_side1", "load2_side2"], axis=1
+        )
+        tests["layout"] = ct.RepeatedMeasures(within={"side": 2, "load": 2}, design="target + odd", statistic="f").fit(
+            loads, cells
+        )
+        tests["names"] = ct.RepeatedMeasures(within={"of": ["hue", "alcohol", "ash"]}, statistic="f").fit(X)
+        tests["mauchly"] = ct.MauchlyTest(within={"of": 3}).fit(X)
         tests["homogeneity"] = ct.HomogeneityTest(resampler=ct.Permutation(99), **seed).fit(X, groups)
     return tests
 
@@ -40,7 +49,12 @@ def fitted_tests():
 def numbers(test):
     """Return the result, and those numbers of the follow-ups that are not drawn anew."""
     found = {"result": [test.statistic_, test.pvalue_], "estimates": np.array(list(test.result_.estimates.values()))}
-    for name, column in [("pairwise", "effect_size"), ("terms", "statistic"), ("contrasts", "estimate")]:
+    for name, column in [
+        ("pairwise", "effect_size"),
+        ("terms", "statistic"),
+        ("contrasts", "estimate"),
+        ("means", "mean"),
+    ]:
         with suppress(AttributeError, ValueError):
             found[name] = getattr(test, name)()[column].to_numpy()
     assert "p-value" in str(test.summary())

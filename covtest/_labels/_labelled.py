@@ -65,14 +65,18 @@ class Labelled:
         """Put the rows, or the values of a vector, in the order of `wanted`."""
         return self.transposed().by_columns(wanted, what, among, factors).transposed()
 
-    def by_variables(self, variables: Sequence[Hashable], what: str) -> Array:
-        """Return a square matrix in the order of the variables. Those of a plain array have no names to go by."""
+    def by_variables(self, variables: Sequence[Hashable], what: str, levels: Sequence[Hashable] = ()) -> Array:
+        """Return a square matrix in the order of the variables, whose `levels` are those of a MultiIndex.
+
+        The variables of a plain array have no names to go by.
+        """
         d = len(variables)
         if self.shape != (d, d):
             raise ValueError(f"{what} must have shape {(d, d)}, for the {d} variables; got {self.shape}.")
         if self.is_unmatched(variables):
             return self.array
-        return self.by_columns(variables, what, "the variables").by_rows(variables, what, "the variables").array
+        matched = self.by_columns(variables, what, "the variables", levels)
+        return matched.by_rows(variables, what, "the variables", levels).array
 
     def is_unmatched(self, variables: Sequence[Hashable]) -> bool:
         """Tell whether the columns have names, where the variables have none."""

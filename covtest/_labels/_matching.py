@@ -33,7 +33,7 @@ class Axis:
 
     def in_order_of(self, factors: Sequence[Hashable]) -> list[Hashable]:
         """Return the labels, with the parts of each tuple in the order of the factors that they are named after."""
-        if len(factors) < 2 or Counter(factors) != Counter(self.levels):
+        if len(set(factors)) < max(2, len(factors)) or Counter(factors) != Counter(self.levels):
             return list(self.labels)
         order = [self.levels.index(factor) for factor in factors]
         return [tuple(label[k] for k in order) for label in self.labels if isinstance(label, tuple)]

@@ -14,7 +14,9 @@ from typing import Any
 from covtest._labels._labelled import Labelled
 from covtest._labels._matching import Axis
 from covtest._messages import Doubt
+from covtest._storage._format_2 import keep_meaning
 from covtest.estimators.base._fields import MatrixOfRows
+from covtest.inputs._layout import Within
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Sample
 from covtest.numerics._laws import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
@@ -37,6 +39,8 @@ def restore(version: int, name: str, state: Any) -> object:
         return kind(state)
     restored: object = object.__new__(kind)
     vars(restored).update(state)
+    if version == 2:
+        keep_meaning(restored)
     return restored
 
 
@@ -51,7 +55,7 @@ def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, objec
 
 def register(public: Iterable[object]) -> None:
     """Store the public classes, and the private ones that they hold, in this format."""
-    held = [Axis, Display, Doubt, Finding, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries]
+    held = [Axis, Display, Doubt, Finding, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries, Within]
     laws = [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio]
     for kind in (*public, *held, *laws):
         if isinstance(kind, type) and not issubclass(kind, Warning | Statistic):

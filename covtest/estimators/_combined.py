@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from covtest._messages import Doubt
+from covtest._messages import Doubt, dropped_note
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import group_matrices, verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
@@ -119,7 +119,7 @@ class CombinedTest(ResampledTest):
             pvalue_variances=variances,
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
-            entries=ResultTable("Differences with adjusted p-values", columns)._shown(
+            entries=ResultTable("Differences with adjusted p-values", columns, dropped_note(sample.n_dropped))._shown(
                 comparison_display(sample, compared, verdict)
             ),
             **verdict_fields(verdict, sample, notes, shown=largest),

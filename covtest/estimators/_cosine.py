@@ -118,6 +118,8 @@ class CosineTest(ResampledTest):
         else:
             statistic = _against_target(sample, hypothesis, kind, mapping)
             notes += target_notes(sample, hypothesis, kind)
+            if not center:
+                notes.append(Doubt("center=False is not used: it concerns only the comparison of groups."))
         _check_defined(statistic, sample)
         notes += resolution_notes(hypothesis, sample.variables, sample.order_doubt)
         if mapping == "cholesky" and sample.order_doubt:
@@ -181,7 +183,9 @@ def _exchangeable(statistic: CosineStatistic, kind: str) -> tuple[CosineStatisti
 
 
 def _against_target(sample: Sample, hypothesis: Hypothesis, kind: str, mapping: str) -> TargetCosine:
-    blocks, shuffles, whitening = permutation_scheme(hypothesis, kind, sample.variables, sample.sizes[0])
+    blocks, shuffles, whitening = permutation_scheme(
+        hypothesis, kind, sample.variables, sample.column_levels, sample.sizes[0]
+    )
     [moments], unit = sample.moments, sample.unit()
     if whitening is not None:
         rows = moments.centred(unit if kind == "covariance" else None) @ whitening

@@ -71,7 +71,8 @@ class CovarianceTest(QuadraticTest):
         statistic = problem.statistic(self.statistic)
         verdict = self._assess(statistic, auto="parametric")
         if isinstance(statistic, Wald):
-            return problem.result(verdict, wald_notes(problem.departure, verdict))
+            units = sample.unit_notes("") if problem.hypothesis._compared == "equal_traces" else []  # H0 adds them up
+            return problem.result(verdict, wald_notes(problem.departure, verdict) + units)
         return problem.result(verdict, covariance_notes(sample, problem.departure, verdict))
 
     @property

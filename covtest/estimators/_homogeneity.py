@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from covtest._messages import Doubt, choose, column_text, label_text, listing, warn_of_doubts
+from covtest._messages import Doubt, choose, column_text, dropped_note, label_text, listing, warn_of_doubts
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, group_matrices, verdict_fields
 from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
@@ -206,7 +206,11 @@ def _entry_table(
     labels = [label_text(label) if isinstance(label, tuple) else label for label in problem.sample.labels]
     labels = [f"group {label}" if label in keys | tests else label for label in labels]
     notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
-    return ResultTable("Entries", {**keys, **dict(zip(labels, values, strict=True)), **tests}, notes)
+    return ResultTable(
+        "Entries",
+        {**keys, **dict(zip(labels, values, strict=True)), **tests},
+        notes + dropped_note(problem.sample.n_dropped),
+    )
 
 
 def _conclusion(parts: dict[str, float], names: list[str], pvalues: Array, squares: Array) -> str:

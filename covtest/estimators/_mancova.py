@@ -11,7 +11,7 @@ import numpy as np
 from covtest._messages import Doubt, choose
 from covtest.estimators.base._fields import MatrixOfRows, verdict_fields
 from covtest.estimators.base._means import MeansTest, named_exactly
-from covtest.estimators.base._model_problem import ModelProblem, Question, cell_question, level_pairs
+from covtest.estimators.base._model_problem import ModelProblem, Question, cell_question, level_pairs, type_2_effect
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.diagnostics._mancova_checks import (
     cell_statistic,
@@ -26,8 +26,8 @@ from covtest.estimators.follow_ups._pairs import adjusted_table, for_pairs, pair
 from covtest.hypotheses._design import rms_factor
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
+from covtest.inputs._layout import no_within
 from covtest.inputs._sample import Sample
-from covtest.inputs._within import no_within
 from covtest.reporting._frames import GroupMatrices, labelled
 from covtest.reporting._result import Result
 from covtest.reporting._results import MANCOVAResult
@@ -162,6 +162,7 @@ class MANCOVA(MeansTest):
         statistic_notes += combination_notes(verdict, build, fit.design.freedom)
 
         factor, effect = rms_factor(hypothesis, mix, sample.factors)
+        contrasts = type_2_effect(problem, hypothesis, mix, departure) if typ == 2 else mix @ departure
         residual_variances = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / fit.design.freedom
         by_group = sample.labels, sample.variables, list(sample.factors)
         return MANCOVAResult(
@@ -170,7 +171,7 @@ class MANCOVA(MeansTest):
             references=mean_references(verdict, is_published=True),
             hypothesis=question.words,
             estimates=_residual_covariances(sample, fit),
-            effect_size=factor * math.sqrt(np.sum((mix @ departure) ** 2 / residual_variances) / sample.d),
+            effect_size=factor * math.sqrt(np.sum(contrasts**2 / residual_variances) / sample.d),
             effect_size_name=f"{effect}, in residual standard deviations",
             adjusted_means=labelled(fit.grand_mean + fit.means * fit.scale, *by_group),
             standard_errors=labelled(fit.standard_errors(), *by_group),
@@ -204,7 +205,8 @@ class MANCOVA(MeansTest):
         if not problem.model.is_crossed:
             with with_cures(problem.sample):
                 pairs = level_pairs(problem, hypothesis, control)
-                return adjusted_table(((a, b, test._on_model(problem, question)) for a, b, question in pairs), adjust)
+                results = ((a, b, test._on_model(problem, question)) for a, b, question in pairs)
+                return adjusted_table(results, adjust, problem.sample.n_dropped)
         of_pair = test._with(design=None)
 
         def run(pair: Sample) -> Result:

@@ -1,8 +1,7 @@
 """Repeated measures, without sphericity or equal covariances."""
 
 from collections.abc import Sequence
-from copy import deepcopy
-from typing import Any, Self
+from typing import Any
 
 from covtest._messages import column_text, label_text, listing
 from covtest.estimators.base._fields import verdict_fields
@@ -10,6 +9,7 @@ from covtest.estimators.base._means import MeansTest
 from covtest.estimators.base._model_problem import ModelProblem
 from covtest.estimators.diagnostics._references import mean_references
 from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._layout import Within
 from covtest.inputs._sample import Sample
 from covtest.inputs._within import read_within
 from covtest.reporting._frames import labelled
@@ -30,7 +30,8 @@ class RepeatedMeasures(MeansTest):
     ----------
     hypothesis : Hypothesis or str, default="auto"
         The term that `pvalue_` is about, as text or by `Hypothesis.term` or `Hypothesis.trend`. By default the
-        interaction of all factors.
+        interaction of all factors. If the design has several highest terms, their interactions with the factors
+        within subjects are tested jointly.
     within : dict or list, optional
         Each factor's levels, or their number. The columns run through them with the last factor fastest, and with
         several outcomes, one outcome after another. Columns whose names hold the levels are matched by them.
@@ -72,6 +73,8 @@ class RepeatedMeasures(MeansTest):
     ['group', 'phase', 'group:phase']
     """
 
+    _layout: Within  # kept with the fit, so that no later way of reading names can change it
+
     def __init__(
         self,
         hypothesis: Hypothesis | str = "auto",
@@ -95,11 +98,6 @@ class RepeatedMeasures(MeansTest):
         )
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
-    def _frozen(self) -> Self:
-        settings = super()._frozen()
-        settings.within = deepcopy(self.within)
-        return settings
-
     def _asks_equality(self, n_groups: int, covariates: Sequence[str]) -> bool:
         terms = (
             self.hypothesis._terms
@@ -109,12 +107,13 @@ class RepeatedMeasures(MeansTest):
         return not any(set(term.split(":")) & set(covariates) for term in terms)
 
     def _problem(self, sample: Sample) -> ModelProblem:
-        return ModelProblem(sample, self.design, self.cov_type, read_within(self.within, sample))
+        return ModelProblem(sample, self.design, self.cov_type, self._layout)
 
     def _resolved(self, problem: ModelProblem) -> Hypothesis:
         if self.hypothesis in ("auto", "equal", Hypothesis.equal()):
             between = [term.variables for term in problem.model.terms if not term.covariates]
-            return Hypothesis.term(":".join([*(between[-1] if between else ()), *problem.within.factors]))
+            highest = [term for term in between if not any(set(term) < set(other) for other in between)]
+            return Hypothesis.term([":".join([*term, *problem.within.factors]) for term in highest or [()]])
         if isinstance(self.hypothesis, str):
             return Hypothesis.trend() if self.hypothesis == "trend" else Hypothesis.term(self.hypothesis)
         if not isinstance(self.hypothesis, Hypothesis) or self.hypothesis.name not in {"term", "trend"}:
@@ -124,6 +123,7 @@ class RepeatedMeasures(MeansTest):
         return self.hypothesis
 
     def _test(self, sample: Sample) -> RepeatedMeasuresResult:
+        self._layout = read_within(self.within, sample)
         problem = self._problem(sample)
         return self._answer(problem, self._resolved(problem))
 
@@ -157,7 +157,7 @@ def _layout_notes(problem: ModelProblem) -> list[str]:
     factors = "; ".join(
         f"{name} ({listing(map(label_text, levels), quote=False)})" for name, levels in within.factors.items()
     )
-    notes = [f"Within subjects: {factors}."]
+    notes = [f"Within subjects: {factors}.", *within.column_notes(problem.sample.variables)]
     if len(within.outcomes) > 1:
         return [*notes, f"Outcomes: {listing(map(column_text, within.outcomes), quote=False)}."]
     return notes + problem.sample.unit_notes("")

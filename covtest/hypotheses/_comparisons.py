@@ -11,7 +11,7 @@ import numpy as np
 
 from covtest._labels._frames import rows_by_label
 from covtest._labels._labelled import Labelled, read_labelled
-from covtest._messages import cell_text, label_text, listing, suggestion
+from covtest._messages import Doubt, cell_text, label_text, listing, suggestion
 from covtest.hypotheses._design import ACROSS_GROUPS, Factors, term_variables, tested_factors
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array
@@ -62,6 +62,11 @@ class Plan:
         """Return what to compare: the factors that are named, or those whose levels are, or else the default."""
         if self.own and (self.control is not None or self.degrees):
             raise ValueError("weights say all that there is to compare. Leave out control and trend.")
+        for key in self.control if isinstance(self.control, Mapping) else ():
+            if key not in factors:
+                raise ValueError(
+                    f"control names {key!r}, which is no factor ({listing(factors)}).{suggestion(key, factors)}"
+                )
         named, by = _factor_names(self.factor, factors), self.within_levels_of(factors)
         if set(named) & set(by):
             raise ValueError(f"{listing(set(named) & set(by))} cannot be both compared and held fixed by by=.")
@@ -71,6 +76,8 @@ class Plan:
         kept = [[rest for part in crossing if (rest := tuple(f for f in part if f in free))] for crossing in default]
         kept = [crossing for crossing in kept if crossing]
         holders = [name for name in free if self.labels and all(label in factors[name] for label in self.labels)]
+        if isinstance(self.control, Mapping):  # it says whose levels they are
+            holders = [name for name in free if [name] == list(self.control)]
         is_default = len(kept) == 1 and not self.own and any((name,) in kept[0] for name in holders)
         if len(holders) > 1:
             raise ValueError(
@@ -84,6 +91,21 @@ class Plan:
         if not kept:
             raise ValueError("There is no factor to compare here. slopes() estimates the effects of covariates.")
         return kept
+
+    def unused(self, crossings: list[Crossing], factors: Factors) -> list[str]:
+        """Warn of the arguments that these comparisons do not use."""
+        notes: list[str] = []
+        if self.scores is not None and not self.degrees:
+            notes.append(Doubt("scores place the levels for a trend, and are not used without one. Give trend= too."))
+        paired = [f for crossing in crossings for part in crossing[: -1 if self.degrees else None] for f in part]
+        if isinstance(self.control, Mapping):
+            idle = [name for name in self.control if name not in paired]
+        else:
+            is_used = isinstance(self.control, tuple) or any(self.control in factors[name] for name in paired)
+            idle = [] if self.control is None or is_used else [self.control]
+        if idle:
+            notes.append(Doubt(f"The control for {listing(idle)} is not used: its factor is not compared in pairs."))
+        return notes
 
     def within_levels_of(self, factors: Factors) -> list[str]:
         return _factor_names(self.by, factors)

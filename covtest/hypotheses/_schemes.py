@@ -52,7 +52,7 @@ def check_mapping(mapping: str, hypothesis: Hypothesis, kind: str, d: int, n_gro
 
 
 def permutation_scheme(
-    hypothesis: Hypothesis, kind: str, variables: Sequence[Hashable], n: int
+    hypothesis: Hypothesis, kind: str, variables: Sequence[Hashable], levels: Sequence[Hashable], n: int
 ) -> tuple[Array, TableShuffles, Array | None]:
     """Return the target's blocks of ones, the shuffles, and any matrix to multiply the data by first."""
     name, d = hypothesis.name, len(variables)
@@ -64,14 +64,14 @@ def permutation_scheme(
         return blocks, TableShuffles(n, d, False, blocks, "the rows of each block, as a unit"), None
     if name == "sphericity" and kind == "covariance":  # for correlations it is the identity
         return (columns, TableShuffles(n, d, True, columns, "the values within each row, then each column"), None)
-    whitening = _whitening(hypothesis, kind, variables) if name == "given_matrix" else None
+    whitening = _whitening(hypothesis, kind, variables, levels) if name == "given_matrix" else None
     return columns, TableShuffles(n, d, False, columns, "the values within each column"), whitening
 
 
-def _whitening(hypothesis: Hypothesis, kind: str, variables: Sequence[Hashable]) -> Array:
+def _whitening(hypothesis: Hypothesis, kind: str, variables: Sequence[Hashable], levels: Sequence[Hashable]) -> Array:
     if kind not in {"covariance", "pearson"}:
         raise ValueError("A given matrix cannot be divided out of rank correlations. Use matrix='pearson'.")
-    matrix = given_matrix(hypothesis, variables, kind == "pearson")
+    matrix = given_matrix(hypothesis, variables, levels, kind == "pearson")
     if np.linalg.eigvalsh(to_correlation(matrix))[0] <= 1e-13:
         involved = listing(variables[j] for j in dependent_columns(matrix))
         raise ValueError(

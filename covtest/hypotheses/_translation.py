@@ -34,6 +34,7 @@ class Layout:
     factors: Factors
     unit: float | None
     matrices: Callable[[], Array]
+    column_levels: Sequence[Hashable] = ()
 
     @property
     def d(self) -> int:
@@ -149,9 +150,11 @@ def _identity(hypothesis: Hypothesis, layout: Layout) -> _Within:
     return _of_entries(operator, layout)
 
 
-def given_matrix(hypothesis: Hypothesis, variables: Sequence[Hashable], correlation: bool) -> Array:
+def given_matrix(
+    hypothesis: Hypothesis, variables: Sequence[Hashable], levels: Sequence[Hashable], correlation: bool
+) -> Array:
     """Return the matrix of `Hypothesis.given_matrix`, if it can be one of the kind that is tested."""
-    matrix = hypothesis._arguments[0].by_variables(variables, "The given matrix")
+    matrix = hypothesis._arguments[0].by_variables(variables, "The given matrix", levels)
     if correlation and not np.allclose(np.diag(matrix), 1):
         raise ValueError("A given correlation matrix has ones on its diagonal. For covariances use CovarianceTest.")
     if np.diag(matrix).min() < 0 or np.abs(to_correlation(matrix)).max() > 1 + 1e-8:
@@ -161,7 +164,8 @@ def given_matrix(hypothesis: Hypothesis, variables: Sequence[Hashable], correlat
 
 def _given(hypothesis: Hypothesis, layout: Layout) -> _Within:
     operator = WholeTriangle(layout.d, layout.diagonal)
-    operator.target = given_matrix(hypothesis, layout.variables, not layout.diagonal)[operator.pairs] / layout.square
+    matrix = given_matrix(hypothesis, layout.variables, layout.column_levels, not layout.diagonal)
+    operator.target = matrix[operator.pairs] / layout.square
     return _of_entries(operator, layout)
 
 
@@ -238,9 +242,9 @@ def _linear(hypothesis: Hypothesis, layout: Layout) -> _Within:
 
 def _linear_structure(hypothesis: Hypothesis, layout: Layout) -> _Within:
     matrices, offset = hypothesis._arguments
-    pairs = triangle(layout.d, layout.diagonal)
-    basis = np.array([matrix.by_variables(layout.variables, "A basis matrix")[pairs] for matrix in matrices])
-    shift = offset.by_variables(layout.variables, "The offset")[pairs] if offset else np.zeros(len(pairs[0]))
+    pairs, levels = triangle(layout.d, layout.diagonal), layout.column_levels
+    basis = np.array([matrix.by_variables(layout.variables, "A basis matrix", levels)[pairs] for matrix in matrices])
+    shift = offset.by_variables(layout.variables, "The offset", levels)[pairs] if offset else np.zeros(len(pairs[0]))
     return _of_entries(OffSpan(pairs, basis, shift / layout.square), layout)
 
 

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
@@ -83,7 +83,16 @@ def _fixes_order(dtype: Any, levels: list[Hashable]) -> bool:
     return isinstance(dtype, pd.CategoricalDtype) and (bool(dtype.ordered) or levels != sorted(levels, key=str))
 
 
+def categorical_orders(columns: pd.Index) -> dict[int, Sequence[Hashable]]:
+    """Return the order of each level of the columns that is a categorical with one."""
+    levels = [columns.get_level_values(k) for k in range(columns.nlevels)]
+    orders = {k: level.categories.tolist() for k, level in enumerate(levels) if isinstance(level, pd.CategoricalIndex)}
+    return {k: order for k, order in orders.items() if _fixes_order(levels[k].dtype, order)}
+
+
 def _plain(label: Any) -> Hashable:
+    if isinstance(label, np.timedelta64):
+        return pd.Timedelta(label)
     if isinstance(label, np.datetime64):
         return pd.Timestamp(label)
     label = label.item() if isinstance(label, np.generic) else label
@@ -99,7 +108,8 @@ def read_factors(table: Table) -> list[Factor]:
         raise ValueError(f"The factors in groups need different names; got {listing(names)}.")
     factors = [read_factor(table.column(j), name) for j, name in enumerate(names)]
     for j, factor in enumerate(factors):
-        if len(factor.levels) <= max(2, len(table) / 2):
+        # Beside other factors it may be a block, of two rows each or, after a loss, fewer.
+        if len(factor.levels) <= max(2, len(table) * (0.5 if len(factors) == 1 else 0.7)):
             continue
         counted = f"it has {len(factor.levels)} different values in {len(table)} rows"
         if table.column(j).dtype.kind in "fc":

@@ -46,6 +46,7 @@ def read_formula(formula: str, data: Any) -> Formula:
     frame = pd.DataFrame(table.take(table.find(names, "The formula")).data).set_axis(names, axis=1)
     factors = [column.name for column in columns if column.as_factor or is_categorical(frame[column.name])]
     covariates = [column.name for column in columns if column.name not in factors]
+    refuse_squares(formula, covariates)
     design = re.split(r"~(?=(?:[^`]*`[^`]*`)*[^`]*$)", formula)[-1].strip()
     return Formula(frame[outcomes + factors + covariates], factors, covariates, _names(terms), design)
 
@@ -138,6 +139,23 @@ def _check_nothing_is_lost(hidden: str, used: list[str], formula: str) -> None:
         count == 1 and name not in used for name, count in Counter(_NAME.findall(hidden.replace("%in%", " "))).items()
     ):
         raise _refusal("-", formula)
+
+
+def refuse_squares(formula: str, covariates: Collection[str]) -> None:
+    """Refuse a covariate times itself, which the algebra of terms would make the covariate alone."""
+    uses: list[str] = []
+
+    def numbered(found: re.Match[str]) -> str:
+        if found[0] == "%in%":
+            return found[0]
+        uses.append(found["quoted"] or found["bare"] or found["plain"] or found[0])
+        return f"use{len(uses) - 1}"
+
+    each_apart = re.sub(f"%in%|{_QUOTED.pattern}|{_NAME.pattern}", numbered, formula)
+    for term in _sides(each_apart, formula)[1]:
+        names = [uses[int(use.removeprefix("use"))] for use in term]
+        if squared := [name for name in covariates if names.count(name) > 1]:
+            raise _refusal(f"{squared[0]} * {squared[0]}", formula)
 
 
 def _refusal(expression: str, formula: str) -> ValueError:

@@ -37,12 +37,19 @@ class Wide:
 def read_long(data: Any, subject: Any, variable: Any, value: Any, groups: Any, covariates: Any, ordinal: bool) -> Wide:
     """Spread long data out. Each role is the name of a column, or a list of names; `ordinal` is as in `read_sample`."""
     table = as_data(data, "data", allow_1d=True)
+    if not len(table):
+        raise ValueError("The data have 0 rows; each group needs several subjects.")
     ids, within = (
         _keys(table, subject, "subject"),
         [key.in_natural_order() for key in _keys(table, variable, "variable")],
     )
     subjects, variables, outcomes = joined_keys(ids), joined_keys(within), _columns(table, value, "value")
-    _check_no_duplicates(subjects, variables)
+    _check_no_duplicates(table, subjects, variables)
+    per_subject = (
+        _per_subject(table, groups, "groups", subjects),
+        _per_subject(table, covariates, "covariates", subjects),
+    )
+    _check_roles(subjects, within, variables)
     outcomes, notes = with_ordinal_codes(outcomes) if ordinal else (outcomes, [])
     wide = np.full((len(subjects.levels), len(outcomes.names), len(variables.levels)), np.nan)
     wide[subjects.codes, :, variables.codes] = to_numbers(outcomes)
@@ -50,20 +57,22 @@ def read_long(data: Any, subject: Any, variable: Any, value: Any, groups: Any, c
     return Wide(
         values,
         within,
-        _per_subject(table, groups, "groups", subjects),
-        _per_subject(table, covariates, "covariates", subjects),
+        *per_subject,
         notes + [note for key in (*ids, *within) for note in key.notes[:3]],
     )
 
 
 def _header(outcomes: Table, within: list[Factor], variables: Factor) -> pd.Index:
-    names = [key.name for key in within]
-    if len(outcomes.names) == 1 == len(within):
-        return pd.Index(variables.levels, name=names[0], tupleize_cols=False)
+    """Label the columns. The level of the outcomes has no name, so that a factor may have any."""
     cells = [cell if isinstance(cell, tuple) and len(within) > 1 else (cell,) for cell in variables.levels]
-    if len(outcomes.names) == 1:
-        return pd.MultiIndex.from_tuples(cells, names=names)
-    return pd.MultiIndex.from_tuples([(o, *cell) for o in outcomes.names for cell in cells], names=["outcome", *names])
+    parts = zip(within, zip(*cells * len(outcomes.names), strict=True), strict=True)
+    levels = [
+        pd.CategoricalIndex(pd.Series(part), pd.Index(key.levels, tupleize_cols=False), True, name=key.name)
+        for key, part in parts
+    ]
+    if len(outcomes.names) > 1:
+        levels.insert(0, pd.Index(outcomes.names, tupleize_cols=False).repeat(len(cells)))
+    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
 
 
 def _columns(table: Table, names: Any, role: str) -> Table:
@@ -86,25 +95,64 @@ def _keys(table: Table, names: Any, role: str) -> list[Factor]:
     return keys
 
 
-def _check_no_duplicates(subjects: Factor, variables: Factor) -> None:
-    repeated = np.flatnonzero(pd.Index(subjects.codes * len(variables.levels) + variables.codes).duplicated())
-    if len(repeated):
-        cells = ((subjects.levels[subjects.codes[i]], variables.levels[variables.codes[i]]) for i in repeated)
+def _check_no_duplicates(table: Table, subjects: Factor, variables: Factor) -> None:
+    places = pd.DataFrame({"cell": subjects.codes * len(variables.levels) + variables.codes})
+    if not len(repeated := np.flatnonzero(places.duplicated())):
+        return
+    cells = ((subjects.levels[subjects.codes[i]], variables.levels[variables.codes[i]]) for i in repeated)
+    labels = {name: table.column(j) for j, name in enumerate(table.names) if table.column(j).dtype.kind != "f"}
+    telling = [
+        name for name, c in labels.items() if not places.assign(other=np.asarray(c).astype(str)).duplicated().any()
+    ]
+    which = (
+        f"Column {listing(telling, most=4)} tells these rows apart:"
+        if telling
+        else "If another column tells these rows apart,"
+    )
+    raise ValueError(
+        f"Duplicate rows for ({subjects.name}, {variables.name}): {listing(cells, most=4)}. Each subject has one "
+        f"value per variable and belongs to one group. {which} add it to the list in variable=, or in subject= if it "
+        "names the subjects or their ids restart in each group. Otherwise average the repeats."
+    )
+
+
+def _check_roles(subjects: Factor, within: list[Factor], variables: Factor) -> None:
+    """Refuse roles that leave next to no subject complete. No policy for missing values would mend that."""
+    rows = np.bincount(subjects.codes)
+    if np.sum(rows == len(variables.levels)) >= min(2, len(subjects.levels)):
+        return
+    if rows.max() == 1:
         raise ValueError(
-            f"Duplicate rows for ({subjects.name}, {variables.name}): {listing(cells, most=4)}. Each subject has one "
-            "value per variable and belongs to one group. If another column tells these rows apart, add it to the "
-            "list in variable=, or in subject= if ids restart in each group. Otherwise average the repeats."
+            f"Each value of {subjects.name!r} has one row, so it names rows, not subjects. In subject=, give the "
+            "column that is the same on all of a subject's rows."
         )
+    for key in within:
+        if len(key.levels) > 1 and (pd.Series(key.codes).groupby(subjects.codes).nunique() == 1).all():
+            raise ValueError(f"Each subject has one level of {key.name!r}. Move it from variable= to groups=.")
+    counts = np.bincount(variables.codes)
+    rarest = listing(
+        (f"{variables.levels[k]!r} ({counts[k]})" for k in np.argsort(counts, kind="stable")), quote=False, most=4
+    )
+    raise ValueError(
+        f"Too few subjects have all {len(counts)} levels of {variables.name!r}, so values are missing (NaN). The "
+        f"rarest, with their subjects, are {rarest}. Drop or respell those, or in variable= give a column that numbers "
+        "each subject's occasions alike. " + " ".join(note for key in within for note in key.notes[:3])
+    )
 
 
 def _per_subject(table: Table, names: Any, role: str, subjects: Factor) -> pd.DataFrame | None:
     if names is None:
         return None
-    by_subject = pd.DataFrame(_columns(table, names, role).data).groupby(subjects.codes)
+    frame = pd.DataFrame(_columns(table, names, role).data)
+    by_subject = frame.groupby(subjects.codes)
     for name, counts in by_subject.nunique().items():
-        if torn := [subjects.levels[i] for i in np.flatnonzero(counts > 1)]:
+        if len(torn := np.flatnonzero(counts > 1)):
+            found = frame[name][subjects.codes == torn[0]].dropna().unique().tolist()
+            cure = "Correct these rows, or if ids restart in each group, list that column in subject= too."
+            if len(torn) == len(counts):
+                cure = "It changes in every subject: list it in variable= if it names the occasions, or leave it out."
             raise ValueError(
-                f"Subject {listing(torn)} has more than one value of {name!r}, but {role} must be constant within "
-                "a subject. If ids restart in each group, list that column in subject= too."
+                f"Subject {listing(subjects.levels[i] for i in torn)} has more than one value of {name!r}, but {role} "
+                f"must be constant within a subject. The first has {listing(found, most=3)}. {cure}"
             )
     return by_subject.first().set_axis(pd.Index(subjects.levels))

@@ -49,6 +49,8 @@ def summarise(sample: Sample) -> Summaries:
         dropped=sample.dropped,
         notes=sample.notes,
         column_levels=sample.column_levels,
+        column_orders=sample.column_orders,
+        is_from_long=sample.is_from_long,
         order_doubt=sample.order_doubt,
     )
 
@@ -59,10 +61,10 @@ def read_matrices(matrices: Any, sizes: Any) -> Summaries:
     tables = per_group_tables(split_groups(given) or given) or {"all": as_data(given, "matrices")}
     tables = {label: _named_by_rows(table) for label, table in tables.items()}
     variables = in_common_order(tables)[0].names
-    arrays = np.array([_matrix(table, variables, f"The matrix of group {label!r}") for label, table in tables.items()])
     labels = list(tables)
     first, noise = next(iter(tables.values())).data, np.zeros((len(labels), len(variables)))
     levels = list(first.columns.names) if isinstance(first, pd.DataFrame) else []
+    arrays = np.array([_matrix(t, variables, levels, f"The matrix of group {label!r}") for label, t in tables.items()])
     return Summaries(variables, labels, read_sizes(sizes, labels), arrays, noise, column_levels=levels)
 
 
@@ -87,7 +89,7 @@ def read_sizes(sizes: Any, labels: list[Hashable]) -> tuple[int, ...]:
     return tuple(check_count("Each size", int(n) if n.is_integer() else n) for n in found.array.tolist())
 
 
-def _matrix(table: Table, variables: list[Hashable], what: str) -> Array:
+def _matrix(table: Table, variables: list[Hashable], levels: list[Hashable], what: str) -> Array:
     values = to_numbers(table)
     if len(values) != len(values.T):
         raise ValueError(f"{what} must be square; got shape {values.shape}. For rows of data, use fit.")
@@ -96,7 +98,7 @@ def _matrix(table: Table, variables: list[Hashable], what: str) -> Array:
     labelled = (
         pd.DataFrame(values, table.data.index, table.data.columns) if isinstance(table.data, pd.DataFrame) else values
     )
-    matrix = read_square(labelled, what).by_variables(variables, what)
+    matrix = read_square(labelled, what).by_variables(variables, what, levels)
     _check_matrix(matrix, what)
     return (matrix + matrix.T) / 2
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from covtest._messages import label_text, listing
+from covtest._messages import Doubt, label_text, listing
 from covtest.inputs._covariates import Covariate
 from covtest.inputs._factors import Factor
 from covtest.inputs._table import Table
@@ -50,16 +50,24 @@ def dropped_by_group(factors: list[Factor], incomplete: Array) -> dict[Hashable,
     return dict(counts)
 
 
-def dropped_notes(dropped: dict[Hashable, int], labels: list[Hashable]) -> list[str]:
-    """Report the dropped rows. Losing a whole group is refused, since it changes the hypothesis."""
+def dropped_notes(
+    dropped: dict[Hashable, int], labels: list[Hashable], factors: list[Factor], complete: bool
+) -> list[str]:
+    """Report the dropped rows. A model that must be `complete` cannot lose a group, since that changes H0."""
     if not dropped:
         return []
-    if lost := [label_text(label) for label in dropped if label is not None and label not in labels]:
+    lost = [label for label in dropped if label is not None and label not in labels]
+    if lost and complete:
         raise ValueError(
-            f"Group {listing(lost)} has 0 rows left once those with missing values are dropped. "
+            f"Group {listing(map(label_text, lost))} has 0 rows left once those with missing values are dropped. "
             "Remove the group, or the columns that it lacks."
         )
-    counts = [f"{label_text(label)}: {dropped[label]}" for label in labels if label in dropped]
+    counts = [f"{label_text(label)}: {dropped[label]}" for label in (*labels, *lost) if label in dropped]
     if None in dropped:
         counts.append(f"without a label: {dropped[None]}")
-    return [f"Dropped {sum(dropped.values())} row(s) with missing values ({', '.join(counts)})."]
+    notes = [f"Dropped {sum(dropped.values())} row(s) with missing values ({', '.join(counts)})."]
+    for k, factor in enumerate(factors):
+        levels = dict.fromkeys(cell[k] if len(factors) > 1 and isinstance(cell, tuple) else cell for cell in lost)
+        if gone := [level for level in levels if level not in factor.levels]:
+            notes.append(Doubt(f"Level {listing(gone)} of {factor.name!r} has no complete row, so H0 leaves it out."))
+    return notes

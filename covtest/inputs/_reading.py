@@ -12,11 +12,11 @@ from covtest._labels._frames import split_groups
 from covtest._labels._order import embedded_numbers
 from covtest._messages import choose, column_text, listing
 from covtest.inputs._covariates import Covariate, read_covariates
-from covtest.inputs._factors import TWO_SAMPLES, Factor, cross, read_factors
+from covtest.inputs._factors import TWO_SAMPLES, Factor, categorical_orders, cross, read_factors
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows
 from covtest.inputs._numbers import FROM_MATRICES, check_magnitudes, check_not_a_matrix, to_numbers, with_ordinal_codes
 from covtest.inputs._sample import Sample
-from covtest.inputs._stacking import factor_names, per_group_tables, stack, stacked_factors
+from covtest.inputs._stacking import per_group_tables, stack, stacked_factors
 from covtest.inputs._suspects import missing_code_notes, suspect_notes
 from covtest.inputs._table import Table, aligned, as_data, as_table
 from covtest.numerics._arrays import Array, spans
@@ -64,11 +64,13 @@ def read_sample(
         covariate_names,
         whole.names,
         sources,
+        {column_text(one.name): one.content.take(rows).levels for one in extras if isinstance(one.content, Factor)},
         factors={factor.name: factor.levels for factor in factors},
         dropped=dropped,
-        notes=notes + dropped_notes(dropped, labels),
+        notes=notes + dropped_notes(dropped, labels, factors, complete),
         unordered=[factor.name for factor in factors if not factor.is_ordered],
         column_levels=list(table.data.columns.names) if isinstance(table.data, pd.DataFrame) else (),
+        column_orders=categorical_orders(table.data.columns) if isinstance(table.data, pd.DataFrame) else None,
         order_doubt=_order_doubt(table),
     )
 
@@ -80,7 +82,7 @@ def _roles(X: Any, groups: Any, covariates: Any) -> tuple[Table, Table, list[Fac
     elif groups is not None:
         raise ValueError("X holds one table per group, so groups must not be given as well.")
     else:
-        whole, factors, used = stack(tables), stacked_factors(tables, factor_names(X)), []
+        whole, factors, used = stack(tables), stacked_factors(tables, X), []
         covariates = _stacked_like(covariates, tables)
     # The order of stacked rows is ours, so the user cannot be asked to have covariates in it.
     extras, named = _companion(whole, covariates, "covariates", may_reorder=tables is not None)
@@ -149,6 +151,8 @@ def _order_doubt(table: Table) -> str:
     """Say so if the columns seem to be sorted as text, as a pivot leaves them."""
     names = table.names
     if not all(isinstance(name, str) for name in names) or names != sorted(names, key=str):
+        return ""
+    if isinstance(table.data, pd.DataFrame) and categorical_orders(table.data.columns):
         return ""
     was_pivoted = isinstance(table.data, pd.DataFrame) and table.data.columns.name is not None
     numbers = embedded_numbers(names)

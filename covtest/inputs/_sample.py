@@ -24,9 +24,10 @@ class Groups:
     dropped: Mapping[Hashable, int] = field(default_factory=dict, kw_only=True)
     notes: Sequence[str] = field(default=(), kw_only=True)
     unordered: Collection[str] = field(default=(), kw_only=True)  # the factors whose text was merely sorted
-    column_levels: Sequence[Hashable] = field(
-        default=(), kw_only=True
-    )  # the names of the parts of the variables' names
+    column_levels: Sequence[Hashable] = field(default=(), kw_only=True)  # the names of a MultiIndex's levels
+    # For each of those levels that is an ordered categorical, by its place, the order.
+    column_orders: Mapping[int, Sequence[Hashable]] | None = field(default=None, kw_only=True)
+    is_from_long: bool = field(default=False, kw_only=True)  # every level with a name is then a factor
     order_doubt: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
 
     @property
@@ -37,6 +38,15 @@ class Groups:
     def input_names(self) -> list[Hashable]:
         """The columns as they were passed."""
         return self.variables
+
+    @property
+    def predictors(self) -> list[str]:
+        """The names of the factors and covariates."""
+        return list(self.factors)
+
+    @property
+    def n_dropped(self) -> int:
+        return sum(self.dropped.values())
 
     def feature_names(self) -> Array | None:
         """Return `input_names` if scikit-learn would count them as names."""
@@ -102,6 +112,8 @@ class Sample(Groups):
         The names of all columns of X as it was passed, or their positions.
     covariate_sources
         For each column of `covariates`, the covariate that it codes.
+    covariate_levels
+        The levels of the categorical covariates; the first has no column.
     """
 
     values: Array
@@ -110,6 +122,11 @@ class Sample(Groups):
     covariate_names: list[Hashable]
     columns_in: list[Hashable]
     covariate_sources: Sequence[str] = ()
+    covariate_levels: Mapping[str, Sequence[Hashable]] | None = None
+
+    @property
+    def predictors(self) -> list[str]:
+        return [*self.factors, *self.covariate_sources]
 
     @property
     def input_names(self) -> list[Hashable]:
@@ -160,12 +177,15 @@ class Sample(Groups):
 
 def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
     """Say so if a few columns are on a far larger scale than the rest."""
-    order = np.argsort(-sd)[: np.count_nonzero(sd)][:6]
-    ratios = sd[order[:-1]] / sd[order[1:]]
-    gaps = np.flatnonzero(ratios > 10)
-    if len(sd) > 2 and len(ratios) and np.sum((sd / sd.max()) ** 2) < 1 / 0.9:
-        gaps = np.array([0])  # it has nine tenths of all variance
-    if not len(gaps):
+    order = np.argsort(-sd)[: np.count_nonzero(sd)]
+    if len(order) < 2:
+        return []
+    ratios, shares = sd[order[:-1]] / sd[order[1:]], np.cumsum((sd[order] / sd.max()) ** 2)
+    shares, above = shares[:-1] / shares[-1], np.arange(1, len(order))
+    # Among many columns, a gap above the last few hides little.
+    is_gap = ((ratios > 10) & (above <= 5)) | ((ratios > 3) & (shares > 0.98) & (above <= 0.8 * len(order)))
+    is_gap[0] |= shares[0] > 0.9
+    if not len(gaps := np.flatnonzero(is_gap)):
         return []
     names, ratio = groups.column_names(order[: gaps[0] + 1]), ratios[gaps[0]]
     if gaps[0] == 0:

@@ -12,7 +12,7 @@ from scipy import sparse
 from covtest._labels._frames import as_pandas
 from covtest._labels._matching import Axis, match
 from covtest._messages import listing
-from covtest.inputs._factors import Factor, read_factors
+from covtest.inputs._factors import Factor, read_factor, read_factors
 from covtest.inputs._table import Table, as_data, as_table
 
 
@@ -32,7 +32,7 @@ def per_group_tables(X: Any) -> dict[Hashable, Table] | None:
 
 
 def _parts(grouped: DataFrameGroupBy | SeriesGroupBy) -> dict[Hashable, pd.DataFrame]:
-    keys, parts = factor_names(grouped), {}
+    keys, parts = list(_keys(grouped).names), {}
     for label, rows in grouped:
         frame = pd.DataFrame(rows)
         if len(frame):
@@ -41,12 +41,12 @@ def _parts(grouped: DataFrameGroupBy | SeriesGroupBy) -> dict[Hashable, pd.DataF
     return parts
 
 
-def factor_names(X: Any) -> list[Hashable]:
-    """Return the names of the keys of a groupby; other tables per group have one factor without a name."""
-    if not isinstance(X, DataFrameGroupBy | SeriesGroupBy):
-        return [None]
-    sizes = X.size()
-    return list(sizes.index.names if isinstance(sizes, pd.Series) else sizes.columns[:-1])
+def _keys(grouped: DataFrameGroupBy | SeriesGroupBy) -> pd.Index:
+    """Return the keys of the groups that have rows, with their names and types."""
+    sizes = grouped.size()
+    if isinstance(sizes, pd.DataFrame):
+        sizes = sizes.set_index(list(sizes.columns[:-1])).iloc[:, 0]
+    return sizes.index[sizes > 0]
 
 
 def _is_nested(value: Any) -> bool:
@@ -59,8 +59,15 @@ def in_common_order(tables: Mapping[Hashable, Table]) -> list[Table]:
     first, names = next(((label, table.names) for label, table in (named or tables).items()))
     widths = {label: len(table.names) for label, table in tables.items()}
     arranged = dict(tables)
+    levels = {label: tuple(pd.DataFrame(table.data).columns.names) for label, table in named.items()}
     for label, table in named.items():
-        places = match(Axis(tuple(table.names)), names, f"Group {label!r}", f"the columns of group {first!r}")
+        if len(levels[first]) > 1 and all(levels[first] + levels[label]) and set(levels[label]) != set(levels[first]):
+            raise ValueError(
+                f"The levels of the columns are {listing(levels[first])} in group {first!r}, and "
+                f"{listing(levels[label])} in group {label!r}. Give them the same names."
+            )
+        columns, among = Axis(tuple(table.names), levels[label]), f"the columns of group {first!r}"
+        places = match(columns, names, f"Group {label!r}", among, factors=levels[first])
         arranged[label] = table.take(np.argsort(places or []).tolist())
     if len(set(widths.values())) > 1:
         same_height = len({len(table) for table in tables.values()}) == 1
@@ -80,16 +87,19 @@ def stack(tables: Mapping[Hashable, Table]) -> Table:
     if all(isinstance(part.data, np.ndarray) and part.data.dtype.kind in "biuf" for part in parts):
         return Table(np.concatenate([part.data for part in parts]), names)
     frame = pd.concat([pd.DataFrame(part.data).set_axis(range(len(names)), axis=1) for part in parts])
-    if isinstance(first := parts[0].data, pd.DataFrame):
-        frame.columns = first.columns
+    if frames := [part.data for part in parts if isinstance(part.data, pd.DataFrame)]:
+        frame.columns = frames[0].columns
     return Table(frame, names, frame.index if all(part.index is not None for part in parts) else None)
 
 
-def stacked_factors(tables: Mapping[Hashable, Table], names: list[Hashable]) -> list[Factor]:
-    """Return the factors that say which table each stacked row came from."""
+def stacked_factors(tables: Mapping[Hashable, Table], X: Any) -> list[Factor]:
+    """Return the factors that say which table of X each stacked row came from."""
     codes = np.repeat(np.arange(len(tables)), [len(table) for table in tables.values()])
-    if len(names) == 1:
-        return [
-            Factor("group" if names[0] is None else str(names[0]), codes, list(tables), is_ordered=names[0] is None)
-        ]
-    return read_factors(as_table(pd.MultiIndex.from_tuples(list(tables), names=names)[codes], "groups"))
+    keys = _keys(X) if isinstance(X, DataFrameGroupBy | SeriesGroupBy) else None
+    if keys is None:
+        return [Factor("group", codes, list(tables), is_ordered=True)]
+    if keys.nlevels > 1:
+        return read_factors(as_table(keys[keys.get_indexer(list(tables))[codes]], "groups"))
+    name = "group" if keys.name is None else str(keys.name)
+    factor = read_factor(pd.Series(list(tables), dtype=keys.dtype).take(codes), name)
+    return [factor if factor.is_ordered else Factor(name, codes, list(tables))]

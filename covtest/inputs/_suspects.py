@@ -85,6 +85,8 @@ def _counts_rows(column: Array, rows: Array, sizes: Sequence[int]) -> bool:
 
 def _constant_within_groups(values: Array, sizes: Sequence[int]) -> list[int]:
     parts = spans(sizes)
+    if 2 * len(values) < 3 * len(sizes) or values.shape[1] == 1:  # cells of one row, or nothing else to test
+        return []
     firsts, lasts = values[[part.start for part in parts]], values[[part.stop - 1 for part in parts]]
     candidates = np.flatnonzero((firsts == lasts).all(axis=0) & (firsts != firsts[0]).any(axis=0)).tolist()
     return [j for j in candidates if not any(np.ptp(values[part, j]) for part in parts)]
@@ -120,6 +122,8 @@ def _stands_apart(code: float, count: int, rest: Array) -> bool:
     gap = float(max(code - rest.max(), rest.min() - code) / np.ptp(rest))
     if code <= -7 and rest.min() >= 0 and (count > 1 or code < -9):
         return True
+    if gap * np.ptp(rest) <= 1.5 * np.diff(np.unique(rest)).max():  # merely the next step, as 8 after 4 and 6
+        return False
     if abs(code) > 9:
         return gap > (0.7 if count > 1 or code >= 999 else 2)
     # Skewed counts reach 8 or 9 too, but they thin out first, where a rating scale ends abruptly.

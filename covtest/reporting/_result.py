@@ -14,7 +14,7 @@ from covtest.numerics._laws import DegreesOfFreedom, Law
 from covtest.reporting import _heatmaps, _plots
 from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, freedom, number, pvalue
 from covtest.reporting._plain import plain
-from covtest.reporting._sentences import SYMBOLS, Finding
+from covtest.reporting._sentences import SYMBOLS, Finding, dropped_clause
 from covtest.reporting._summary import Summary
 
 if TYPE_CHECKING:
@@ -206,7 +206,10 @@ class Result:
             )
         else:
             statistic = f"{name}({freedom(self.df)}) = {value}"
-        effect, details = f"{number(self.effect_size, 3)} ({self.effect_size_name})", f"N = {self._n:,}; {self._method}"
+        effect, details = (
+            f"{number(self.effect_size, 3)} ({self.effect_size_name})",
+            f"N = {self._n:,}{dropped_clause(self.n_dropped)}; {self._method}",
+        )
         return Finding(self.hypothesis, statistic, self.pvalue, self._is_floor, effect, details, self.notes)
 
     @property

@@ -38,6 +38,10 @@ class Finding:
         )
 
 
+def dropped_clause(count: int) -> str:
+    return f", after dropping {count:,} with missing values" if count else ""
+
+
 def apa_pvalue(value: float, is_floor: bool = False) -> str:
     if value < 0.001 or is_floor:
         return f"p < {max(math.ceil(value * 1000 - 1e-6), 1) / 1000:.3f}".replace("0.", ".")

@@ -1,6 +1,6 @@
 """The arguments of a scenario, matched to one another by their labels."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -90,4 +90,18 @@ def read_cells(factors: Any, groups: Sequence[Hashable]) -> pd.DataFrame:
             "Give a size for each cell, in order or in a dict by tuple."
         )
     columns = dict(zip(names, zip(*cells, strict=True), strict=True))
-    return pd.DataFrame({name: pd.Categorical(column, list(dict.fromkeys(column))) for name, column in columns.items()})
+    orders = factors if isinstance(factors, Mapping) else columns
+    for name, column in columns.items():
+        match(
+            Axis(tuple(dict.fromkeys(column))),
+            list(dict.fromkeys(orders[name])),
+            "sizes",
+            f"the levels of {name!r}",
+            partial=True,
+        )
+    return pd.DataFrame({name: in_order(column, orders[name]) for name, column in columns.items()})
+
+
+def in_order(labels: Iterable[Hashable], levels: Iterable[Hashable], ordered: bool = True) -> pd.Categorical:
+    """Return labels that keep the order of these levels through `fit`."""
+    return pd.Categorical(pd.Series(list(labels)), pd.Index(list(dict.fromkeys(levels)), tupleize_cols=False), ordered)

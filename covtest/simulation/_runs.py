@@ -119,7 +119,9 @@ class _Trial:
         if (
             scenario._pools is None
             or not isinstance(self.last, BaseTest)
-            or self.last._asks_equality(len(scenario.sizes), list(map(str, scenario._covariate_names)))
+            or self.last._asks_equality(
+                len(scenario.sizes), list(map(str, [*scenario._covariate_names, *scenario._covariate_levels]))
+            )
         ):
             return ()
         return (

@@ -1,6 +1,6 @@
 """Populations to draw samples from."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from typing import Any
 
@@ -13,6 +13,7 @@ from covtest.inputs._matrices import read_sizes
 from covtest.inputs._reading import read_sample
 from covtest.numerics._arrays import Array, spans, symmetric_root, to_correlation
 from covtest.simulation._arguments import (
+    in_order,
     is_by_group,
     read_cells,
     read_covariate_rows,
@@ -22,6 +23,7 @@ from covtest.simulation._arguments import (
     variable_names,
 )
 from covtest.simulation._errors import resolve_errors
+from covtest.simulation._frames import cell_frame, column_index, covariate_frame
 from covtest.simulation._pools import equalised, residual_pools
 
 
@@ -66,6 +68,8 @@ class Scenario:
 
     _groups: Sequence[Hashable] = ()
     _covariate_names: Sequence[Hashable] = ()
+    _covariate_levels: Mapping[str, Sequence[Hashable]] = {}
+    _columns: pd.Index | None = None
     spread: Array | None = None
 
     def __init__(
@@ -82,7 +86,12 @@ class Scenario:
     ) -> None:
         self._groups, self.sizes, matrices = read_groups(sizes, covariances)
         self._variables = variable_names(matrices, means, None if is_by_group(slopes) else slopes)
-        self.covariances = [matrix.by_variables(self._variables, "Each covariance matrix") for matrix in matrices]
+        levels = next((m.columns.levels for m in matrices if m.columns and m.names == self._variables), ())
+        if levels:
+            self._columns = column_index(self._variables, levels, {})
+        self.covariances = [
+            matrix.by_variables(self._variables, "Each covariance matrix", levels) for matrix in matrices
+        ]
         self.means = read_table(means, self._groups, self._variables, "means", "the groups")
         self.errors, self._draw_errors = errors, resolve_errors(errors)
         self.covariates: Array | None = None
@@ -116,7 +125,7 @@ class Scenario:
         Parameters
         ----------
         X, groups, covariates
-            As in `fit`. With covariates, the rows are the residuals.
+            As in `fit`. With covariates, the rows are the residuals, and the means are equal at the covariates' means.
         equalize : bool, default=True
             With False each group keeps its own covariance matrix: a true H0 for `MANCOVA`, and the power at
             the observed difference for the other tests. The means are equal either way.
@@ -135,17 +144,15 @@ class Scenario:
         scenario.means, scenario.errors = np.zeros((len(pools), sample.d)), "from data"
         if sample.covariate_names:
             scenario.covariates, scenario.slopes = sample.covariates, slopes
-            scenario._covariate_names = sample.covariate_names
-        scenario._pools, scenario._groups, scenario._variables = pools, sample.labels, sample.variables
-        if sample.factors:
-            cells = [label if len(sample.factors) > 1 else (label,) for label in sample.labels]
-            columns = zip(sample.factors.items(), zip(*cells, strict=True), strict=True)
-            scenario._labels = pd.DataFrame(
-                {
-                    name: pd.Categorical(pd.Series(c), pd.Index(levels, tupleize_cols=False))
-                    for (name, levels), c in columns
-                }
+            scenario._covariate_names, scenario._covariate_levels = (
+                sample.covariate_names,
+                sample.covariate_levels or {},
             )
+        scenario._pools, scenario._groups, scenario._variables = pools, sample.labels, sample.variables
+        if has_names(sample.variables) or any(sample.column_levels):
+            scenario._columns = column_index(sample.variables, sample.column_levels, sample.column_orders or {})
+        if sample.factors:
+            scenario._labels = cell_frame(sample)
         return scenario
 
     def __repr__(self) -> str:
@@ -191,28 +198,33 @@ class Scenario:
         X = np.concatenate([self._deviations(group, rng) for group in range(len(self.sizes))])
         if self.spread is not None:
             X *= self.spread
+        covariates = self.covariates
+        if covariates is not None and self._pools is not None:  # so that `means` are those that the tests compare
+            covariates = covariates - covariates.mean(axis=0)
         for group, rows in enumerate(spans(self.sizes)):
             X[rows] += self.means[group]
-            if self.covariates is not None and self.slopes is not None:
-                X[rows] += self.covariates[rows] @ (self.slopes[group] if self.slopes.ndim == 3 else self.slopes)
+            if covariates is not None and self.slopes is not None:
+                X[rows] += covariates[rows] @ (self.slopes[group] if self.slopes.ndim == 3 else self.slopes)
         groups = self._labels.take(np.repeat(np.arange(len(self.sizes)), self.sizes))
         if isinstance(groups, pd.DataFrame):
             groups = groups.reset_index(drop=True)
+        elif groups.dtype == object or not pd.Index(self._labels).is_monotonic_increasing:  # fit would sort them
+            groups = in_order(self._labels, self._labels).repeat(self.sizes)
         if self._pools is not None:
             X = self._named(X)
         return X, groups if len(self.sizes) > 1 else None
 
     def _named(self, X: Any) -> Any:
         """Return drawn rows with the names of the variables, by which a hypothesis may know them."""
-        if isinstance(X, np.ndarray) and self._variables and has_names(self._variables):
-            return pd.DataFrame(X, columns=self._variables)
+        if isinstance(X, np.ndarray) and (self._columns is not None or has_names(self._variables or ())):
+            return pd.DataFrame(X, columns=self._variables if self._columns is None else self._columns)
         return X
 
     def _named_covariates(self) -> Any:
         """Return the covariates with their names, by which a design may know them."""
         if self.covariates is None or not has_names(self._covariate_names):
             return self.covariates
-        return pd.DataFrame(self.covariates, columns=self._covariate_names)
+        return covariate_frame(self.covariates, self._covariate_names, self._covariate_levels)
 
     def _deviations(self, group: int, rng: np.random.Generator) -> Array:
         if self._pools is not None:

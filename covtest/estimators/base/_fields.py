@@ -51,7 +51,7 @@ def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
         "group_sizes": dict(zip(sample.labels, sample.sizes, strict=True)),
         "factors": tuple(sample.factors),
         "variables": tuple(sample.variables),
-        "n_dropped": sum(sample.dropped.values()),
+        "n_dropped": sample.n_dropped,
         "notes": (*sample.notes, *notes),
     }
 

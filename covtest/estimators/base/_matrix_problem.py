@@ -43,7 +43,9 @@ class MatrixProblem:
     ) -> None:
         self.sample, self.groups, self.is_correlation = sample, groups, groups[0].is_correlation
         self.hypothesis, self.notes = resolve_hypothesis(hypothesis, len(groups), self.is_correlation)
-        self.layout = Layout(sample.variables, sample.labels, sample.factors, groups[0].unit, self._matrices)
+        self.layout = Layout(
+            sample.variables, sample.labels, sample.factors, groups[0].unit, self._matrices, sample.column_levels
+        )
         self.constraint = translate(self.hypothesis, self.layout)
         mix = self.constraint.mix
         if fisher_z and not self.constraint.is_users:

@@ -17,14 +17,14 @@ from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.diagnostics._mancova_checks import combination_notes, first_that_exists, leverage_notes
 from covtest.estimators.diagnostics._model_checks import model_notes, term_notes, term_statistic
 from covtest.estimators.follow_ups._contrasts import Family, contrast_table, joint_ellipse
-from covtest.estimators.follow_ups._estimates import means_table, slopes_table
+from covtest.estimators.follow_ups._estimates import column_of_factor, means_table, slopes_table
 from covtest.estimators.follow_ups._mean_contrasts import means_family
-from covtest.estimators.follow_ups._terms import summary_with_terms, tabulated_terms, warned
+from covtest.estimators.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
 from covtest.hypotheses._comparisons import Plan
 from covtest.hypotheses._design import term_variables
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import is_crossed
-from covtest.inputs._formula import Formula
+from covtest.inputs._formula import Formula, refuse_squares
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
 from covtest.numerics._refusals import Refusal
@@ -63,7 +63,7 @@ class MeansTest(ResampledTest):
 
     __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
     _takes_covariates = True
-    _terms_found: Mapping[tuple[str, int], Result] = {}
+    _terms_found: Mapping[tuple[str, int], Result | str] = {}
 
     hypothesis: Hypothesis | str
     statistic: str
@@ -102,7 +102,10 @@ class MeansTest(ResampledTest):
         return self._fit(self._read(X, y if groups is None else groups, covariates))
 
     def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
-        return read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None)
+        sample = read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None)
+        if isinstance(self.design, str) and sample.covariate_names:
+            refuse_squares(f"outcomes ~ {self.design.strip().removeprefix('~')}", sample.covariate_sources)
+        return sample
 
     def _adopt(self, formula: Formula) -> None:
         if self.design not in {None, formula.design}:
@@ -162,7 +165,8 @@ class MeansTest(ResampledTest):
         -------
         ResultTable
             Columns ``term``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``method``, and ``F`` for the
-            classical statistics. As in an ANOVA table, the p-values are not adjusted for their number.
+            classical statistics. As in an ANOVA table, the p-values are not adjusted for their number. A term that
+            cannot be tested has NaN, and the reason as its ``method``.
         """
         if typ not in {2, 3}:
             raise ValueError(f"typ must be 2 or 3; got {typ!r}.")
@@ -174,10 +178,10 @@ class MeansTest(ResampledTest):
         found = dict(test._terms_found)
         if (fitted := test._resolved(problem)).name == "term" and len(fitted._terms) == 1:
             found[fitted._terms[0], 3] = self.result_
-        with with_cures(problem.sample):
-            for name in names:
-                if (name, typ) not in found:
-                    found[name, typ] = test._answer(problem, Hypothesis.term(name), typ, in_table=True)
+        for name in names:
+            if (name, typ) not in found:
+                run = partial(test._answer, problem, Hypothesis.term(name), typ, in_table=True)
+                found[name, typ] = attempted(run, problem.sample)
         test._terms_found = found
         results = {name: found[name, typ] for name in names}
         return tabulated_terms(results, f"Terms, Type {'I' * typ}")
@@ -218,7 +222,7 @@ class MeansTest(ResampledTest):
         trend : int, optional
             Polynomial trends over the last factor, up to this degree. The linear one is the slope per step.
         scores : dict, optional
-            For a trend, the position of each level; by default they are evenly spaced.
+            For a trend, the position of each level; by default those of a fitted trend, or else evenly spaced.
 
         Returns
         -------
@@ -310,8 +314,8 @@ class MeansTest(ResampledTest):
         table = self.means(x, *lines, alpha=alpha)
         return profiles(
             table._frame,
-            x,
-            [key for key in table._display.keys[:-1] if key != x],
+            column_of_factor(x),
+            [key for key in table._display.keys[:-1] if key != column_of_factor(x)],
             problem.ordered_factors()[x],
             table.title,
             ax,

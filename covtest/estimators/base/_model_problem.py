@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covtest._labels._order import embedded_numbers, natural_order
+from covtest._labels._order import are_evenly_spaced, embedded_numbers, natural_order
 from covtest._messages import Doubt, cell_text, choose, column_text, label_text, listing
 from covtest.estimators.base._fields import MatrixOfRows
 from covtest.estimators.diagnostics._mancova_checks import checked_fit
@@ -17,8 +17,8 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_constraint, mean_equations, require_about_means, state_of_means
 from covtest.hypotheses._model import Model, Regressor, Term, standardised_covariate
 from covtest.inputs._formula import drops_intercept, read_design
+from covtest.inputs._layout import Within
 from covtest.inputs._sample import Sample
-from covtest.inputs._within import Within
 from covtest.numerics._arrays import Array, row_basis, spans
 from covtest.reporting._frames import GroupMatrices
 from covtest.statistics.linear._cell_model import HC_WEIGHTS, Fit
@@ -175,29 +175,35 @@ class ModelProblem:
         within = row_basis(weights.reshape(-1, weights.shape[2])) if self.within.factors else None
         over = f" over {trended} ({listing(map(label_text, self.ordered_factors()[trended]), quote=False)})"
         others = "".join(f" that depends on {name}" for [name] in crossing[:-1])
-        return Question(
-            hypothesis.describe(self.means) + over + others, rows, within, notes=self.order_notes(plan, crossing)
-        )
+        notes = self.order_notes(plan, crossing)
+        if hypothesis._arguments[1] is None and len(self.within.factors) > 1:
+            cure = f"Name the factor in the hypothesis: Hypothesis.trend({plan.degrees[0]}, {trended!r})."
+            notes.append(
+                Doubt(f"pvalue_ is about {trended!r} only because it is the last factor within subjects. {cure}")
+            )
+        return Question(hypothesis.describe(self.means) + over + others, rows, within, notes=notes)
 
     def ordered_factors(self) -> Factors:
-        """Return the factors, with text that was merely sorted in its natural order."""
-        unordered = self.sample.unordered
-        return {f: [v[k] for k in natural_order(v)] if f in unordered else v for f, v in self.factors.items()}
+        """Return the factors, with numbers, dates and text that was merely sorted in their natural order."""
+        found = dict(self.factors)
+        for name in self.sample.unordered:
+            found[name] = [found[name][k] for k in natural_order(found[name])]
+        for name in self.within.unsorted:
+            found[name] = sorted(found[name])  # type: ignore[type-var]
+        return found
 
     def order_notes(self, plan: Plan, crossing: Crossing) -> list[str]:
         """Say what a trend assumes of its factor's order and spacing."""
         if not plan.degrees or plan.scores is not None:
             return []
         name = crossing[-1][0]
-        numbers = embedded_numbers(levels := self.ordered_factors()[name])
-        if numbers is not None:
-            is_even = np.allclose(np.diff(numbers, 2), 0)
-            return (
-                []
-                if is_even
-                else [Doubt(f"The trend takes {listing(levels)} as evenly spaced. Give scores, if they are not.")]
-            )
-        if name in self.sample.unordered or (name in self.within.factors and self.sample.order_doubt):
+        levels = self.ordered_factors()[name]
+        if (is_even := are_evenly_spaced(levels)) is False:
+            return [Doubt(f"The trend takes {listing(map(label_text, levels))} as evenly spaced. If not, give scores.")]
+        if is_even and embedded_numbers(levels) is not None:
+            return []
+        is_text = any(isinstance(level, str) for level in levels)
+        if name in self.sample.unordered or (name in self.within.factors and self.sample.order_doubt and is_text):
             cure = "Set it with pandas.Categorical(column, order, ordered=True), or give scores."
             return [Doubt(f"The data do not fix the order of {name!r}, so it was sorted: {listing(levels)}. {cure}")]
         return []
@@ -264,6 +270,12 @@ def cell_question(problem: ModelProblem, hypothesis: Hypothesis, typ: int) -> Qu
         return Question(state_of_means(hypothesis, problem.means, *by_cell), mix, target=solution)
     question = problem.question(hypothesis, typ)
     return replace(question, rows=row_basis(question.rows @ np.linalg.pinv(problem.model.cell_means())))
+
+
+def type_2_effect(problem: ModelProblem, hypothesis: Hypothesis, mix: Array, means: Array) -> Array:
+    """Return the term's own contrasts of the cells, as the model without the terms that contain it estimates them."""
+    own = cell_question(problem, hypothesis, 3).rows
+    return np.linalg.solve(mix @ own.T, mix @ means)
 
 
 def level_pairs(

@@ -206,7 +206,8 @@ class BaseTest(BaseEstimator, ABC):
         test = cls(**params)
         wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks)
         sample = test._read(wide.values, wide.groups, wide.covariates)
-        return test._fit(replace(sample, notes=[*wide.notes, *sample.notes], order_doubt=wide.order_doubt))
+        notes = [*wide.notes, *sample.notes]
+        return test._fit(replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True))
 
     @shared_doc
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:

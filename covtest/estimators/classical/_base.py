@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from covtest._messages import Doubt
+from covtest._messages import Doubt, choose
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
 from covtest.estimators.base._test import BaseTest
@@ -57,7 +57,10 @@ class ClassicalTest(BaseTest):
         The fitted test.
         """
         test, data = cls(**params), read_matrices(matrices, sizes)
-        return test._record(test._frozen(), data, test._test(data))
+        if choose("nan_policy", test.nan_policy, ("raise", "omit")) == "omit":
+            data = replace(data, notes=[Doubt("nan_policy is not used: matrices have no rows to drop.")])
+        twin = test._frozen()
+        return test._record(twin, data, twin._test(data))
 
     @abstractmethod
     def _check_sizes(self, groups: Groups) -> None:

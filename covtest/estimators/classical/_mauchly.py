@@ -1,6 +1,7 @@
 """Mauchly's test of sphericity for repeated measures."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from covtest._messages import Doubt, listing
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.classical._base import ClassicalTest, holds_correlations, pooling_notes
-from covtest.estimators.follow_ups._terms import summary_with_terms, tabulated_terms, warned
+from covtest.estimators.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
 from covtest.hypotheses._design import crossed_terms, term_projection
+from covtest.inputs._layout import Within
 from covtest.inputs._matrices import Summaries, summarise
 from covtest.inputs._sample import Groups, Sample, dominance_notes
 from covtest.inputs._within import read_within
@@ -46,6 +48,7 @@ class MauchlyTest(ClassicalTest):
 
     _title, _replacement = "Mauchly's test", "CovarianceTest('sphericity') on orthonormal contrasts"
     within: Any = None
+    _layout: Within | None = None  # kept with the fit; None if all columns are one factor
 
     def __init__(self, *, within: Any = None, nan_policy: str = "raise") -> None:
         self.within, self.nan_policy = within, nan_policy
@@ -64,7 +67,8 @@ class MauchlyTest(ClassicalTest):
         test, groups = self._fitted()
         data = summarise(groups) if isinstance(groups, Sample) else groups
         assert isinstance(data, Summaries)
-        results = {term: test._of_contrasts(data, contrasts, term) for term, contrasts in test._contrasts(data).items()}
+        runs = {term: partial(test._of_contrasts, data, rows, term) for term, rows in test._contrasts(data).items()}
+        results = {term: attempted(run, data) for term, run in runs.items()}
         return warned(tabulated_terms(results), self.result_)
 
     @shared_doc
@@ -76,9 +80,8 @@ class MauchlyTest(ClassicalTest):
 
     def _contrasts(self, groups: Groups) -> dict[str, Array]:
         """Return the orthonormal contrasts of the columns for each term that has several."""
-        if self.within is None and not (len(groups.column_levels) > 1 and all(groups.column_levels)):
+        if (layout := self._layout) is None:
             return {"time": term_projection(["time"], {"time": groups.variables})}
-        layout = read_within(self.within, groups)
         if len(layout.outcomes) > 1:
             raise ValueError(f"Mauchly's test is for one outcome, and the columns hold {listing(layout.outcomes)}.")
         terms = {":".join(term): term_projection(term, layout.factors) for term in crossed_terms(layout.factors)}
@@ -86,9 +89,11 @@ class MauchlyTest(ClassicalTest):
 
     def _check_sizes(self, groups: Groups) -> None:
         groups.require_variables(2, self._title)
-        if self.within is None and len(groups.column_levels) < 2:
-            most = groups.d - 1
+        has_factors = len(groups.column_levels) > 1 and (groups.is_from_long or all(groups.column_levels))
+        if self.within is None and not has_factors:
+            self._layout, most = None, groups.d - 1
         else:
+            self._layout = read_within(self.within, groups)
             most = max(map(len, self._contrasts(groups).values()), default=1)
         if most < 2:
             raise ValueError(
@@ -119,6 +124,8 @@ class MauchlyTest(ClassicalTest):
                     "epsilons are valid only for the covariances of the measures on their common scale."
                 )
             )
+        if self._layout is not None:
+            notes += [*self._layout.notes, *self._layout.column_notes(data.variables)]
         greenhouse_geisser, huynh_feldt = epsilons(contrasts, len(rows), n - 1)
         fields = self._fields(data, mauchly(contrasts, n, data.d), data.matrices, pooling_notes(data) + notes)
         fields["statistic"], fields["statistic_name"] = float(np.linalg.det(contrasts)), "Mauchly's W"

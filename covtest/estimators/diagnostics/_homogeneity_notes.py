@@ -52,7 +52,9 @@ def with_alternative(result: Result, sample: Groups, like: tuple[str, str] | Non
     if like is None or not isinstance(sample, Sample) or is_quiet():
         return result
     notes, (hypothesis, kind) = list(result.notes), like
-    name = "HomogeneityTest" if kind == "covariance" else f"HomogeneityTest(matrix={kind!r})"
+    name = "HomogeneityTest" if hypothesis == "equal" else "HomogeneityTest('equal-diagonals')"
+    if kind != "covariance":
+        name = f"HomogeneityTest(matrix={kind!r})"
     doubts = [k for k, note in enumerate(notes) if isinstance(note, Doubt) and note not in sample.notes]
     if doubts and _is_answered(sample, hypothesis, kind):
         notes[doubts[0]] = Doubt(f"{notes[doubts[0]]} {name} is made for such data.")

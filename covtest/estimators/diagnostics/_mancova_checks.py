@@ -45,7 +45,8 @@ def checked_fit(sample: Sample, cov_type: str) -> tuple[Fit, list[str]]:
     if (exact := left <= 1e-20 + _noise(sample.moments) ** 2).any():
         raise ValueError(
             f"Outcome {sample.column_names(np.flatnonzero(exact))} has no residual variance: it is constant "
-            "within groups, or the covariates determine it exactly. Drop it."
+            "within groups, or the covariates determine it exactly. "
+            + ("Test another outcome." if exact.all() else "Drop it.")
         )
     return fit, notes
 

@@ -11,8 +11,8 @@ from scipy import linalg, stats
 from covtest._messages import Doubt, is_quiet, label_text, listing
 from covtest.estimators.diagnostics._mancova_checks import NORMAL_THEORY, Built, Inverted, NoStatistic, leverage_notes
 from covtest.hypotheses._model import Model
+from covtest.inputs._layout import Within, no_within
 from covtest.inputs._sample import Sample
-from covtest.inputs._within import Within, no_within
 from covtest.numerics._arrays import EPS, Array, row_dots, spans, to_correlation
 from covtest.numerics._refusals import DependentColumn
 from covtest.resampling._choice import assess
@@ -27,6 +27,8 @@ from covtest.statistics.linear._term_statistics import TermATS, TermMANCATS, Ter
 _SLOPE_DRAWS = 499
 
 SKEWED = "The residuals are skewed, and the rows are too few or too unevenly weighted to even that out."
+ONE_ROW_EACH = "Each cell has one row, which cannot show its own variance."
+BLOCKS = "If a factor names subjects or blocks, use RepeatedMeasures.from_long with that column as subject."
 UNSKEW = "If a transformation such as the logarithm removes the skew, use it."
 
 
@@ -58,7 +60,8 @@ def checked_regression(sample: Sample, model: Model, outcomes: Array, within: Wi
     leverage_notes(sample, fit.leverage)
     if (exact := fit.scale <= 1e-10 * fit.spread + 4 * EPS * np.abs(fit.origin)).any():
         names = listing(within.outcomes[j] for j in np.flatnonzero(exact))
-        raise ValueError(f"Outcome {names} has no residual variance: the model determines it exactly. Drop it.")
+        cure = "Test another outcome." if exact.all() else "Drop it."
+        raise ValueError(f"Outcome {names} has no residual variance: the model determines it exactly. {cure}")
     return fit
 
 
@@ -118,7 +121,9 @@ def term_notes(effect: TermEffect, verdict: Verdict) -> list[str]:
         )
     fit = effect.fit
     tiny = [size for size, cell in zip(fit.sizes, spans(fit.sizes), strict=True) if fit.leverage[cell].min() > 0.3]
-    if verdict.scheme == "multipliers" and tiny:  # cells that pay for their own mean with a third of their rows
+    if verdict.scheme == "multipliers" and max(fit.sizes) == 1:
+        notes += [Doubt(f"{ONE_ROW_EACH} The test can then reject too often. {BLOCKS}")] if tiny else []
+    elif verdict.scheme == "multipliers" and tiny:  # cells that pay for their own mean with a third of their rows
         notes.append(
             Doubt(
                 f"A group has only {min(tiny)} rows to show its own variance. The test can then reject too often, most "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import Doubt, check_probability, label_text, suggestion, warn_of_doubts
+from covtest._messages import Doubt, check_probability, dropped_note, label_text, suggestion, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Sample
@@ -78,7 +78,7 @@ def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: in
     columns["pvalue"], are_ratios = verdict.pvalues, family.statistic.estimates.on_log_scale
     if np.any(are_ratios):
         columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), len(family.comparisons.names))
-    table = ContrastTable(title, columns, [how, *family.notes])
+    table = ContrastTable(title, columns, [how, *dropped_note(family.sample.n_dropped), *family.notes])
     (axes, divisors), count = family.plot_scales(), len(family.comparisons.names)
     table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
     return table._shown(comparison_display(family.sample, family.comparisons, verdict, family.kind))

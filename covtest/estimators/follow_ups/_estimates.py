@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import linalg, special
 
-from covtest._messages import Doubt, check_probability, column_text
+from covtest._messages import Doubt, check_probability, column_text, dropped_note
 from covtest.estimators.base._model_problem import ModelProblem
-from covtest.estimators.diagnostics._model_checks import SKEWED, UNSKEW, skew_reaches
+from covtest.estimators.diagnostics._model_checks import BLOCKS, ONE_ROW_EACH, SKEWED, UNSKEW, skew_reaches
 from covtest.estimators.follow_ups._contrasts import Family
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.numerics._arrays import Array
@@ -31,10 +31,17 @@ def means_table(problem: ModelProblem, names: Sequence[str], alpha: float) -> Re
     weights = problem.on_coefficients(members / members.sum(axis=1, keepdims=True), rows)
     columns = _intervals(Combinations(problem.fit, weights), problem.within.outcomes, alpha, "mean")
     labels = {name: [level[k] for level in levels for _ in problem.within.outcomes] for k, name in enumerate(shown)}
-    labels = {f"{name} (factor)" if name in columns else name: column for name, column in labels.items()}
+    labels = {column_of_factor(name): column for name, column in labels.items()}
     del columns["pvalue"]
     title = f"{problem.means.capitalize()} with {100 * (1 - alpha):g}% intervals"
-    return ResultTable(title, labels | columns, [_how(problem)])._shown(Display(keys=[*labels, "outcome"]))
+    return ResultTable(title, labels | columns, _notes(problem))._shown(Display(keys=[*labels, "outcome"]))
+
+
+def column_of_factor(name: str) -> str:
+    """Return a factor's column in the table of means, which has some of its own."""
+    return (
+        f"{name} (factor)" if name in {"outcome", "mean", "standard_error", "df", "lower", "upper", "pvalue"} else name
+    )
 
 
 def slopes_table(problem: ModelProblem, alpha: float) -> ResultTable:
@@ -45,7 +52,7 @@ def slopes_table(problem: ModelProblem, alpha: float) -> ResultTable:
     outcomes = [problem.sample.variables[j] for j in problem.within.order]
     columns = _intervals(Combinations(problem.fit.by_column(), rows[..., None]), outcomes, alpha, "slope")
     labels = {"covariate": [name for name in names for _ in outcomes]}
-    return ResultTable(f"Slopes with {100 * (1 - alpha):g}% intervals", labels | columns, [_how(problem)])
+    return ResultTable(f"Slopes with {100 * (1 - alpha):g}% intervals", labels | columns, _notes(problem))
 
 
 def _intervals(found: Combinations, outcomes: list[Hashable], alpha: float, name: str) -> dict[str, object]:
@@ -63,11 +70,10 @@ def _intervals(found: Combinations, outcomes: list[Hashable], alpha: float, name
     return {"outcome": outcomes * len(estimates), **{key: array.ravel() for key, array in values.items()}}
 
 
-def _how(problem: ModelProblem) -> str:
-    return (
-        f"Standard errors are from the {problem.cov_type} sandwich. "
-        "Each interval holds on its own, not for all at once."
-    )
+def _notes(problem: ModelProblem) -> list[str]:
+    how = f"Standard errors are from the {problem.cov_type} sandwich."
+    how += " Each interval holds on its own, not for all at once."
+    return [how, *dropped_note(problem.sample.n_dropped)]
 
 
 def model_family(
@@ -93,7 +99,9 @@ def model_family(
 
 def _coverage_notes(found: Combinations, freedom: Array) -> list[str]:
     fit, notes = found.fit, list[str]()
-    if freedom.min() < 5:
+    if max(fit.sizes) == 1:
+        notes.append(Doubt(f"{ONE_ROW_EACH} The intervals are then far too wide. {BLOCKS}"))
+    elif freedom.min() < 5:
         notes.append(
             Doubt("Some contrasts have under 5 degrees of freedom, so the intervals can cover less often than stated.")
         )

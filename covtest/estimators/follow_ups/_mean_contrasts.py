@@ -1,5 +1,7 @@
 """Contrasts of means: on the cells of a crossed model, and on the coefficients of any other."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from covtest._messages import column_text
@@ -23,18 +25,26 @@ def means_family(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan) -> F
     on_cells = problem.model.is_crossed and not problem.within.factors
     if is_plain and hypothesis.name == "linear":
         C, zeta = mean_equations(hypothesis, sample.labels, sample.factors, sample.variables)
-        names = [f"row {row}" for row in range(len(C))]
+        names, notes = [f"row {row}" for row in range(len(C))], plan.unused([], problem.factors)
         if on_cells:
-            return _cell_family(problem, Comparisons(names, C), [], zeta)
-        return model_family(problem, Comparisons(names, C @ problem.model.cell_means()), [], zeta)
-    if is_plain and hypothesis.name == "trend":
-        plan = problem.trend_plan(hypothesis)
+            return _cell_family(problem, Comparisons(names, C), notes, zeta)
+        return model_family(problem, Comparisons(names, C @ problem.model.cell_means()), notes, zeta)
+    if hypothesis.name == "trend" and (is_plain or plan.degrees):
+        plan = _with_fitted_trend(plan, problem.trend_plan(hypothesis), problem)
     default = problem.default_crossings(hypothesis)
-    notes = problem.order_notes(plan, plan.crossings(default, problem.factors)[0])
+    crossings = plan.crossings(default, problem.factors)
+    notes = problem.order_notes(plan, crossings[0]) + plan.unused(crossings, problem.factors)
     if on_cells:
         factors = problem.ordered_factors() if plan.degrees else sample.factors
         return _cell_family(problem, cell_comparisons(sample.labels, factors, default, plan), notes)
     return model_family(problem, problem.comparisons(plan, default), notes)
+
+
+def _with_fitted_trend(plan: Plan, fitted: Plan, problem: ModelProblem) -> Plan:
+    """Fill in what a plan for a trend leaves open: the fitted factor and degree, and that factor's scores."""
+    plan = replace(plan, factor=plan.factor or fitted.factor, degrees=plan.degrees or fitted.degrees)
+    asked, tested = (one.crossings([], problem.factors)[0][-1] for one in (plan, fitted))
+    return replace(plan, scores=fitted.scores) if plan.scores is None and asked == tested else plan
 
 
 def _cell_family(problem: ModelProblem, compared: Comparisons, notes: list[str], target: Array | float = 0.0) -> Family:

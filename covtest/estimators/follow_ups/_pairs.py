@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
-from covtest._messages import Doubt, choose, label_text, warn_of_doubts
+from covtest._messages import Doubt, choose, dropped_note, label_text, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.follow_ups._rows import result_display, result_row, row_doubts
 from covtest.hypotheses._comparisons import group_pairs
@@ -33,11 +33,14 @@ def pairwise_table(
             with with_cures(pair := sample.pair(i, j)):
                 yield sample.labels[i], sample.labels[j], run(pair)
 
-    return adjusted_table(results(), adjust, list(sample.factors))
+    return adjusted_table(results(), adjust, sample.n_dropped, list(sample.factors))
 
 
 def adjusted_table(
-    results: Iterable[tuple[Hashable, Hashable, Result]], adjust: str | None, factors: Sequence[str] = ()
+    results: Iterable[tuple[Hashable, Hashable, Result]],
+    adjust: str | None,
+    n_dropped: int,
+    factors: Sequence[str] = (),
 ) -> ResultTable:
     """Tabulate the results of pairs, with their p-values adjusted for their number."""
     method, rows, notes = choose("adjust", "none" if adjust is None else adjust, _ADJUSTMENTS), [], {}
@@ -52,16 +55,19 @@ def adjusted_table(
     doubts = row_doubts(notes) + _resolution_notes(result, len(rows), method)
     warn_of_doubts(doubts)
     how = f"H0 for each pair: {result.hypothesis}. Method: {result._method}. Adjustment: {method}."
+    # The result for a pair of groups knows only its own rows.
+    elsewhere = f"; {n_dropped:,} dropped from all groups for missing values" if n_dropped > result.n_dropped else ""
     findings = [
         replace(
             found,
             hypothesis=f"{found.hypothesis} ({pair})",
             pvalue=value,
-            details=f"{found.details}; adjustment: {method}",
+            details=f"{found.details}; adjustment: {method}{elsewhere}",
         )
         for found, pair, value in zip(findings, notes, map(float, np.array(adjusted)), strict=True)
     ]
-    table = ResultTable(f"Pairwise: {result.test}", rows, [how, f"Effect size: {result.effect_size_name}.", *doubts])
+    remarks = [how, f"Effect size: {result.effect_size_name}.", *dropped_note(n_dropped), *doubts]
+    table = ResultTable(f"Pairwise: {result.test}", rows, remarks)
     return table._shown(result_display(result, findings, factors), findings)
 
 

@@ -1,8 +1,13 @@
 """The same test for each term of a factorial design."""
 
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 
-from covtest._messages import Doubt, warn_of_doubts
+import numpy as np
+
+from covtest._messages import Doubt, dropped_note, warn_of_doubts
 from covtest.estimators.diagnostics._cures import with_cures
 from covtest.estimators.follow_ups._rows import described, result_display, result_row, row_doubts
 from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
@@ -20,23 +25,45 @@ def term_table(run: Callable[[Hypothesis], Result], hypothesis: Hypothesis, samp
         raise ValueError("terms() needs factors, and this test was fitted to one group.")
     if hypothesis.name not in BETWEEN_GROUPS:
         raise ValueError(f"{hypothesis!r} does not say what to compare between groups. Fit 'equal' for terms().")
-    with with_cures(sample):
-        results = {term: run(hypothesis._of_term(term)) for term in terms}
-    return tabulated_terms(results)
+    return tabulated_terms({term: attempted(partial(run, hypothesis._of_term(term)), sample) for term in terms})
 
 
-def tabulated_terms(results: Mapping[str, Result], title: str = "Terms") -> ResultTable:
-    """Return a row for each term's result."""
-    rows = [
-        {"term": term} | result_row(result) | result._term_columns() | {"method": result.method}
+def attempted(run: Callable[[], Result], sample: Groups) -> Result | str:
+    """Return a term's result, or the reason why it has none."""
+    try:
+        with with_cures(sample):
+            return run()
+    except ValueError as error:
+        return str(error)
+
+
+def tabulated_terms(found: Mapping[str, Result | str], title: str = "Terms") -> ResultTable:
+    """Return a row for each term: its result, or else the reason, which leaves the others standing."""
+    results = {term: result for term, result in found.items() if not isinstance(result, str)}
+    if not results:
+        raise ValueError(next(iter(found.values())))
+    rows = {
+        term: {"term": term} | result_row(result) | result._term_columns() | {"method": result.method}
         for term, result in results.items()
+    }
+    first = next(iter(results.values()))
+    frame = [rows.get(term) or _void_row(term, str(found[term]), next(iter(rows.values()))) for term in found]
+    notes = [
+        described("Method", {term: result._method for term, result in results.items()}),
+        described("Effect size", {term: result.effect_size_name for term, result in results.items()}),
+        *(f"{term} is not tested. {reason}" for term, reason in found.items() if term not in results),
+        *dropped_note(first.n_dropped),
+        *row_doubts({term: result.notes for term, result in results.items()}),
     ]
-    doubts = row_doubts({term: result.notes for term, result in results.items()})
-    method = described("Method", {term: result._method for term, result in results.items()})
-    effect = described("Effect size", {term: result.effect_size_name for term, result in results.items()})
     findings = [result._finding() for result in results.values()]
-    display = result_display(next(iter(results.values())), findings)
-    return ResultTable(title, rows, [method, effect, *doubts])._shown(display, findings)
+    at_floor = np.array([term in results and results[term]._is_floor for term in found])
+    return ResultTable(title, frame, notes)._shown(
+        replace(result_display(first, findings), at_floor=at_floor), findings
+    )
+
+
+def _void_row(term: str, reason: str, like: Mapping[str, object]) -> dict[str, object]:
+    return {**dict.fromkeys(like, math.nan), "term": term, "df": None, "method": f"not tested: {reason}"}
 
 
 def _new_doubts(table: ResultTable, result: Result) -> list[str]:

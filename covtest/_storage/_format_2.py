@@ -1,0 +1,53 @@
+"""Fits of format 2 read their layout anew for each follow-up. This finds the one that they had, and keeps it."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+from covtest._labels._matching import has_names
+from covtest.estimators._repeated_measures import RepeatedMeasures
+from covtest.estimators.classical._mauchly import MauchlyTest
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.inputs._layout import Within, arranged
+from covtest.inputs._plain_columns import layout_in_turn, tokens
+from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._within import given_factors, read_within
+
+
+def keep_meaning(stored: object) -> None:
+    """Settle in a fit what a later release would resolve otherwise."""
+    if not isinstance(stored, RepeatedMeasures | MauchlyTest) or "_fitted_twin" not in vars(stored):
+        return
+    twin, data = stored._fitted_twin, stored._fitted_sample
+    has_factors = len(data.column_levels) > 1 and all(data.column_levels)
+    if isinstance(twin, RepeatedMeasures) or twin.within is not None or has_factors:
+        twin._layout = _layout(twin.within, data)
+    if isinstance(twin, RepeatedMeasures) and twin.hypothesis in ("auto", "equal", Hypothesis.equal()):
+        assert isinstance(data, Sample)
+        between = [(), *(term.variables for term in twin._problem(data).model.terms if not term.covariates)]
+        twin.hypothesis = Hypothesis.term(":".join([*between[-1], *twin._layout.factors]))
+
+
+def _layout(within: object, data: Groups) -> Within:
+    given = {name: data.d if levels is None else levels for name, levels in given_factors(within).items()}
+    if len(data.column_levels) > 1 or not given:
+        return replace(read_within(within, data), notes=(), unsorted=())
+    in_turn = layout_in_turn(given, data.variables)
+    named = [None if isinstance(levels, int) else _named_levels(levels, data.variables) for levels in given.values()]
+    if len(in_turn.outcomes) > 1 or not all(named):
+        return in_turn
+    return arranged(in_turn.factors, ["value"] * data.d, list(zip(*filter(None, named), strict=True)))
+
+
+def _named_levels(levels: Sequence[Hashable], variables: list[Hashable]) -> list[Hashable] | None:
+    """Return the level that each column's name holds, if each holds exactly one, and all levels as often."""
+    phrases = {level: f" {' '.join(tokens(level))} " for level in levels}
+    found = [
+        [level for level in levels if level == name]
+        or [level for level, phrase in phrases.items() if phrase in f" {' '.join(tokens(name))} "]
+        for name in variables
+    ]
+    if not has_names(variables) or any(len(matches) != 1 for matches in found):
+        return None
+    counts = Counter(level for [level] in found)
+    return [level for [level] in found] if len(counts) == len(levels) and len(set(counts.values())) == 1 else None
