@@ -11,9 +11,12 @@ from covtest.estimators.base._test import BaseTest
 
 PACKAGE = Path(covtest.__file__).parent
 LAYERS = {
-    "_storage": 6,
-    "simulation": 5,
-    "estimators": 4,
+    "_storage": 9,
+    "simulation": 8,
+    "estimators": 7,
+    "follow_ups": 6,
+    "diagnostics": 5,
+    "problems": 4,
     "inputs": 3,
     "hypotheses": 3,
     "resampling": 3,
@@ -54,7 +57,10 @@ def test_families_do_not_import_one_another(family):
     assert {parts[2] for parts in imports(f"statistics/{family}") if parts[:2] == ["covtest", "statistics"]} <= {family}
 
 
-@pytest.mark.parametrize("layer", ["estimators", "hypotheses", "resampling", "statistics", "numerics"])
+@pytest.mark.parametrize(
+    "layer",
+    ["estimators", "follow_ups", "diagnostics", "problems", "hypotheses", "resampling", "statistics", "numerics"],
+)
 def test_pandas_stays_at_the_edges(layer):
     assert "pandas" not in {parts[0] for parts in imports(layer)}
 
@@ -63,6 +69,15 @@ def test_pandas_stays_at_the_edges(layer):
 def test_numerical_code_words_no_cure(layer):
     texts = [node.value for node in nodes(layer) if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     assert not [text for text in texts if re.search(r"\bUse |resampler=|statistic=|[a-z]Test\b", text)]
+
+
+def test_a_problem_only_refuses():
+    assert "Doubt" not in {parts[-1] for parts in imports("problems")}
+
+
+def test_a_note_draws_nothing():
+    used = {part for parts in imports("diagnostics") for part in parts}
+    assert not used & {"assess", "Runner", "_permutations", "_normals"}
 
 
 @pytest.mark.parametrize("kind", TESTS)

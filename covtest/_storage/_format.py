@@ -6,7 +6,6 @@ older state in `restore`; a new attribute needs only a default on its class.
 """
 
 import copyreg
-import inspect
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
@@ -15,12 +14,12 @@ from covtest._labels._labelled import Labelled
 from covtest._labels._matching import Axis
 from covtest._messages import Doubt
 from covtest._storage._format_2 import keep_meaning
-from covtest.estimators.base._fields import MatrixOfRows
 from covtest.inputs._layout import Within
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Sample
 from covtest.numerics._laws import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
 from covtest.numerics._statistic import Statistic
+from covtest.problems._group_matrices import MatrixOfRows
 from covtest.reporting._blocks import Display
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._sentences import Finding
@@ -47,9 +46,7 @@ def restore(version: int, name: str, state: Any) -> object:
 def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, object]]:
     if isinstance(value, str):
         return restore, (FORMAT, type(value).__name__, str(value))
-    caches = {
-        name for name in vars(value) if isinstance(inspect.getattr_static(type(value), name, None), cached_property)
-    }
+    caches = {name for name in vars(value) if isinstance(getattr(type(value), name, None), cached_property)}
     return restore, (FORMAT, type(value).__name__, {k: v for k, v in vars(value).items() if k not in caches})
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from covtest._messages import Doubt, dropped_note
+from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._references import CORRELATIONS, COVCORTEST
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import group_matrices, verdict_fields
+from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.diagnostics._references import CORRELATIONS, COVCORTEST
-from covtest.estimators.follow_ups._contrasts import (
+from covtest.follow_ups._contrasts import (
     Family,
     comparison_display,
     contrast_table,
@@ -21,12 +21,13 @@ from covtest.estimators.follow_ups._contrasts import (
     entry_keys,
     joint_ellipse,
 )
-from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first
 from covtest.numerics._estimates import fisher_estimates
+from covtest.problems._group_matrices import group_matrices
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._results import CombinedResult
 from covtest.reporting._table import ContrastTable, ResultTable

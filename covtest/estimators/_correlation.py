@@ -3,12 +3,11 @@
 from typing import Any
 
 from covtest._messages import check_flag, choose
-from covtest.estimators.base._matrix_problem import MatrixProblem
 from covtest.estimators.base._quadratic import QuadraticTest
-from covtest.estimators.diagnostics._quadratic_notes import correlation_notes, wald_notes
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._influence import CorrelationInfluence
+from covtest.problems._matrices import MatrixProblem
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
 from covtest.statistics.quadratic._wald import Wald
@@ -75,11 +74,7 @@ class CorrelationTest(QuadraticTest):
         problem = self._problem(sample, check_flag("fisher_z", self.fisher_z))
         factor = 1 - 3 / sum(sample.sizes) if check_flag("small_sample_factor", self.small_sample_factor) else 1.0
         statistic = problem.statistic(self.statistic, factor)
-        if isinstance(statistic, Wald):
-            verdict = self._assess(statistic, auto="parametric")
-            return problem.result(verdict, wald_notes(problem.departure, verdict))
-        verdict = self._assess(statistic, auto="taylor")
-        return problem.result(verdict, correlation_notes(sample, verdict))
+        return self._result(problem, self._assess(statistic, "parametric" if isinstance(statistic, Wald) else "taylor"))
 
     @property
     def _goes_by_entries(self) -> bool:

@@ -10,12 +10,12 @@ from scipy import stats
 
 from covtest._labels._labelled import read_symmetric
 from covtest._messages import Doubt, check_flag, choose
+from covtest.diagnostics._cosine_notes import group_notes, target_notes
+from covtest.diagnostics._references import COSINES, OWN_ROWS, SHIPLEY
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import group_matrices, verdict_fields
+from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.estimators.diagnostics._cosine_notes import group_notes, target_notes
-from covtest.estimators.diagnostics._references import COSINES, OWN_ROWS, SHIPLEY
-from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._schemes import check_mapping, permutation_scheme
@@ -23,6 +23,7 @@ from covtest.hypotheses._statement import resolution_notes, state
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import spans
 from covtest.numerics._moments import Moments
+from covtest.problems._group_matrices import group_matrices
 from covtest.reporting._results import CosineResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler

@@ -3,15 +3,13 @@
 from typing import Any
 
 from covtest._messages import choose
-from covtest.estimators.base._matrix_problem import MatrixProblem
 from covtest.estimators.base._quadratic import QuadraticTest
-from covtest.estimators.diagnostics._quadratic_notes import covariance_notes, wald_notes
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._influence import CovarianceInfluence
+from covtest.problems._matrices import MatrixProblem
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
-from covtest.statistics.quadratic._wald import Wald
 
 
 class CovarianceTest(QuadraticTest):
@@ -68,12 +66,7 @@ class CovarianceTest(QuadraticTest):
 
     def _test(self, sample: Sample) -> Result:
         problem = self._problem(sample)
-        statistic = problem.statistic(self.statistic)
-        verdict = self._assess(statistic, auto="parametric")
-        if isinstance(statistic, Wald):
-            units = sample.unit_notes("") if problem.hypothesis._compared == "equal_traces" else []  # H0 adds them up
-            return problem.result(verdict, wald_notes(problem.departure, verdict) + units)
-        return problem.result(verdict, covariance_notes(sample, problem.departure, verdict))
+        return self._result(problem, self._assess(problem.statistic(self.statistic), auto="parametric"))
 
     @property
     def _goes_by_entries(self) -> bool:

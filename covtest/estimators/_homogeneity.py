@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from covtest._messages import Doubt, choose, column_text, dropped_note, label_text, listing, warn_of_doubts
+from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
+from covtest.diagnostics._references import FALSE_DISCOVERIES, MAX_T, OWN_HOMOGENEITY, SHIPLEY
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import Effect, group_matrices, verdict_fields
-from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
+from covtest.estimators.base._fields import Effect, verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
-from covtest.estimators.diagnostics._references import FALSE_DISCOVERIES, MAX_T, OWN_HOMOGENEITY, SHIPLEY
-from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot
-from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.follow_ups._contrasts import Family, contrast_table, difference_plot
+from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
@@ -23,6 +22,8 @@ from covtest.hypotheses._statement import combination
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
+from covtest.problems._group_matrices import group_matrices
+from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.reporting._blocks import Display
 from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable

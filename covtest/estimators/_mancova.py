@@ -1,42 +1,29 @@
 """Adjusted means under unequal and singular covariances."""
 
-import math
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from covtest._messages import Doubt, choose
-from covtest.estimators.base._fields import MatrixOfRows, verdict_fields
-from covtest.estimators.base._means import MeansTest, named_exactly
-from covtest.estimators.base._model_problem import ModelProblem, Question, cell_question, level_pairs, type_2_effect
-from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.diagnostics._mancova_checks import (
-    cell_statistic,
-    combination_notes,
-    first_that_exists,
-    limit_notes,
-    with_usable_covariates,
-)
-from covtest.estimators.diagnostics._model_checks import slope_notes
-from covtest.estimators.diagnostics._references import mean_references
-from covtest.estimators.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
-from covtest.hypotheses._design import rms_factor
+from covtest._messages import Doubt
+from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._slopes import slope_notes
+from covtest.estimators.base._fields import model_fields
+from covtest.estimators.base._means import MeansTest
+from covtest.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._layout import no_within
 from covtest.inputs._sample import Sample
-from covtest.reporting._frames import GroupMatrices, labelled
+from covtest.problems._linear_model import ModelProblem, with_usable_covariates
+from covtest.problems._linear_statistics import TermProblem
+from covtest.problems._questions import ask, level_pairs
+from covtest.reporting._frames import labelled
 from covtest.reporting._result import Result
 from covtest.reporting._results import MANCOVAResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
-from covtest.statistics.linear._cell_model import Fit
+from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import CLASSICAL
-
-_KINDS = ["mancats", "wald", *CLASSICAL]
 
 
 class MANCOVA(MeansTest):
@@ -91,6 +78,8 @@ class MANCOVA(MeansTest):
     (2, 3)
     """
 
+    _statistics = ("mancats", "wald", *CLASSICAL)
+
     def __init__(
         self,
         hypothesis: Hypothesis | str = "equal",
@@ -113,73 +102,21 @@ class MANCOVA(MeansTest):
     def _resolved(self, problem: ModelProblem) -> Hypothesis:
         return resolve_hypothesis(self.hypothesis, len(problem.sample.sizes), correlation=True)[0]
 
-    def _test(self, sample: Sample) -> MANCOVAResult:
+    def _test(self, sample: Sample) -> Result:
         problem = self._problem(sample)
         hypothesis = self._resolved(problem)
-        result = self._answer(problem, hypothesis)
-        notes = [*result.notes, *slope_notes(sample, problem.model, problem.cov_type)]
+        result = self._answer(problem, ask(problem, hypothesis))
+        notes = [*result.notes, *slope_notes(problem)]
         if self.design is None and not sample.factors and hypothesis.name == "equal":
             notes.append(
                 Doubt("No groups were given, so the slopes are tested. If that is meant, say so with design=.")
             )
         return replace(result, notes=tuple(notes))
 
-    def _answer(
-        self, problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3, in_table: bool = False
-    ) -> MANCOVAResult:
-        if problem.model.is_crossed and not problem.holds_covariate(hypothesis):
-            return self._on_cells(problem, hypothesis, typ)
-        return self._on_model(problem, problem.question(hypothesis, typ), in_table)
-
-    def _on_model(self, problem: ModelProblem, question: Question, in_table: bool = False) -> MANCOVAResult:
-        sample, (effect, verdict, notes) = problem.sample, self._test_term(problem, question, _KINDS, in_table)
-        names, rows = problem.model.slopes()
-        by_group = sample.labels, sample.variables, list(sample.factors)
-        return MANCOVAResult(
-            test=_title(sample),
-            cov_type=problem.cov_type,
-            references=mean_references(verdict, is_published=False),
-            hypothesis=question.words,
-            estimates=problem.residual_covariances,
-            **effect,
-            adjusted_means=labelled(problem.cell_means[0], *by_group),
-            standard_errors=labelled(problem.cell_means[1], *by_group),
-            slopes=labelled(
-                problem.fit.on_basis(rows) @ problem.fit.effects[..., 0] * problem.fit.scale, names, sample.variables
-            ),
-            **verdict_fields(verdict, sample, notes),
-        )
-
-    def _on_cells(self, problem: ModelProblem, hypothesis: Hypothesis, typ: int) -> MANCOVAResult:
-        """Test the factors of the crossed model as Zimmermann et al. do."""
-        kind, sample, (fit, notes) = choose("statistic", self.statistic, _KINDS), problem.sample, problem.cell_fit
-        question = cell_question(problem, hypothesis, typ)
-        mix, solution = question.rows, question.target
-        departure = fit.means if solution is None else fit.means + (fit.grand_mean - solution) / fit.scale
-        build = partial(cell_statistic, sample=sample, fit=fit, mix=mix, departure=departure)
-        statistic, statistic_notes = first_that_exists(kind, build, ["mancats", "wald", "pillai"])
-        verdict = named_exactly(self._assess(statistic, auto="asymptotic" if kind in CLASSICAL else "parametric"))
-        statistic_notes += combination_notes(verdict, build, fit.design.freedom)
-
-        factor, effect = rms_factor(hypothesis, mix, sample.factors)
-        contrasts = type_2_effect(problem, hypothesis, mix, departure) if typ == 2 else mix @ departure
-        residual_variances = np.einsum("ij,ij->j", fit.residuals, fit.residuals) / fit.design.freedom
-        by_group = sample.labels, sample.variables, list(sample.factors)
-        return MANCOVAResult(
-            test=_title(sample),
-            cov_type=problem.cov_type,
-            references=mean_references(verdict, is_published=True),
-            hypothesis=question.words,
-            estimates=_residual_covariances(sample, fit),
-            effect_size=factor * math.sqrt(np.sum(contrasts**2 / residual_variances) / sample.d),
-            effect_size_name=f"{effect}, in residual standard deviations",
-            adjusted_means=labelled(fit.grand_mean + fit.means * fit.scale, *by_group),
-            standard_errors=labelled(fit.standard_errors(), *by_group),
-            slopes=labelled(fit.slopes(), sample.covariate_names, sample.variables),
-            **verdict_fields(
-                verdict, sample, [*notes, *question.notes, *statistic_notes, *limit_notes(kind, sample, verdict)]
-            ),
-        )
+    def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> MANCOVAResult:
+        sample, (names, values) = term.sample, term.problem.slopes
+        slopes = labelled(values, names, sample.variables)
+        return MANCOVAResult(test=_title(sample), slopes=slopes, **model_fields(term, verdict, notes))
 
     def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         """Test each pair of groups on all outcomes at once.
@@ -205,13 +142,13 @@ class MANCOVA(MeansTest):
         if not problem.model.is_crossed:
             with with_cures(problem.sample):
                 pairs = level_pairs(problem, hypothesis, control)
-                results = ((a, b, test._on_model(problem, question)) for a, b, question in pairs)
+                results = ((a, b, test._answer(problem, question)) for a, b, question in pairs)
                 return adjusted_table(results, adjust, problem.sample.n_dropped)
         of_pair = test._with(design=None)
 
         def run(pair: Sample) -> Result:
-            one_way = replace(with_usable_covariates(pair), factors={"": pair.labels})
-            return of_pair._answer(of_pair._problem(one_way), equality)
+            one_way = of_pair._problem(replace(with_usable_covariates(pair), factors={"": pair.labels}))
+            return of_pair._answer(one_way, ask(one_way, equality))
 
         return pairwise_table(run, problem.sample, adjust, control)
 
@@ -220,9 +157,3 @@ def _title(sample: Sample) -> str:
     if sample.covariate_names:
         return "MANCOVA" if sample.factors else "Multivariate regression"
     return "MANOVA"
-
-
-def _residual_covariances(sample: Sample, fit: Fit) -> GroupMatrices:
-    cells = zip(fit.design.spans, (fit.design.sizes - 1) / fit.design.cell_freedom, strict=True)
-    sources = [MatrixOfRows("covariance", fit.residuals[span] * fit.scale, factor) for span, factor in cells]
-    return GroupMatrices(sample.labels, sample.variables, sources)

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 from covtest._messages import column_text, label_text, listing
-from covtest.estimators.base._fields import verdict_fields
+from covtest.estimators.base._fields import model_fields
 from covtest.estimators.base._means import MeansTest
-from covtest.estimators.base._model_problem import ModelProblem
-from covtest.estimators.diagnostics._references import mean_references
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._layout import Within
 from covtest.inputs._sample import Sample
 from covtest.inputs._within import read_within
-from covtest.reporting._frames import labelled
+from covtest.problems._linear_model import ModelProblem
+from covtest.problems._linear_statistics import TermProblem
+from covtest.problems._questions import ask
+from covtest.reporting._result import Result
 from covtest.reporting._results import RepeatedMeasuresResult
 from covtest.resampling._base import Resampler
+from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import CLASSICAL, UnivariateF
-
-_KINDS = ["ats", "wald", *CLASSICAL, "f"]
 
 
 class RepeatedMeasures(MeansTest):
@@ -73,6 +73,7 @@ class RepeatedMeasures(MeansTest):
     ['group', 'phase', 'group:phase']
     """
 
+    _statistics = ("ats", "wald", *CLASSICAL, "f")
     _layout: Within  # kept with the fit, so that no later way of reading names can change it
 
     def __init__(
@@ -122,33 +123,22 @@ class RepeatedMeasures(MeansTest):
             )
         return self.hypothesis
 
-    def _test(self, sample: Sample) -> RepeatedMeasuresResult:
+    def _test(self, sample: Sample) -> Result:
         self._layout = read_within(self.within, sample)
         problem = self._problem(sample)
-        return self._answer(problem, self._resolved(problem))
+        return self._answer(problem, ask(problem, self._resolved(problem)))
 
-    def _answer(
-        self, problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3, in_table: bool = False
-    ) -> RepeatedMeasuresResult:
-        sample, question = problem.sample, problem.question(hypothesis, typ)
-        effect, verdict, notes = self._test_term(problem, question, _KINDS, in_table)
+    def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> RepeatedMeasuresResult:
+        problem, sample = term.problem, term.sample
         f = verdict.statistic if isinstance(verdict.statistic, UnivariateF) else None
-        by_group = sample.labels, sample.variables, list(sample.factors)
         return RepeatedMeasuresResult(
             test="Repeated measures",
-            hypothesis=question.words,
-            estimates=problem.residual_covariances,
-            **effect,
-            adjusted_means=labelled(problem.cell_means[0], *by_group),
-            standard_errors=labelled(problem.cell_means[1], *by_group),
-            cov_type=problem.cov_type,
-            references=mean_references(verdict, is_published=False),
             dropped=dict(sample.dropped),
             greenhouse_geisser=f.greenhouse_geisser if f else None,
             huynh_feldt=f.huynh_feldt if f else None,
             pvalue_uncorrected=f.law(1.0).sf(f.observed) if f else None,
             pvalue_huynh_feldt=f.law(f.huynh_feldt).sf(f.observed) if f else None,
-            **verdict_fields(verdict, sample, [*problem.within.notes, *notes, *_layout_notes(problem)]),
+            **model_fields(term, verdict, [*problem.within.notes, *notes, *_layout_notes(problem)]),
         )
 
 

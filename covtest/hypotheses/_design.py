@@ -7,6 +7,7 @@ from functools import reduce
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import helmert
 
 from covtest._messages import listing, suggestion
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -30,18 +31,13 @@ def group_mix(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
             "fit(X, groups), or ask for a hypothesis about one matrix, such as 'uncorrelated' or, in CovarianceTest, "
             "'equal-variances'."
         )
-    return _helmert(n_groups)
+    return helmert(n_groups)
 
 
 def term_projection(chosen: Collection[str], factors: Factors) -> Array:
     """Return the Kronecker product of orthonormal contrasts for the chosen factors, and of the mean for the others."""
-    parts = [_helmert(len(v)) if f in chosen else np.full((1, len(v)), len(v) ** -0.5) for f, v in factors.items()]
+    parts = [helmert(len(v)) if f in chosen else np.full((1, len(v)), len(v) ** -0.5) for f, v in factors.items()]
     return reduce(np.kron, parts, np.ones((1, 1)))
-
-
-def _helmert(k: int) -> Array:
-    rows = np.tri(k - 1, k) - np.eye(k - 1, k, 1) * np.arange(1, k)[:, None]
-    return rows / np.sqrt((rows**2).sum(axis=1, keepdims=True))
 
 
 def term_variables(term: str, known: Collection[str], among: str = "the factors") -> list[str]:
@@ -73,17 +69,15 @@ def crossed_terms(factors: Factors) -> list[tuple[str, ...]]:
     return [subset for order in range(len(names)) for subset in combinations(names, order + 1)]
 
 
-def rms_factor(hypothesis: Hypothesis, mix: Array, factors: Factors) -> tuple[float, str]:
-    """Return the factor from the length of ``mix @ values`` to the root mean square of `comparisons`, and its name."""
+def rms_factor(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> tuple[float, str]:
+    """Return the factor from the length of orthonormal contrasts to the RMS of the readable ones, and its name."""
     if hypothesis.name in ACROSS_GROUPS:
-        return math.sqrt(2 / (mix.shape[1] - 1)), "RMS difference between two groups"
+        return math.sqrt(2 / (n_groups - 1)), "RMS difference between two groups"
     if hypothesis.name != "term" or len(hypothesis._terms) > 1:
-        return mix.shape[1] ** -0.5, "RMS departure from H0"
+        return n_groups**-0.5, "RMS departure from H0"
     [chosen] = tested_factors(hypothesis, factors)
     square = math.prod(2 / (len(levels) - 1) if name in chosen else 1 / len(levels) for name, levels in factors.items())
-    return math.sqrt(square), "RMS difference between two levels" if len(
-        chosen
-    ) == 1 else "RMS difference of differences"
+    return math.sqrt(square), f"RMS difference {'between two levels' if len(chosen) == 1 else 'of differences'}"
 
 
 def solve_constraints(C: Array, zeta: Array) -> tuple[Array, Array]:

@@ -1,40 +1,25 @@
-"""From a hypothesis about adjusted means to the contrasts of cells that test it."""
+"""A user's own equations about adjusted means."""
 
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from covtest._messages import label_text
-from covtest.hypotheses._design import Factors, group_mix, solve_constraints
+from covtest.hypotheses._design import Factors
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._statement import equations
 from covtest.numerics._arrays import Array
-
-
-def mean_constraint(
-    hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Factors, outcomes: Sequence[Hashable]
-) -> tuple[Array, Array | None]:
-    """Return orthonormal contrasts of the cells and, unless any common mean will do, means that satisfy H0."""
-    if hypothesis.name == "equal" and len(labels) < 2:
-        raise ValueError("MANCOVA compares groups, and there is only 1 group. Pass groups, as in fit(Y, groups).")
-    if hypothesis.name in {"equal", "term"}:
-        return group_mix(hypothesis, len(labels), factors), None
-    require_about_means(hypothesis)
-    return solve_constraints(*mean_equations(hypothesis, labels, factors, outcomes))
-
-
-def require_about_means(hypothesis: Hypothesis) -> None:
-    if hypothesis.name not in {"equal", "term", "trend", "linear"}:
-        raise ValueError(
-            f"{hypothesis!r} is about a matrix, and has no meaning for means. MANCOVA takes 'equal', "
-            "Hypothesis.term, trend and linear; for matrices use CovarianceTest or CorrelationTest."
-        )
 
 
 def mean_equations(
     hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Factors, outcomes: Sequence[Hashable]
 ) -> tuple[Array, Array]:
     """Return the user's C with a column per cell, and zeta with a column per outcome."""
+    if hypothesis.name != "linear":
+        raise ValueError(
+            f"{hypothesis!r} is about a matrix, and has no meaning for means. MANCOVA takes 'equal', "
+            "Hypothesis.term, trend and linear; for matrices use CovarianceTest or CorrelationTest."
+        )
     given, zeta = hypothesis._arguments
     C = given.by_columns(labels, "C", "the groups", list(factors), partial=True).array
     if C.shape[1] != len(labels):
@@ -51,7 +36,5 @@ def state_of_means(
     hypothesis: Hypothesis, means: str, labels: Sequence[Hashable], factors: Factors, outcomes: Sequence[Hashable]
 ) -> str:
     """Return H0 in words, with the user's C written out in the groups' labels."""
-    if hypothesis.name != "linear":
-        return hypothesis.describe(means)
     C, zeta = mean_equations(hypothesis, labels, factors, outcomes)
     return hypothesis.describe(means) + equations(C, zeta, lambda: [f"mu({label_text(label)})" for label in labels])

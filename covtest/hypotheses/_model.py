@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
@@ -109,7 +109,7 @@ class Model:
     def columns(self, terms: Iterable[Term]) -> list[int]:
         return [j for term in terms for j in range(self._blocks[term].columns.start, self._blocks[term].columns.stop)]
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max(block.columns.stop for block in self._blocks.values())
 
@@ -117,7 +117,7 @@ class Model:
     def _blocks(self) -> dict[Term, _Block]:
         blocks: dict[Term, _Block] = {}
         start = 0
-        for term in (self.intercept, *self.terms):
+        for term in (self.intercept, *sorted(self.terms, key=lambda term: bool(term.covariates))):
             cells = list(dict.fromkeys(self._project(self.cells, tuple(self.factors), term.factors)))
             self._check_crossing(term, cells)
             coding = self._coding(term, cells, [other for other in blocks if other.covariates == term.covariates])
@@ -128,11 +128,15 @@ class Model:
 
     def _coding(self, term: Term, cells: list[Cell], earlier: list[Term]) -> Array:
         """Return orthogonal columns, with a mean square of 1, that are free of what earlier terms span."""
-        margins = [np.zeros((0, len(cells)))]
+        if not earlier:
+            return np.eye(len(cells)) * math.sqrt(len(cells))
+        if len(cells) > 1 and not any(set(other.factors) & set(term.factors) for other in earlier):
+            return linalg.helmert(len(cells)).T * math.sqrt(len(cells))  # only the mean is taken
+        margins = []
         for other in earlier:
             keys = self._project(cells, term.factors, [name for name in other.factors if name in term.factors])
             margins.append(np.array([[key == level for key in keys] for level in dict.fromkeys(keys)], dtype=float))
-        coding = oriented(linalg.null_space(np.vstack(margins)).T).T if earlier else np.eye(len(cells))
+        coding = oriented(linalg.null_space(np.vstack(margins)).T).T
         if not coding.size:
             raise ValueError(
                 f"The term {term.name!r} cannot be estimated: the terms before it tell its cells apart already."
@@ -156,17 +160,22 @@ class Model:
         places = [names.index(name) for name in kept]
         return [tuple(cell[k] for k in places) for cell in cells]
 
-    def matrix(self, sizes: Sequence[int]) -> Array:
-        """Return the design matrix, for rows that are sorted by cell."""
-        check_floats(sum(sizes) * self.width, "The design matrix", Cause.MODEL_MATRIX, GIB)
-        X = np.empty((sum(sizes), self.width), order="F")
-        for term, block in self._blocks.items():
-            rows = [block.cells[key] for key in self._project(self.cells, tuple(self.factors), term.factors)]
-            columns = np.repeat(block.coding[rows], sizes, axis=0)
+    def matrix(self, sizes: Sequence[int]) -> tuple[Array, Array]:
+        """Return the design matrix: its columns of factors with a row per cell, and the others with all rows."""
+        with_covariates = [term for term in self._blocks if term.covariates]
+        width = len(self.columns(with_covariates))
+        check_floats(sum(sizes) * width, "The design matrix", Cause.MODEL_MATRIX, GIB)
+        parts = [np.empty((sum(sizes), 0))]
+        for term in with_covariates:
+            columns = np.repeat(self._by_cell(term), sizes, axis=0)
             for name in sorted(term.covariates):
-                columns = (columns[:, :, None] * self.covariates[name].values[:, None]).reshape(len(X), -1)
-            X[:, block.columns] = columns
-        return X
+                columns = (columns[:, :, None] * self.covariates[name].values[:, None]).reshape(len(columns), -1)
+            parts.append(columns)
+        return self.cell_means[:, : self.width - width], np.hstack(parts)
+
+    def _by_cell(self, term: Term) -> Array:
+        block = self._blocks[term]
+        return block.coding[[block.cells[key] for key in self._project(self.cells, tuple(self.factors), term.factors)]]
 
     def with_parents(self, names: Collection[str]) -> list[str]:
         """Add the factors in which these are nested: those that stand in all of their terms."""
@@ -183,9 +192,7 @@ class Model:
         The other factors' levels weigh equally. With `covariates`, the rows give the slopes of their product
         instead, in its own units, with the product's columns changing fastest.
         """
-        transform: Array = np.ones((1, 1))
-        for name in sorted(covariates):
-            transform = np.kron(transform, self.covariates[name].transform)
+        transform = reduce(np.kron, [self.covariates[name].transform for name in sorted(covariates)] or [np.eye(1)])
         terms = [term for term in self._blocks if term.covariates == covariates]
         averages = {term: self._averaged(term, names) for term in terms}
         cells, rows = [], []
@@ -197,7 +204,7 @@ class Model:
                 cells.append(cell)
                 rows.append(np.zeros((len(transform), self.width)))
                 for term, key in zip(terms, keys, strict=True):
-                    rows[-1][:, self._blocks[term].columns] = np.kron(averages[term][key], transform)
+                    rows[-1][:, self._blocks[term].columns] = np.hstack(averages[term][key][:, None, None] * transform)
         return cells, np.vstack(rows)
 
     def _averaged(self, term: Term, names: Sequence[str]) -> dict[Cell, Array]:
@@ -206,13 +213,13 @@ class Model:
             members[key].append(row)
         return {key: block.coding[rows].mean(axis=0) for key, rows in members.items()}
 
+    @cached_property
     def cell_means(self) -> Array:
-        """Return the rows that give the mean of each cell that occurs."""
+        """The rows that give the mean of each cell that occurs."""
         rows = np.zeros((len(self.cells), self.width))
         for term, block in self._blocks.items():
             if not term.covariates:
-                keys = self._project(self.cells, tuple(self.factors), term.factors)
-                rows[:, block.columns] = block.coding[[block.cells[key] for key in keys]]
+                rows[:, block.columns] = self._by_cell(term)
         return rows
 
     def slopes(self) -> tuple[list[Hashable], Array]:

@@ -42,11 +42,11 @@ class Refusal(ValueError):
 
 
 class DependentColumn(ValueError):
-    """A column of a design matrix is a combination of earlier ones."""
+    """A column of a design matrix is a combination of some `earlier` ones."""
 
-    def __init__(self, column: int) -> None:
-        super().__init__(column)
-        self.column = column
+    def __init__(self, column: int, earlier: list[int]) -> None:
+        super().__init__(column, earlier)
+        self.column, self.earlier = column, earlier
 
 
 class SingularCovariance(ValueError):

@@ -34,7 +34,9 @@ def labelled(
     values: Array, rows: Sequence[Hashable], columns: Sequence[Hashable], row_names: Sequence[str] = ()
 ) -> pd.DataFrame:
     """Return a frame; rows labelled by tuples get one index level for each of `row_names`."""
-    if len(row_names) > 1:
+    if isinstance(rows, pd.Index):
+        index = rows
+    elif len(row_names) > 1:
         index = pd.MultiIndex.from_tuples(rows, names=row_names)
     else:
         index = pd.Index(rows, name=row_names[0] if row_names else None, tupleize_cols=False)

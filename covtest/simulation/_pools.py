@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from covtest.estimators.diagnostics._mancova_checks import checked_fit
+from covtest.inputs._layout import no_within
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import RANK_TOLERANCE, Array, reciprocal, spans
+from covtest.problems._linear_model import ModelProblem
 
 
 def residual_pools(sample: Sample) -> tuple[list[Array], Array | None]:
@@ -12,8 +13,8 @@ def residual_pools(sample: Sample) -> tuple[list[Array], Array | None]:
     sample.require_rows(3)
     if not sample.covariate_names:
         return [moments.centred(1.0) for moments in sample.moments], None
-    fit, _ = checked_fit(sample, "HC0")
-    return [fit.residuals[span] * fit.scale for span in spans(sample.sizes)], fit.slopes()
+    problem = ModelProblem(sample, None, "HC0", no_within(sample.variables))
+    return [problem.residuals[span] for span in spans(sample.sizes)], problem.slopes[1]
 
 
 def equalised(pools: list[Array]) -> list[Array]:

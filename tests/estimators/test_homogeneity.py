@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import covtest as ct
-from covtest.estimators.base import _homogeneity_problem
 from covtest.numerics._moments import Moments
+from covtest.problems import _homogeneity as _homogeneity_problem
 from covtest.simulation import Scenario, autoregressive
 from covtest.statistics.entrywise._aligned import AlignedTables
 from covtest.statistics.entrywise._homogeneity import between_groups

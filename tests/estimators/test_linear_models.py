@@ -101,6 +101,7 @@ def test_rohwers_slopes_are_not_equal():
         round(fit(f"SES * ({' + '.join(tasks)})", ROHWER, scores, hypothesis=slopes, statistic="pillai").pvalue_, 3)
         == 0.032
     )
+    assert "common slopes" in doubts(lambda: fit(f"SES + {' + '.join(tasks)}", ROHWER, scores, statistic="wilks"))
 
 
 def test_unequal_slopes_are_noted_with_the_design_that_frees_them():

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
+from covtest.diagnostics._references import mean_references
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import DegreesOfFreedom, Law
-from covtest.numerics._moments import Moments
 from covtest.numerics._statistic import Statistic
-from covtest.reporting._frames import GroupMatrices
+from covtest.problems._linear_statistics import TermProblem
+from covtest.reporting._frames import GroupMatrices, labelled
 from covtest.resampling._verdict import Verdict
-from covtest.statistics.cosine._associations import association_matrix
 
 
 class Effect(TypedDict):
@@ -43,6 +42,15 @@ class VerdictFields(ResultFields):
     monte_carlo_error: float | None
     seed: int | None
     null_distribution: Array | None
+
+
+class ModelFields(VerdictFields, Effect):
+    hypothesis: str
+    cov_type: str
+    references: tuple[str, ...]
+    estimates: GroupMatrices
+    adjusted_means: Any
+    standard_errors: Any
 
 
 def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
@@ -79,18 +87,18 @@ def verdict_fields(
     }
 
 
-@dataclass(frozen=True)
-class MatrixOfRows:
-    """A group's matrix of some `kind`, times a factor, which is computed when called for."""
-
-    kind: str
-    rows: Array
-    factor: float = 1.0
-
-    def __call__(self) -> Array:
-        return association_matrix(self.kind, Moments(self.rows)) * self.factor
-
-
-def group_matrices(sample: Sample, kind: str) -> GroupMatrices:
-    """Return each group's covariance, Pearson, Spearman or Kendall matrix under its label."""
-    return GroupMatrices(sample.labels, sample.variables, [MatrixOfRows(kind, group.rows) for group in sample.moments])
+def model_fields(term: TermProblem, verdict: Verdict, notes: Sequence[str]) -> ModelFields:
+    """Add the fields that come from a linear model."""
+    problem, sample, (size, name) = term.problem, term.sample, term.effect_size()
+    means = labelled(problem.cell_means[0], sample.labels, sample.variables, list(sample.factors))
+    return {
+        **verdict_fields(verdict, sample, notes),
+        "hypothesis": term.question.words,
+        "cov_type": problem.cov_type,
+        "references": mean_references(verdict, term.is_published),
+        "estimates": problem.residual_covariances(term.is_published),
+        "effect_size": size,
+        "effect_size_name": name,
+        "adjusted_means": means,
+        "standard_errors": labelled(problem.cell_means[1], means.index.copy(), means.columns.copy()),
+    }

@@ -2,24 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial, wraps
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from covtest._labels._labelled import read_labelled
 from covtest._messages import check_count, check_flag, choose
+from covtest.diagnostics._cures import named_statistic, with_cures
+from covtest.diagnostics._linear_notes import linear_notes
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import Effect
-from covtest.estimators.base._model_problem import ModelProblem, Question
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.diagnostics._mancova_checks import combination_notes, first_that_exists, leverage_notes
-from covtest.estimators.diagnostics._model_checks import model_notes, term_notes, term_statistic
-from covtest.estimators.follow_ups._contrasts import Family, contrast_table, joint_ellipse
-from covtest.estimators.follow_ups._estimates import column_of_factor, means_table, slopes_table
-from covtest.estimators.follow_ups._mean_contrasts import means_family
-from covtest.estimators.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
+from covtest.follow_ups._contrasts import Family, contrast_table, joint_ellipse
+from covtest.follow_ups._estimates import column_of_factor, means_table, slopes_table
+from covtest.follow_ups._mean_contrasts import means_family
+from covtest.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
 from covtest.hypotheses._comparisons import Plan
 from covtest.hypotheses._design import term_variables
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -27,7 +23,9 @@ from covtest.hypotheses._model import is_crossed
 from covtest.inputs._formula import Formula, refuse_squares
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
-from covtest.numerics._refusals import Refusal
+from covtest.problems._linear_model import ModelProblem
+from covtest.problems._linear_statistics import TermProblem
+from covtest.problems._questions import Question, ask
 from covtest.reporting._cells import MAX_ROWS, Block
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._interval_plots import profiles
@@ -38,7 +36,6 @@ from covtest.resampling._choice import assess, resolve_resampler
 from covtest.resampling._resamplers import WildBootstrap
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
-from covtest.statistics.linear._effect import TermEffect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,10 +56,11 @@ def _factor_may_come_first(method: Callable[..., ContrastTable]) -> Callable[...
 
 
 class MeansTest(ResampledTest):
-    """A test of terms in a linear model. A subclass gives `_problem`, `_resolved` and `_answer`."""
+    """A test of terms in a linear model. A subclass gives `_problem`, `_resolved` and `_result`."""
 
     __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
     _takes_covariates = True
+    _statistics: ClassVar[Sequence[str]]  # the first two are the robust ones
     _terms_found: Mapping[tuple[str, int], Result | str] = {}
 
     hypothesis: Hypothesis | str
@@ -77,8 +75,7 @@ class MeansTest(ResampledTest):
     def _resolved(self, problem: ModelProblem) -> Hypothesis: ...
 
     @abstractmethod
-    def _answer(self, problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3, in_table: bool = False) -> Result:
-        """Test one hypothesis. In a table, a term for which the resampler has no meaning gets the default."""
+    def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> Result: ...
 
     def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None) -> Self:
         """Run the test.
@@ -122,29 +119,17 @@ class MeansTest(ResampledTest):
         terms = self.hypothesis._terms if self.hypothesis.name == "term" else ()
         return self.hypothesis.name != "linear" and not any(set(term.split(":")) <= set(covariates) for term in terms)
 
-    def _test_term(
-        self, problem: ModelProblem, question: Question, kinds: Sequence[str], in_table: bool
-    ) -> tuple[Effect, Verdict, list[str]]:
-        """Run the engine on one question. The first of `kinds` are the robust statistics."""
-        kind, sample = choose("statistic", self.statistic, kinds), problem.sample
-        effect = TermEffect(problem.fit, question.rows, question.within, question.target)
-        build = partial(term_statistic, sample=sample, effect=effect, outcomes=problem.within.outcomes)
-        statistic, notes = first_that_exists(kind, build, [*kinds[:2], "pillai"])
-        weights = "webb" if problem.fit.n_rows <= _FEW_ROWS else "rademacher"
-        resampler = resolve_resampler(
-            self.resampler, WildBootstrap(weights=weights) if kind in kinds[:2] else "asymptotic"
-        )
+    def _answer(self, problem: ModelProblem, question: Question, in_table: bool = False) -> Result:
+        """Test one question. In a table, a term for which the resampler has no meaning gets the wild bootstrap."""
+        term, kind = TermProblem(problem, question), choose("statistic", self.statistic, self._statistics)
+        statistic = named_statistic(term, kind, [*self._statistics[:2], "pillai"])
+        wild = WildBootstrap(weights="webb" if statistic.n_rows <= _FEW_ROWS else "rademacher")
+        default = "asymptotic" if kind not in self._statistics[:2] else "parametric" if term.is_published else wild
+        resampler = resolve_resampler(self.resampler, default)
         if in_table and resampler.needs not in {None, *statistic.offers}:
-            resampler = WildBootstrap(resampler.n_resamples, weights)
-        verdict = named_exactly(assess(statistic, resampler, self._runner))
-        notes = [*leverage_notes(sample, problem.fit.leverage), *question.notes, *notes, *term_notes(effect, verdict)]
-        notes += combination_notes(verdict, build, problem.fit.freedom)
-        name = "partial eta squared, mean over the outcomes" if effect.n_outcomes > 1 else "partial eta squared"
-        return (
-            {"effect_size": effect.partial_eta_squared, "effect_size_name": name},
-            verdict,
-            notes + model_notes(sample, problem.model),
-        )
+            resampler = wild.set_params(n_resamples=resampler.n_resamples)
+        verdict = _named_exactly(assess(statistic, resampler, self._runner))
+        return self._result(term, verdict, linear_notes(term, verdict, kind))
 
     def _fitted_problem(self) -> tuple[Self, ModelProblem]:
         test, sample = self._fitted_rows()
@@ -180,11 +165,13 @@ class MeansTest(ResampledTest):
             found[fitted._terms[0], 3] = self.result_
         for name in names:
             if (name, typ) not in found:
-                run = partial(test._answer, problem, Hypothesis.term(name), typ, in_table=True)
-                found[name, typ] = attempted(run, problem.sample)
+                found[name, typ] = attempted(partial(test._term_row, problem, name, typ), problem.sample)
         test._terms_found = found
         results = {name: found[name, typ] for name in names}
         return tabulated_terms(results, f"Terms, Type {'I' * typ}")
+
+    def _term_row(self, problem: ModelProblem, name: str, typ: int) -> Result:
+        return self._answer(problem, ask(problem, Hypothesis.term(name), typ), in_table=True)
 
     @_factor_may_come_first
     def contrasts(
@@ -332,17 +319,15 @@ class MeansTest(ResampledTest):
     def _estimate_blocks(self, problem: ModelProblem, max_rows: int | None) -> list[Block]:
         blocks = self.result_._blocks(max_rows)[1:]
         if problem.model.covariates and not problem.within.factors:
-            with suppress(Refusal):  # too many cells for a design matrix; the plain slopes stay
-                blocks[-1] = slopes_table(problem, 0.05)._block(max_rows)
+            blocks[-1] = slopes_table(problem, 0.05)._block(max_rows)
         return blocks
 
 
-def named_exactly(verdict: Verdict) -> Verdict:
+def _named_exactly(verdict: Verdict) -> Verdict:
     """Call a classical F what it is: exact or approximate under normal theory, and not asymptotic."""
     statistic = verdict.statistic
     if verdict.law is None or not isinstance(statistic, ClassicalStatistic | UnivariateF):
         return verdict
-    if isinstance(statistic, UnivariateF) and statistic.df[1] > statistic.freedom:
+    if isinstance(statistic, UnivariateF) and not statistic.is_exact:
         return replace(verdict, method="normal theory, F with the Greenhouse-Geisser correction")
-    is_exact = isinstance(statistic, UnivariateF) or statistic.is_exact
-    return replace(verdict, method=f"normal theory, {'exact' if is_exact else 'approximate'} F")
+    return replace(verdict, method=f"normal theory, {'exact' if statistic.is_exact else 'approximate'} F")

@@ -4,22 +4,28 @@ from abc import abstractmethod
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Self
 
+from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._quadratic_notes import matrix_notes, ratio_notes
+from covtest.diagnostics._references import matrix_references
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._matrix_problem import MatrixProblem
+from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.diagnostics._quadratic_notes import ratio_notes
-from covtest.estimators.follow_ups._contrasts import Family, contrast_table, difference_plot, joint_ellipse
-from covtest.estimators.follow_ups._pairs import for_pairs, pairwise_table
-from covtest.estimators.follow_ups._terms import summary_with_terms, term_table, warned
+from covtest.follow_ups._contrasts import Family, contrast_table, difference_plot, joint_ellipse
+from covtest.follow_ups._matrix_contrasts import matrix_family
+from covtest.follow_ups._pairs import for_pairs, pairwise_table
+from covtest.follow_ups._terms import summary_with_terms, term_table, warned
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._sample import Groups, Sample
+from covtest.problems._group_matrices import group_matrices
+from covtest.problems._matrices import MatrixProblem
 from covtest.reporting._cells import MAX_ROWS
 from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ContrastTable, ResultTable
+from covtest.resampling._verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +40,19 @@ class QuadraticTest(ResampledTest):
     @abstractmethod
     def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         """Check the sample, and put the hypothesis to it."""
+
+    def _result(self, problem: MatrixProblem, verdict: Verdict) -> Result:
+        sample, (effect_size, effect_size_name) = problem.sample, problem.effect_size()
+        _, of_name = resolve_hypothesis(self.hypothesis, len(sample.sizes), problem.is_correlation)
+        return Result(
+            test=f"{problem.kind.capitalize()} test",
+            references=matrix_references(problem.hypothesis, problem.is_correlation, verdict.scheme),
+            hypothesis=problem.words,
+            estimates=group_matrices(sample, "pearson" if problem.is_correlation else "covariance"),
+            effect_size=effect_size,
+            effect_size_name=effect_size_name,
+            **verdict_fields(verdict, sample, of_name + matrix_notes(problem, verdict)),
+        )
 
     def _resolved(self, sample: Groups) -> Hypothesis:
         return resolve_hypothesis(self.hypothesis, len(sample.labels), correlation=True)[0]
@@ -92,4 +111,4 @@ class QuadraticTest(ResampledTest):
     def _family(self, control: Hashable | None = None) -> Family:
         test, sample = self._fitted_rows()
         with with_cures(sample):
-            return test._problem(sample).family(control)
+            return matrix_family(test._problem(sample), control)

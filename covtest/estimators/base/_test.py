@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from covtest._labels._matching import Position, locate
 from covtest._messages import Doubt, check_flag, check_probability, warn_of_doubts
+from covtest.diagnostics._cures import citing_doubts, with_cures
+from covtest.diagnostics._homogeneity_notes import with_alternative
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.diagnostics._cures import citing_doubts, with_cures
-from covtest.estimators.diagnostics._homogeneity_notes import with_alternative
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis

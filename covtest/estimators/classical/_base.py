@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from covtest._messages import Doubt, choose
+from covtest.diagnostics._references import CLASSICAL_SOURCES
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
 from covtest.estimators.base._test import BaseTest
-from covtest.estimators.diagnostics._references import CLASSICAL_SOURCES
-from covtest.estimators.follow_ups._pairs import pairwise_table
+from covtest.follow_ups._pairs import pairwise_table
 from covtest.inputs._matrices import Summaries, read_matrices, summarise
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle

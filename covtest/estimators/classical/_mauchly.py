@@ -9,7 +9,7 @@ import numpy as np
 from covtest._messages import Doubt, listing
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.classical._base import ClassicalTest, holds_correlations, pooling_notes
-from covtest.estimators.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
+from covtest.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
 from covtest.hypotheses._design import crossed_terms, term_projection
 from covtest.inputs._layout import Within
 from covtest.inputs._matrices import Summaries, summarise

@@ -4,7 +4,6 @@ statsmodels has the statistics, but another approximation for Hotelling-Lawley, 
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from covtest.numerics._laws import FisherF, Law
 from covtest.numerics._moments import epsilons
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Statistic, snap
+from covtest.statistics.linear._effect import TermEffect
 
 CLASSICAL = {
     "wilks": "Wilks' lambda",
@@ -27,10 +27,11 @@ class ClassicalStatistic(Statistic):
 
     offers = frozenset({"limit law"})
 
-    def __init__(self, kind: str, effect: Array, residuals: Array, freedom: int, sizes: Sequence[int]) -> None:
-        """With H = effect' effect and E = residuals' residuals, all four are functions of the roots of E⁻¹H."""
-        self.name, self.sizes, (q, p) = CLASSICAL[kind], tuple(sizes), effect.shape
-        whitened = np.linalg.solve(np.linalg.cholesky(residuals.T @ residuals), effect.T)
+    def __init__(self, kind: str, effect: TermEffect) -> None:
+        """With H = value' value and E = residuals' residuals, all four are functions of the roots of E⁻¹H."""
+        self.name, self.sizes, freedom = CLASSICAL[kind], effect.design.sizes, effect.design.freedom
+        q, p = effect.value.shape
+        whitened = np.linalg.solve(np.linalg.cholesky(effect.residuals.T @ effect.residuals), effect.value.T)
         roots = np.array([snap(value**2) for value in np.linalg.svdvals(whitened)])
         self.value, odds, df1, df2 = _approximation(kind, roots, p, q, freedom)
         self.is_exact = min(p, q) <= (2 if kind == "wilks" else 1)
@@ -55,11 +56,13 @@ class UnivariateF(Statistic):
     name = "F"
     offers = frozenset({"limit law"})
 
-    def __init__(self, effect: Array, residuals: Array, freedom: int, sizes: Sequence[int]) -> None:
-        self.sizes, self.freedom, self.df = tuple(sizes), freedom, (effect.size, freedom * effect.shape[1])
-        self.observed = snap(float(np.sum(effect**2) / self.df[0] / (np.sum(residuals**2) / self.df[1])))
-        gram = scatter([residuals if len(residuals) > effect.shape[1] else residuals.T])
-        self.greenhouse_geisser, self.huynh_feldt = epsilons(gram, effect.shape[1], freedom)
+    def __init__(self, effect: TermEffect) -> None:
+        self.sizes, freedom, q = effect.design.sizes, effect.design.freedom, effect.n_within
+        self.df, self.is_exact = (effect.value.size, freedom * q), q == 1
+        [hypothesis], [error] = effect.sums_of_squares
+        self.observed = snap(hypothesis / self.df[0] / (error / self.df[1]))
+        gram = scatter([effect.residuals if self.n_rows > q else effect.residuals.T])
+        self.greenhouse_geisser, self.huynh_feldt = epsilons(gram, q, freedom)
 
     def law(self, epsilon: float) -> FisherF:
         return FisherF(self.df[0] * epsilon, self.df[1] * epsilon)

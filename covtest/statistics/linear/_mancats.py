@@ -1,49 +1,89 @@
-"""The MANCOVA ANOVA-type statistic, MANCATS (Zimmermann, Pauly and Bathke)."""
+"""The statistics of Zimmermann, Pauly and Bathke, for the factors of a crossed model with common slopes.
+
+Their bootstraps start from the residuals of the whole model, where those of other terms start from H0.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, scatter, spectrum
-from covtest.numerics._laws import ChiSquareMixture, Law
-from covtest.numerics._limits import check_side
-from covtest.numerics._refusals import Cause
-from covtest.numerics._statistic import block_size, snap, wild_block_size
-from covtest.statistics.linear._cell_bootstraps import MeanStatistic
+from covtest.numerics._arrays import Array
+from covtest.numerics._laws import Law
+from covtest.numerics._statistic import Statistic, block_size, snap, wild_block_size
+from covtest.statistics.linear._cell_normals import CellNormals
+from covtest.statistics.linear._effect import TermEffect
+from covtest.statistics.linear._term_statistics import TermWald
 
 _MAX_WILD_TERMS = 2**20
+_OFFERS = frozenset({"limit law", "limit draws", "normal draws", "multipliers"})
 
 
-class MANCATS(MeanStatistic):
-    """(Tμ̂)' (T D T)⁺ Tμ̂. D is diagonal, so this is one weighted sum of squares per outcome."""
+class CellWald(TermWald):
+    """(Tμ̂)' (T Σ̂ T)⁺ Tμ̂, with Σ̂ the sandwich."""
 
-    name = "MANCATS"
+    offers = _OFFERS
 
     @cached_property
-    def _row_weights(self) -> Array:
-        return self.fit.weights / np.repeat(self.design.sizes * self.design.cell_freedom, self.sizes)
+    def _normals(self) -> CellNormals:
+        return CellNormals(self.effect)
+
+    @cached_property
+    def _null(self) -> Array:
+        return np.divide(self.effect.residuals.T, np.sqrt(1 - self.design.leverage), order="C")
+
+    def from_normals(self, rng: np.random.Generator, size: int) -> Array:
+        drawn = np.concatenate([outcomes.T for _, _, outcomes in self._normals.outcomes(rng, size)], axis=2)
+        return self._refit(lambda rows: drawn[..., rows], size)
+
+    def _block_size(self, scheme: str | None) -> int:
+        most = super()._block_size(scheme)
+        return min(most, self._normals.draws_at_once) if scheme == "normal draws" else most
+
+
+class MANCATS(Statistic):
+    """(Tμ̂)' (T D T)⁺ Tμ̂. D is diagonal, so this is one weighted sum of squares per outcome.
+
+    `mix` holds contrasts of the adjusted means that span T. A draw refits from a few sums for each cell.
+    """
+
+    name = "MANCATS"
+    offers = _OFFERS
+
+    def __init__(self, effect: TermEffect) -> None:
+        self.effect, self.design, self.sizes, self.d = effect, effect.design, effect.design.sizes, effect.n_outcomes
+        self._normals, counts = CellNormals(effect), np.array(self.sizes)
+        self._row_weights = self._normals.row_weights / np.repeat(counts, counts)
+        self.mix = (self.design.of_cells @ effect.on_basis[: len(counts)]).T * counts
 
     @cached_property
     def _complement(self) -> Array:
         return np.linalg.svd(self.mix)[2][len(self.mix) :]
 
     @cached_property
+    def _shift(self) -> Array:
+        """What each coefficient of the covariates' basis takes from each cell's mean, to adjust it."""
+        k, triangle = len(self.sizes), self.design.triangle
+        return self.design.of_cells @ np.linalg.solve(triangle[k:, k:].T, triangle[:k, k:].T).T
+
+    @cached_property
     def variances(self) -> Array:
         """The diagonal of D, of shape (cells, outcomes)."""
-        residuals = self.fit.residuals
+        residuals = self.effect.residuals
         return np.array(
             [np.einsum("i,ij,ij->j", self._row_weights[s], residuals[s], residuals[s]) for s in self.design.spans]
         )
 
     @cached_property
     def observed(self) -> float:
-        return snap(self._form_of(self.departure[..., None], self.variances)[0])
+        departure = np.linalg.lstsq(self.mix, self.effect.value)[0]
+        return snap(self._form_of(departure[..., None], self.variances)[0])
 
     @cached_property
     def _regressors(self) -> Array:
         """Each row's regressors within its cell, plain and then weighted."""
-        return np.hstack([self.design.regressors, self.design.regressors * self._row_weights[:, None]])
+        plain = np.column_stack([np.repeat(np.power(self.sizes, -0.5), self.sizes), self.design.of_rows])
+        return np.hstack([plain, plain * self._row_weights[:, None]])
 
     @cached_property
     def _weighted_products(self) -> Array:
@@ -53,18 +93,19 @@ class MANCATS(MeanStatistic):
     def _from_sums(self, sums: Array, squares: Array, size: int) -> Array:
         """Refit from each cell's sums against `_regressors` and its weighted squares, without residuals."""
         coefficients, weighted = np.split(sums, 2, axis=1)
-        means = self.design.pool_slopes(coefficients)
+        coefficients[:, 1:] = slopes = coefficients[:, 1:].sum(axis=0)
+        means = coefficients[:, 0] * np.power(self.sizes, -0.5)[:, None] - self._shift @ slopes
         change = self._weighted_products @ coefficients - 2 * weighted
         variances = squares + np.einsum("ikm,ikm->im", coefficients, change)
         return self._form_of(means.reshape(len(means), -1, size), variances)
 
     def _empty_sums(self, size: int) -> tuple[Array, Array]:
-        cells, columns = len(self.sizes), self.fit.d * size
+        cells, columns = len(self.sizes), self.d * size
         return np.zeros((cells, self._regressors.shape[1], columns)), np.zeros((cells, columns))
 
     def from_normals(self, rng: np.random.Generator, size: int) -> Array:
         sums, squares = self._empty_sums(size)
-        for cell, rows, outcomes in self._normal_outcomes(rng, size):
+        for cell, rows, outcomes in self._normals.outcomes(rng, size):
             flat = outcomes.reshape(len(outcomes), -1)
             sums[cell] += self._regressors[rows].T @ flat
             squares[cell] += self._row_weights[rows] @ np.square(flat, out=flat)
@@ -72,12 +113,12 @@ class MANCATS(MeanStatistic):
 
     @property
     def _n_wild_terms(self) -> int:
-        return self._regressors.size * self.fit.d
+        return self._regressors.size * self.d
 
     def _wild_terms(self) -> Iterator[tuple[int, slice, Array, Array]]:
         """Yield what rows add to the sums and to the squares, so that a draw needs no outcomes at all."""
-        for cell, rows in self.design.chunks(self._n_wild_terms // self.n_rows):
-            inflated = self.fit.residuals[rows] / np.sqrt(1 - self.design.leverage[rows, None])
+        for cell, rows in self.design.parts(self._n_wild_terms // self.n_rows):
+            inflated = self.effect.residuals[rows] * self._inflation[rows, None]
             products = (self._regressors[rows, :, None] * inflated[:, None]).reshape(len(inflated), -1)
             yield cell, rows, products, inflated**2 * self._row_weights[rows, None]
 
@@ -92,12 +133,11 @@ class MANCATS(MeanStatistic):
     def _from_long_multipliers(self, weights: Array) -> Array:
         """Multiply the weights into the regressors, not the residuals, so that no chunk is wider than the data."""
         (size, _), (sums, squares) = weights.shape, self._empty_sums(len(weights))
-        for cell, rows in self.design.chunks(4 * max(self.fit.d, size * self._regressors.shape[1])):
-            drawn, residuals = weights[:, rows] * self._inflation[rows], self.fit.residuals[rows]
-            products = (np.ascontiguousarray(self._regressors[rows].T)[:, None] * drawn).reshape(
-                -1, len(residuals)
-            ) @ residuals
-            sums[cell] += products.reshape(-1, size, self.fit.d).mT.reshape(sums[cell].shape)
+        for cell, rows in self.design.parts(4 * max(self.d, size * self._regressors.shape[1])):
+            drawn, residuals = weights[:, rows] * self._inflation[rows], self.effect.residuals[rows]
+            regressors = np.ascontiguousarray(self._regressors[rows].T)[:, None] * drawn
+            products = regressors.reshape(-1, len(residuals)) @ residuals
+            sums[cell] += products.reshape(-1, size, self.d).mT.reshape(sums[cell].shape)
             drawn *= drawn
             drawn *= self._row_weights[rows]
             squares[cell] += (drawn @ np.square(residuals)).T.ravel()
@@ -113,10 +153,12 @@ class MANCATS(MeanStatistic):
         return self._from_sums(sums, squares, len(weights))
 
     def _block_size(self, scheme: str | None) -> int:
+        if scheme == "limit draws":
+            return block_size(min(self.n_rows, self.effect.value.size))
         if scheme != "multipliers":
-            return super()._block_size(scheme)
+            return self._normals.draws_at_once
         if self._n_wild_terms > _MAX_WILD_TERMS:
-            return wild_block_size(self.n_rows, self.fit.d)
+            return wild_block_size(self.n_rows, self.d)
         floats = max(self.n_rows, len(self.sizes) * self._n_wild_terms // self.n_rows)
         return block_size(floats, self._n_wild_terms)
 
@@ -134,12 +176,9 @@ class MANCATS(MeanStatistic):
 
     @cached_property
     def _limit(self) -> Law:
-        r, d = len(self.mix), self.fit.d
-        check_side(min(self.n_rows, r * d), Cause.SANDWICH_SPECTRUM)
-        whiten = np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances)))
-        chunks = ((whiten @ chunk.reshape(-1, r, d).T).reshape(r * d, -1).T for chunk in self.influence())
-        gram = scatter([np.concatenate(list(chunks)).T] if self.n_rows < r * d else chunks)
-        return ChiSquareMixture(spectrum(gram))
+        return self.effect.limit_of_squares(
+            np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances)))
+        )
 
     def limit_law(self) -> Law:
         return self._limit

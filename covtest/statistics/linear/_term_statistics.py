@@ -5,22 +5,13 @@ residuals has the shape (draws, columns of YK', rows), and comes in chunks of ro
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import cached_property, reduce
 
 import numpy as np
 
-from covtest.numerics._arrays import (
-    Array,
-    inverse_form,
-    numerical_rank,
-    scatter,
-    spans,
-    spectrum,
-    to_correlation,
-    triangle,
-)
-from covtest.numerics._laws import ChiSquare, ChiSquareMixture, Law
+from covtest.numerics._arrays import Array, inverse_form, numerical_rank, spans, to_correlation, triangle
+from covtest.numerics._laws import ChiSquare, Law
 from covtest.numerics._limits import check_side, slices
 from covtest.numerics._refusals import Cause, SingularCovariance
 from covtest.numerics._statistic import Statistic, block_size, snap, wild_block_size
@@ -35,9 +26,9 @@ class TermStatistic(Statistic, ABC):
     offers = frozenset({"limit law", "limit draws", "multipliers"})
 
     def __init__(self, effect: TermEffect) -> None:
-        self.effect, self.fit, self.sizes = effect, effect.fit, effect.fit.sizes
-        self.width = effect.n_outcomes * effect.n_within
-        self.weighted = effect.influence * np.sqrt(self.fit.weights)[:, None]
+        self.effect, self.design, self.sizes = effect, effect.design, effect.design.sizes
+        self.width = effect.value.shape[1]
+        self.weighted = effect.influence * np.sqrt(effect.covariance.weights)[:, None]
 
     @abstractmethod
     def _sandwich(self, rows: slice, residuals: Array) -> Array:
@@ -47,17 +38,6 @@ class TermStatistic(Statistic, ABC):
     def _forms(self, values: Array, sandwiches: Array) -> Array:
         """Return the statistic for values of shape (draws, columns, rank)."""
 
-    @property
-    def estimate(self) -> Array:
-        return self.effect.value.ravel()
-
-    def influence(self) -> Iterator[Array]:
-        """Yield rows whose scatter is the sandwich of `estimate`."""
-        for rows in slices(self.n_rows, self.estimate.size, least=64):
-            yield (self.weighted[rows, :, None, None] * self.effect.residuals[rows, None]).reshape(
-                -1, self.estimate.size
-            )
-
     def _parts(self, size: int) -> list[slice]:
         return list(slices(self.n_rows, size * self.width, 2**17, least=64))
 
@@ -66,50 +46,46 @@ class TermStatistic(Statistic, ABC):
 
     @cached_property
     def sandwich(self) -> Array:
-        residuals = self.effect.residuals.reshape(self.n_rows, -1)
-        return self._summed((rows, residuals[rows].T[None].copy()) for rows in self._parts(1))
+        return self._summed((rows, self.effect.residuals[rows].T[None].copy()) for rows in self._parts(1))
 
     @cached_property
     def observed(self) -> float:
-        return snap(self._forms(self.effect.value.reshape(self.effect.rank, -1).T[None], self.sandwich)[0])
+        return snap(self._forms(self.effect.value.T[None], self.sandwich)[0])
 
     @cached_property
     def _null(self) -> Array:
-        return self.effect.null_residuals()
+        """The residuals of the model without the term, over √(1 - h) of that model, a row per column."""
+        found = self.effect.value.T @ self.effect.influence.T
+        found += self.effect.residuals.T
+        found /= np.sqrt(1 - self.design.leverage + self.effect.shares)
+        return found
 
     def from_multipliers(self, weights: Array) -> Array:
-        basis, parts = self.fit.basis, self._parts(len(weights))
+        return self._refit(lambda rows: weights[:, None, rows] * self._null[:, rows], len(weights))
+
+    def _refit(self, drawn: Callable[[slice], Array], size: int) -> Array:
+        """Return the statistic of each draw, given the outcomes of any rows, which are used up."""
+        basis, parts = self.design.basis, self._parts(size)
 
         def outcomes(rows: slice) -> Array:
-            return (weights[:, None, rows] * self._null[:, rows]).reshape(-1, rows.stop - rows.start)
+            return drawn(rows).reshape(size * self.width, -1)
 
         first = outcomes(parts[0])
         effects = reduce(np.add, (outcomes(rows) @ basis[rows] for rows in parts[1:]), first @ basis[parts[0]])
 
         def residuals(rows: slice) -> Array:
-            drawn = first if rows is parts[0] else outcomes(rows)
-            drawn -= effects @ basis[rows].T
-            return drawn.reshape(len(weights), self.width, -1)
+            found = first if rows is parts[0] else outcomes(rows)
+            found -= effects @ basis[rows].T
+            return found.reshape(size, self.width, -1)
 
-        values = (effects @ self.effect.on_basis).reshape(len(weights), self.width, -1)
+        values = (effects @ self.effect.on_basis).reshape(size, self.width, -1)
         return self._forms(values, self._summed((rows, residuals(rows)) for rows in parts))
 
     def _block_size(self, scheme: str | None) -> int:
         if scheme == "limit draws":
             return block_size(min(self.n_rows, self.effect.value.size))
         # The same for every term of a table, so that one set of draws serves them all.
-        return wild_block_size(self.n_rows, self.fit.residuals[0].size)
-
-    def _mixture(self, whitening: Array) -> Law:
-        """Return the limit Σ λ χ²(1) of |whitening A y|², given a matrix for each column of YK'."""
-        n, width = self.n_rows, self.effect.value.size
-        check_side(min(n, width), Cause.SANDWICH_SPECTRUM)
-        residuals = self.effect.residuals.reshape(n, -1)
-        chunks = (
-            (np.tensordot(self.weighted[rows], whitening, (1, 2)) * residuals[rows, :, None]).reshape(-1, width)
-            for rows in slices(n, width, least=64)
-        )
-        return ChiSquareMixture(spectrum(scatter([np.concatenate(list(chunks)).T] if n < width else chunks)))
+        return wild_block_size(self.n_rows, self.effect.fit.residuals[0].size)
 
 
 class _ByColumn(TermStatistic):
@@ -137,15 +113,14 @@ class _ByColumn(TermStatistic):
         With b = Q'y, Σ c (y - Qb)² = Σ c y² + b't, where t = (Q Q' diag(c) Q - 2 diag(c) Q)' y is linear in y too. So
         a draw needs no residuals at all.
         """
-        Q, terms = self.fit.basis, (1 + self.n_weightings) * self.fit.basis.shape[1]
+        terms = (1 + self.n_weightings) * len(self.design.triangle)
         if terms > 150 or terms * self._null.size > 2**19:
             return None
-        c = self._weightings(slice(None)).T
+        Q, c = self.design.basis, self._weightings(slice(None)).T
         weighted = c[:, None] * Q.T
         linear = np.concatenate([Q.T[None], weighted @ Q @ Q.T - 2 * weighted])
-        return (linear[:, :, None] * self._null).reshape(-1, self.n_rows), (c[:, None] * self._null**2).reshape(
-            -1, self.n_rows
-        )
+        by_weight, by_square = linear[:, :, None] * self._null, c[:, None] * self._null**2
+        return by_weight.reshape(-1, self.n_rows), by_square.reshape(-1, self.n_rows)
 
     def from_multipliers(self, weights: Array) -> Array:
         if self._expansion is None:
@@ -190,7 +165,7 @@ class TermMANCATS(_ByColumn):
 
     @cached_property
     def _limit(self) -> Law:
-        return self._mixture(np.linalg.inv(np.linalg.cholesky(self._matrices)))
+        return self.effect.limit_of_squares(np.linalg.inv(np.linalg.cholesky(self._matrices)))
 
 
 def inverse_forms(triangles: Array, vectors: Array) -> Array:
@@ -232,7 +207,7 @@ class TermATS(_ByColumn):
     @cached_property
     def _limit(self) -> Law:
         scales = np.repeat(self._by_outcome(self.sandwich)[:, 0] ** -0.5, self.effect.n_within)
-        return self._mixture(scales[:, None, None] * self.effect.to_rows)
+        return self.effect.limit_of_squares(scales[:, None, None] * self.effect.to_rows)
 
 
 class TermWald(TermStatistic):
@@ -243,8 +218,8 @@ class TermWald(TermStatistic):
     def __init__(self, effect: TermEffect, column_rank: int) -> None:
         super().__init__(effect)
         self.rank = effect.rank * column_rank
-        if self.rank > self.fit.freedom + effect.rank:
-            raise SingularCovariance(self.fit.freedom, self.rank)
+        if self.rank > self.design.freedom + effect.rank:
+            raise SingularCovariance(self.design.freedom, self.rank)
         check_side(effect.value.size, Cause.SANDWICH)
         if (found := numerical_rank(to_correlation(self.sandwich[0]))) < self.rank:
             raise SingularCovariance(found, self.rank)

@@ -3,19 +3,36 @@
 import numpy as np
 
 from covtest._messages import Doubt, is_quiet
-from covtest.estimators.diagnostics._cures import with_cures
+from covtest.diagnostics._cures import with_cures
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._schemes import has_scheme
+from covtest.hypotheses._statement import resolution_notes
 from covtest.inputs._sample import Sample
-from covtest.numerics._autoregressive import Autoregressive, BandRatios
+from covtest.numerics._autoregressive import BandRatios
 from covtest.numerics._diagnostics import has_few_values
 from covtest.numerics._influence import JackknifeInfluence
 from covtest.numerics._refusals import Cause
+from covtest.problems._matrices import MatrixProblem
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.quadratic._departure import Departure
 from covtest.statistics.quadratic._rows import InfluenceRows
+from covtest.statistics.quadratic._wald import Wald
 
 _ENOUGH_FOR_COVARIANCES: dict[str | None, int] = {"multipliers": 100, "permutations": 10}
+
+
+def matrix_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
+    sample, hypothesis = problem.sample, problem.hypothesis
+    notes = resolution_notes(hypothesis, sample.variables, sample.order_doubt)
+    notes += _band_notes(problem) + ratio_notes(hypothesis, sample)
+    if isinstance(verdict.statistic, Wald):
+        notes += wald_notes(problem.departure, verdict)
+        notes += sample.unit_notes("") if hypothesis._compared == "equal_traces" else []  # H0 adds them up
+    elif problem.is_correlation:
+        notes += correlation_notes(sample, verdict)
+    else:
+        notes += covariance_notes(sample, problem.departure, verdict)
+    return notes + wide_notes(hypothesis, sample, verdict)
 
 
 def covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> list[str]:
@@ -92,23 +109,16 @@ def ratio_notes(hypothesis: Hypothesis, sample: Sample) -> list[str]:
     ]
 
 
-def autoregressive_notes(departure: Departure, sample: Sample) -> list[str]:
+def _band_notes(problem: MatrixProblem) -> list[str]:
     """Warn if a band mean near zero lets the variance of one ratio swamp the statistic."""
-    operator = departure.operator
-    if isinstance(operator, Autoregressive) and operator.variance is None:
-        sample.require_any_variation("so its matrix has no ratio between bands")
+    sample, departure, operator = problem.sample, problem.departure, problem.departure.operator
     if not isinstance(operator, BandRatios):
         return []
-    first_band, notes = int(departure.groups[0].is_correlation), list[str]()
+    first_band, notes = int(problem.is_correlation), list[str]()
     rows = InfluenceRows(departure)
     rows.check_roots(Cause.NONLINEAR_ROOTS)
     for group, (estimate, root) in enumerate(zip(departure.estimates, rows.roots, strict=True)):
         means, errors = (operator.features(estimate)[1][:-1], np.linalg.norm(operator.features(root)[1], axis=0)[:-1])
-        if (zero := np.abs(means) <= 1e-12 * errors).any():
-            raise ValueError(
-                f"The mean of band {zero.argmax() + first_band} is zero in {sample.group_name(group)}, so the "
-                "ratios that AR(1) compares are undefined. Use the hypothesis 'ar1'."
-            )
         variances = np.sum(operator.tangent(departure.estimates, group)(root) ** 2, axis=0)
         weakest = int(np.argmax(errors / np.abs(means)))
         if abs(means[weakest]) < 3 * errors[weakest] and variances[operator.ties.width :].sum() > variances.sum() / 2:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from covtest._messages import Doubt, check_probability, dropped_note, label_text, suggestion, warn_of_doubts
-from covtest.estimators.diagnostics._cures import with_cures
+from covtest.diagnostics._cures import with_cures
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation

@@ -8,8 +8,8 @@ import numpy as np
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from covtest._messages import Doubt, choose, dropped_note, label_text, warn_of_doubts
-from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.follow_ups._rows import result_display, result_row, row_doubts
+from covtest.diagnostics._cures import with_cures
+from covtest.follow_ups._rows import result_display, result_row, row_doubts
 from covtest.hypotheses._comparisons import group_pairs
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis

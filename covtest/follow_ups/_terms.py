@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from covtest._messages import Doubt, dropped_note, warn_of_doubts
-from covtest.estimators.diagnostics._cures import with_cures
-from covtest.estimators.follow_ups._rows import described, result_display, result_row, row_doubts
+from covtest.diagnostics._cures import with_cures
+from covtest.follow_ups._rows import described, result_display, result_row, row_doubts
 from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from covtest._messages import Doubt, is_quiet
-from covtest.estimators.base._homogeneity_problem import HomogeneityProblem
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._diagnostics import mean_kurtosis
 from covtest.numerics._shapes import shapes_differ
+from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.reporting._result import Result
 from covtest.resampling._verdict import Verdict
 

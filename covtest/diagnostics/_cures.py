@@ -1,11 +1,14 @@
 """The refusals of the numerical code, with the names of columns and a cure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from covtest._messages import Doubt
 from covtest.inputs._sample import Groups
 from covtest.numerics._refusals import Cause, NoJackknife, Refusal, SingularCovariance
+from covtest.numerics._statistic import Statistic
+from covtest.problems._linear_statistics import NoStatistic, TermProblem
+from covtest.statistics.linear._classical import CLASSICAL
 
 _CURES = {
     Cause.ENTRIES: "Test fewer variables at a time. For equality, sphericity or no correlation, CosineTest takes more.",
@@ -51,6 +54,25 @@ def with_cures(sample: Groups) -> Iterator[None]:
             f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most {error.found}. "
             f"{cause} Use statistic='ats', which inverts nothing."
         ) from None
+
+
+def named_statistic(term: TermProblem, kind: str, others: Sequence[str]) -> Statistic:
+    """Return this statistic. If it does not exist for these data, name one of the `others` that does."""
+    try:
+        return term.statistic(kind)
+    except NoStatistic as error:
+        if not (other := next((other for other in others if exists(term, other)), None)):
+            raise ValueError(f"{error} No other statistic exists for these data either: drop outcomes.") from None
+        how = " with resampler='auto'" if other in CLASSICAL else ""
+        raise ValueError(f"{error} Drop outcomes, or use statistic={other!r}{how}.") from None
+
+
+def exists(term: TermProblem, kind: str) -> bool:
+    try:
+        term.statistic(kind)
+    except ValueError:
+        return False
+    return True
 
 
 @contextmanager

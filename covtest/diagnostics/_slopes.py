@@ -1,0 +1,29 @@
+"""Whether the slopes that a model takes as common are."""
+
+from itertools import product
+
+import numpy as np
+
+from covtest._messages import Doubt
+from covtest.problems._linear_model import ModelProblem
+from covtest.statistics.linear._screen import added_columns_screen
+
+_CLEARLY = 0.01  # Rohwer's data give 0.006; true models get the doubt in about 1% of runs
+_MOST_SCREENED = 10**9  # rows × added columns², a fraction of a second
+
+
+def slope_notes(problem: ModelProblem) -> list[str]:
+    """Screen the common slopes against slopes that depend on each factor."""
+    model, sizes = problem.model, problem.sample.sizes
+    common = [t for t in model.terms if len(t.variables) == 1 and t.covariates and not model.containing(t)]
+    factors = [t for t in model.terms if len(t.variables) == 1 and t.factors]
+    added = len(model.columns(factors)) * len(model.columns(common))
+    if not 0 < sum(sizes) * added**2 <= _MOST_SCREENED:
+        return []
+    coding = np.repeat(model.cell_means[:, model.columns(factors)], sizes, axis=0)
+    covariates = np.hstack([model.covariates[term.name].values for term in common])
+    if added_columns_screen(problem.fit, (coding[:, :, None] * covariates[:, None]).reshape(-1, added)) > _CLEARLY:
+        return []
+    terms = [term.variables for term in model.terms] + [(a.name, b.name) for a, b in product(factors, common)]
+    design = " + ".join(":".join(name if name.isidentifier() else f"`{name}`" for name in term) for term in terms)
+    return [Doubt(f"The data speak against common slopes. The design '{design}' frees them.")]

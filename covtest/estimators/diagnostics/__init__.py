@@ -1,1 +1,0 @@
-"""The checks, notes and cures that need names."""

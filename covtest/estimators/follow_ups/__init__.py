@@ -1,1 +1,0 @@
-"""Pairs, terms and contrasts, as plain functions of a fitted test."""

@@ -1,0 +1,1 @@
+"""Pairs, terms, means and contrasts, as functions of a problem."""

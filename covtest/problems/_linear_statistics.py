@@ -1,0 +1,111 @@
+"""The statistic for a question about a linear model, if it exists for these data."""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from covtest._messages import listing
+from covtest.hypotheses._design import rms_factor
+from covtest.numerics._arrays import EPS, Array, dependent_columns, numerical_rank, to_correlation
+from covtest.numerics._refusals import SingularCovariance
+from covtest.numerics._statistic import Statistic
+from covtest.problems._linear_model import ModelProblem
+from covtest.problems._questions import Question
+from covtest.statistics.linear._classical import CLASSICAL, ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._effect import TermEffect
+from covtest.statistics.linear._mancats import MANCATS, CellWald
+from covtest.statistics.linear._term_statistics import TermATS, TermMANCATS, TermWald
+
+
+class NoStatistic(ValueError):
+    """One statistic does not exist for these data. Another may."""
+
+
+class TermProblem:
+    """One question put to a fitted model."""
+
+    def __init__(self, problem: ModelProblem, question: Question) -> None:
+        self.problem, self.question, self.sample = problem, question, problem.sample
+        self.is_published, c = problem.is_published(question.hypothesis), len(self.sample.covariate_names)
+        if self.is_published:  # each cell pays for all slopes
+            self.sample.require_rows(c + 2, f" with {c} covariate(s)" if c else "")
+        self.effect = TermEffect(problem.fit, problem.covariance, question.rows, question.within, question.target)
+        if len(flat := np.flatnonzero(self.effect.sums_of_squares[1] <= 1e-20 * len(self.sample.values))):
+            names = self._names(flat * self.effect.n_within)
+            raise ValueError(f"In outcome {names}, all subjects have the same differences, so nothing varies.")
+
+    def _names(self, columns: Iterable[int]) -> str:
+        return listing(dict.fromkeys(self.problem.within.outcomes[j // self.effect.n_within] for j in columns))
+
+    def statistic(self, kind: str) -> Statistic:
+        if kind == "ats":
+            return TermATS(self.effect)
+        if kind == "mancats":
+            return self._cell_mancats() if self.is_published else self._term_mancats()
+        if kind == "f":
+            if self.effect.n_outcomes > 1:
+                raise NoStatistic(f"The univariate F is for one outcome, and there are {self.effect.n_outcomes}.")
+            return UnivariateF(self.effect)
+        if (columns := self.effect.value.shape[1]) > (freedom := self.effect.design.freedom):
+            raise NoStatistic(
+                f"statistic={kind!r} needs at least as many residual degrees of freedom as the {columns} outcomes, "
+                f"and there are {freedom} ({self.sample.size_listing()} rows)."
+            )
+        if kind not in CLASSICAL:
+            return self._wald()
+        if self.dependence:
+            raise NoStatistic(f"{self.dependence}, so statistic={kind!r} is undefined.")
+        return ClassicalStatistic(kind, self.effect)
+
+    def _cell_mancats(self) -> MANCATS:
+        for group, moments in enumerate(self.sample.moments):
+            if len(constant := np.flatnonzero(moments.constant)):
+                raise NoStatistic(
+                    f"Column {self._names(constant)} is constant in {self.sample.group_name(group)}, and MANCATS "
+                    "divides by each group's variance."
+                )
+        return MANCATS(self.effect)
+
+    def _term_mancats(self) -> TermMANCATS:
+        statistic = TermMANCATS(self.effect)
+        if singular := statistic.singular_columns():
+            raise NoStatistic(
+                f"Column {self._names(singular)} is constant in some groups, and MANCATS divides by their variance."
+            )
+        return statistic
+
+    def _wald(self) -> TermWald:
+        scatter, noise = self._scatter
+        try:
+            kind = CellWald if self.is_published else TermWald
+            return kind(self.effect, numerical_rank(to_correlation(scatter), noise))
+        except SingularCovariance as error:
+            raise NoStatistic(
+                f"The Wald statistic needs a covariance of rank {error.needed}, and the data give at most "
+                f"{error.found}: the groups are too small or too uniform ({self.sample.size_listing()} rows)."
+            ) from None
+
+    @cached_property
+    def _scatter(self) -> tuple[Array, Array]:
+        """That of the residuals, and the round-off in each of their columns."""
+        fit, residuals = self.effect.fit, self.effect.residuals
+        return residuals.T @ residuals, np.repeat(2 * EPS * np.abs(fit.origin) / fit.scale, self.effect.n_within)
+
+    @cached_property
+    def dependence(self) -> str:
+        """A clause that names the outcomes whose residuals are linearly dependent, if any are."""
+        dependent = dependent_columns(*self._scatter)
+        return f"Outcomes {self._names(dependent)} are linearly dependent" if dependent else ""
+
+    def effect_size(self) -> tuple[float, str]:
+        effect, cells = self.effect, len(self.sample.sizes)
+        if not self.is_published:
+            over = ", mean over the outcomes" if effect.n_outcomes > 1 else ""
+            return effect.partial_eta_squared, f"partial eta squared{over}"
+        # The cells' coding is orthogonal, so orthonormal contrasts of them are √cells times those of the coefficients.
+        squares = cells * np.sum((effect.to_rows @ effect.value) ** 2, axis=0)
+        factor, name = rms_factor(self.question.hypothesis, cells, self.sample.factors)
+        size = math.sqrt(np.mean(squares / effect.sums_of_squares[1]) * effect.design.freedom)
+        return factor * size, f"{name}, in residual standard deviations"

@@ -1,0 +1,95 @@
+"""A hypothesis about matrices put to a sample: the statistic that tests it, and its effect size."""
+
+import math
+
+import numpy as np
+
+from covtest._messages import choose
+from covtest.hypotheses._design import rms_factor
+from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._names import resolve_hypothesis
+from covtest.hypotheses._translation import Layout, state_of_matrices, translate
+from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array
+from covtest.numerics._autoregressive import Autoregressive, BandRatios
+from covtest.numerics._influence import Influence
+from covtest.numerics._nonlinear import Shape
+from covtest.statistics.quadratic._ats import ATS
+from covtest.statistics.quadratic._departure import Departure
+from covtest.statistics.quadratic._form import QuadraticForm
+from covtest.statistics.quadratic._wald import Wald
+
+_PERMUTABLE = {"equal", "equal_diagonals", "equal_traces"}
+
+
+class MatrixProblem:
+    """What `CovarianceTest` and `CorrelationTest` do alike, once they have their groups' influence rows."""
+
+    def __init__(
+        self, hypothesis: Hypothesis | str, sample: Sample, groups: list[Influence], fisher_z: bool = False
+    ) -> None:
+        self.sample, self.groups, self.is_correlation = sample, groups, groups[0].is_correlation
+        self.hypothesis = resolve_hypothesis(hypothesis, len(groups), self.is_correlation)[0]
+        self.layout = Layout(
+            sample.variables, sample.labels, sample.factors, groups[0].unit, self._matrices, sample.column_levels
+        )
+        self.constraint = translate(self.hypothesis, self.layout)
+        mix = self.constraint.mix
+        if fisher_z and not self.constraint.is_users:
+            mix = mix.T @ mix  # Fisher's z is not linear, so it needs the centring form of C, not just its span
+        self.departure = Departure(groups, self.constraint.operator, mix, fisher_z)
+        if isinstance(self.constraint.operator, Autoregressive) and self.constraint.operator.variance is None:
+            sample.require_any_variation("so its matrix has no ratio between bands")
+        if isinstance(self.constraint.operator, BandRatios):
+            self._require_ratios(self.constraint.operator)
+
+    def _require_ratios(self, operator: BandRatios) -> None:
+        for group, estimate in enumerate(self.departure.estimates):
+            means = np.abs(operator.features(estimate)[1][:-1])
+            if (zero := means <= 1e-13 * (1.0 if self.is_correlation else means[0])).any():
+                raise ValueError(
+                    f"The mean of band {operator.lags[zero.argmax()]} is zero in {self.sample.group_name(group)}, so "
+                    "the ratios that AR(1) compares are undefined. Use the hypothesis 'ar1'."
+                )
+
+    def _matrices(self) -> Array:
+        return np.array([group.matrix for group in self.groups])
+
+    @property
+    def kind(self) -> str:
+        return "correlation" if self.is_correlation else "covariance"
+
+    @property
+    def asks_each_group(self) -> bool:
+        return len(self.constraint.mix) == len(self.groups)
+
+    def statistic(self, kind: str, factor: float = 1.0) -> QuadraticForm:
+        """Return the ATS or the Wald statistic, with a factor on its observed value."""
+        compares_all_groups = self.hypothesis.name != "term" or len(self.sample.factors) == 1
+        permutable = compares_all_groups and self.hypothesis._compared in _PERMUTABLE
+        if choose("statistic", kind, ("ats", "wald")) == "wald":
+            return Wald(self.departure, permutable, factor)
+        return ATS(self.departure, permutable, factor)
+
+    @property
+    def words(self) -> str:
+        words = state_of_matrices(self.hypothesis, self.layout)
+        return f"in each group, {words}" if self.asks_each_group and len(self.groups) > 1 else words
+
+    def effect_size(self) -> tuple[float, str]:
+        constraint, departure, operator = self.constraint, self.departure, self.constraint.operator
+        if departure.fisher_z:
+            departure = Departure(self.groups, operator, constraint.mix, fisher_z=False)
+        if constraint.is_users:
+            size = math.sqrt(departure.distance / operator.width) * float(constraint.to_user_units)
+            return size, "RMS departure from H0, in the hypothesis' own units"
+        factor, name = rms_factor(self.hypothesis, len(self.groups), self.sample.factors)
+        if isinstance(operator, BandRatios):  # the ratios are on another scale, so they are left out
+            departure = Departure(self.groups, operator.ties, constraint.mix, fisher_z=False)
+            name = name.replace("H0", "Toeplitz form")
+        size = factor * math.sqrt(departure.distance / max(departure.operator.width, 1))
+        if self.is_correlation:
+            return size, f"{name}, per correlation"
+        if not isinstance(operator, Shape):
+            size /= float(np.mean([(group.sd / self.layout.unit) ** 2 for group in self.sample.moments]))
+        return size, f"{name}, over the mean variance"

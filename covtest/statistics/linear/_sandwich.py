@@ -1,0 +1,73 @@
+"""The covariance of a regression's estimates, in which each row shows its own variance."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, compress, reciprocal, row_dots
+from covtest.numerics._limits import check_floats
+from covtest.numerics._refusals import Cause
+from covtest.statistics.linear._design import Design
+from covtest.statistics.linear._regression import Combinations
+
+# Each takes the leverages and the number of coefficients.
+HC_WEIGHTS: dict[str, Callable[[Array, int], Array]] = {
+    "HC0": lambda h, p: np.ones_like(h),
+    "HC1": lambda h, p: np.full_like(h, len(h) / (len(h) - p)),
+    "HC2": lambda h, p: 1 / (1 - h),
+    "HC3": lambda h, p: 1 / (1 - h) ** 2,
+    "HC4": lambda h, p: (1 - h) ** -np.minimum(4, h / h.mean()),
+}
+
+
+class Sandwich:
+    """Σ w a a' ⊗ u u' over the rows, with a a row's weights in the estimates, u its residuals and w `weights`."""
+
+    def __init__(self, design: Design, kind: str) -> None:
+        self.design, self.name = design, f"{kind} sandwich"
+        self.weights = HC_WEIGHTS[kind](design.leverage, len(design.triangle))
+
+    def rows(self, on_basis: Array, residuals: Array) -> Iterator[Array]:
+        """Yield chunks (rows, estimates, columns), whose scatter is the covariance of ``on_basis.T @ Q'Y``."""
+        for _, rows, own in self.design.chunks(on_basis, on_basis.shape[1] * residuals.shape[1]):
+            yield (own * np.sqrt(self.weights[rows, None]))[:, :, None] * residuals[rows, None]
+
+    def root(self, found: Combinations) -> Array:
+        """Return a square root of the covariance of `found.values`."""
+        n, width = self.design.n_rows, found.values.size
+        check_floats(
+            max(min(n, width), len(found.values)) * width, "The joint covariance of all contrasts", Cause.JOINT_ROOT
+        )
+        chunks = self.rows(np.eye(len(self.design.triangle)), found.fit.residuals.swapaxes(1, 2).reshape(n, -1))
+        return compress((chunk.reshape(-1, width) for chunk in chunks), n, width).reshape(-1, *found.values.shape)
+
+    def errors(self, found: Combinations) -> tuple[Array, Array]:
+        """Return standard errors, in the outcomes' units, and Satterthwaite's degrees of freedom.
+
+        Each cell's share of a variance has (Σ a²)² / Σ a⁴ × (1 - mean leverage) degrees of freedom. For differences
+        of plain means that is Welch's formula.
+        """
+        variances, spread = np.zeros((2, *found.offset.shape))
+        for span, share, second, fourth in self._by_cell(found):
+            variances += share
+            spread += share**2 * (fourth * reciprocal(second**2) / (1 - self.design.leverage[span].mean()))[:, None]
+        freedom = np.clip(variances**2 * reciprocal(spread), 1.0, self.design.freedom)
+        return np.sqrt(variances) * found.fit.scale, freedom
+
+    def _by_cell(self, found: Combinations) -> Iterator[tuple[slice, Array, Array, Array]]:
+        """Yield each cell's rows, its share of the variances, Σ a² and Σ a⁴."""
+        (m, p, t), residuals = found.on_basis.shape, found.fit.residuals
+        share, (second, fourth) = np.zeros(found.offset.shape), np.zeros((2, m))
+        width = residuals[0].size + (share.size if t > 1 else 0)
+        for cell, rows, own in self.design.chunks(found.on_basis.swapaxes(0, 1).reshape(p, m * t), width):
+            own = own.reshape(-1, m, t)
+            squares = row_dots(own, own)
+            if t == 1:
+                share += (squares.T * self.weights[rows]) @ np.square(residuals[rows, :, 0])
+            else:
+                share += np.tensordot(self.weights[rows], np.square(own @ residuals[rows].mT), 1)
+            second += squares.sum(axis=0)
+            fourth += row_dots(squares.T, squares.T)
+            if rows.stop == (span := self.design.spans[cell]).stop:
+                yield span, share, second, fourth
+                share, (second, fourth) = np.zeros(share.shape), np.zeros((2, m))
