@@ -42,7 +42,7 @@ from covtest.resampling._resamplers import (
     WildBootstrap,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "MANCOVA",
@@ -85,5 +85,5 @@ __all__ = [
     "simulation",
 ]
 
-_format.register([globals()[name] for name in __all__] + [simulation.Study, simulation.Studies, simulation.SampleSize])
+_format.register([globals()[name] for name in __all__] + [vars(simulation)[name] for name in simulation.__all__])
 _format_1.register_old_names()

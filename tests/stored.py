@@ -3,14 +3,13 @@
 import pickle
 import sys
 import warnings
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from sklearn.datasets import load_wine
 
 import covtest as ct
-from covtest.simulation import Scenario, rejection_rate
+from covtest.simulation import Scenario, power_curve, rejection_rate
 
 
 def fitted_tests():
@@ -46,30 +45,35 @@ def fitted_tests():
     return tests
 
 
-def numbers(test):
+FOLLOW_UPS = {"pairwise": "effect_size", "terms": "statistic", "contrasts": "estimate", "means": "mean"}
+OF_ONE_GROUP = {"ar1", "given", "structure"}
+
+
+def numbers(name, test):
     """Return the result, and those numbers of the follow-ups that are not drawn anew."""
     found = {"result": [test.statistic_, test.pvalue_], "estimates": np.array(list(test.result_.estimates.values()))}
-    for name, column in [
-        ("pairwise", "effect_size"),
-        ("terms", "statistic"),
-        ("contrasts", "estimate"),
-        ("means", "mean"),
-    ]:
-        with suppress(AttributeError, ValueError):
-            found[name] = getattr(test, name)()[column].to_numpy()
+    lacking = {"pairwise", "terms"} if name in OF_ONE_GROUP | {"linear"} else set()
+    for method in (method for method in FOLLOW_UPS if hasattr(test, method) and method not in lacking):
+        found[method] = getattr(test, method)()[FOLLOW_UPS[method]].to_numpy()
     assert "p-value" in str(test.summary())
     assert test.apa()
     return found
 
 
+def other_things(tests):
+    scenario = Scenario((9, 9), np.eye(2), errors="gamma")
+    return {
+        "contrasts": tests["terms"].contrasts(),
+        "terms": tests["terms"].terms(),
+        "summary": tests["terms"].summary(),
+        "study": rejection_rate(ct.BoxMTest(), scenario, 3),
+        "curve": power_curve(ct.BoxMTest(), {1: scenario}, n_simulations=3),
+        "scenario": scenario,
+    }
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    tests, scenario = fitted_tests(), Scenario((9, 9), np.eye(2), errors="gamma")
-    expected = {name: numbers(test) for name, test in tests.items()}
-    others = [
-        tests["terms"].contrasts(),
-        tests["terms"].summary(),
-        rejection_rate(ct.BoxMTest(), scenario, 3),
-        scenario,
-    ]
-    Path(sys.argv[1]).write_bytes(pickle.dumps((tests, expected, others)))
+    tests = fitted_tests()
+    expected = {name: numbers(name, test) for name, test in tests.items()}
+    Path(sys.argv[1]).write_bytes(pickle.dumps((tests, expected, other_things(tests))))

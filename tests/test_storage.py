@@ -30,15 +30,17 @@ def test_pickles_of_a_release(commit, tmp_path):
     )
     data = (tmp_path / "old").read_bytes()
     assert b"_fitted_before_format_3" not in data
-    tests, expected, (table, summary, study, scenario) = pickle.loads(data)
+    tests, expected, others = pickle.loads(data)
     for name, test in tests.items():
         for copy in (test, pickle.loads(pickle.dumps(test))):
-            found = stored.numbers(copy)
+            found = stored.numbers(name, copy)
             assert all(found[key] == pytest.approx(values) for key, values in expected[name].items()), name
     assert "Hypothesis.ar1() tests" in doubts(tests["ar1"].contrasts)
     assert "CovCorTest's form" in str(tests["ar1"].summary())
     assert "homogeneity" not in tests or "Fit it anew." in doubts(tests["homogeneity"].pairwise)
-    assert all(report.as_latex() for report in (table.summary(), summary, study.summary()))
+    scenario, summary = others.pop("scenario"), others.pop("summary")
+    assert all(report.as_latex() for report in [summary, *(other.summary() for other in others.values())])
+    assert "p-value" in str(others["terms"])
     assert ct.simulation.rejection_rate(ct.MANCOVA(), scenario.with_sizes((5, 6)), 2).n_failed == 0
 
 
@@ -49,11 +51,14 @@ class Watching(pickle.Unpickler):
 
 
 def test_new_pickles_name_one_private_function():
-    for test in stored.fitted_tests().values():
-        expected = stored.numbers(test)
+    tests = stored.fitted_tests()
+    for other in stored.other_things(tests).values():
+        assert repr(Watching(io.BytesIO(pickle.dumps(other))).load()) == repr(other)
+    for name, test in tests.items():
+        expected = stored.numbers(name, test)
         again = Watching(io.BytesIO(pickle.dumps(test))).load()
         assert str(again.summary()) == str(test.summary())
-        assert all(values == pytest.approx(expected[key]) for key, values in stored.numbers(again).items())
+        assert all(values == pytest.approx(expected[key]) for key, values in stored.numbers(name, again).items())
 
 
 def test_a_later_format_is_refused(monkeypatch):

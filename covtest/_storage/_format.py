@@ -20,7 +20,8 @@ from covtest.inputs._sample import Sample
 from covtest.numerics._laws import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
 from covtest.numerics._statistic import Statistic
 from covtest.problems._group_matrices import MatrixOfRows
-from covtest.reporting._blocks import Display
+from covtest.reporting._blocks import Column, Display
+from covtest.reporting._cells import Block, Compound, Number
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._sentences import Finding
 
@@ -35,7 +36,7 @@ def restore(version: int, name: str, state: Any) -> object:
         raise ValueError(f"This pickle has format {version}, and this covtest reads up to {FORMAT}. Upgrade covtest.")
     kind = _CLASSES[name]
     if issubclass(kind, str):
-        return kind(state)
+        return kind(state) if isinstance(state, str) else kind(*state)
     restored: object = object.__new__(kind)
     vars(restored).update(state)
     if version == 2:
@@ -45,16 +46,17 @@ def restore(version: int, name: str, state: Any) -> object:
 
 def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, object]]:
     if isinstance(value, str):
-        return restore, (FORMAT, type(value).__name__, str(value))
+        return restore, (FORMAT, type(value).__name__, (str(value), *vars(value).values()))
     caches = {name for name in vars(value) if isinstance(getattr(type(value), name, None), cached_property)}
     return restore, (FORMAT, type(value).__name__, {k: v for k, v in vars(value).items() if k not in caches})
 
 
 def register(public: Iterable[object]) -> None:
     """Store the public classes, and the private ones that they hold, in this format."""
-    held = [Axis, Display, Doubt, Finding, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries, Within]
+    held = [Axis, Doubt, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries, Within]
+    shown = [Block, Column, Compound, Display, Finding, Number]
     laws = [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio]
-    for kind in (*public, *held, *laws):
+    for kind in (*public, *held, *shown, *laws):
         if isinstance(kind, type) and not issubclass(kind, Warning | Statistic):
             _CLASSES[kind.__name__] = kind
             copyreg.pickle(kind, _reduce)

@@ -1,8 +1,9 @@
-"""Fits of format 2 read their layout anew for each follow-up. This finds the one that they had, and keeps it."""
+"""What format 2 stored otherwise. Its fits read their layout anew for each follow-up: this keeps the one they had."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from covtest._labels._matching import has_names
 from covtest.estimators._repeated_measures import RepeatedMeasures
@@ -12,10 +13,13 @@ from covtest.inputs._layout import Within, arranged
 from covtest.inputs._plain_columns import layout_in_turn, tokens
 from covtest.inputs._sample import Groups, Sample
 from covtest.inputs._within import given_factors, read_within
+from covtest.reporting._blocks import HIDDEN, LABEL, Column, Display
 
 
 def keep_meaning(stored: object) -> None:
     """Settle in a fit what a later release would resolve otherwise."""
+    if isinstance(stored, Display):
+        _declare_columns(vars(stored))
     if not isinstance(stored, RepeatedMeasures | MauchlyTest) or "_fitted_twin" not in vars(stored):
         return
     twin, data = stored._fitted_twin, stored._fitted_sample
@@ -26,6 +30,12 @@ def keep_meaning(stored: object) -> None:
         assert isinstance(data, Sample)
         between = [(), *(term.variables for term in twin._problem(data).model.terms if not term.covariates)]
         twin.hypothesis = Hypothesis.term(":".join([*between[-1], *twin._layout.factors]))
+
+
+def _declare_columns(state: dict[str, Any]) -> None:
+    headers = state.pop("headers").items()
+    columns = {name: Column("statistic" if name == "statistic" else "label", header) for name, header in headers}
+    state["columns"] = columns | dict.fromkeys(state.pop("keys"), LABEL) | dict.fromkeys(state.pop("hidden"), HIDDEN)
 
 
 def _layout(within: object, data: Groups) -> Within:

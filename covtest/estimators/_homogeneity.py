@@ -24,7 +24,7 @@ from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._homogeneity import HomogeneityProblem
-from covtest.reporting._blocks import Display
+from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
@@ -113,8 +113,9 @@ class HomogeneityTest(ResampledTest):
         verdict = self._assess(statistic, auto="monte-carlo" if problem.is_long else "permutation")
         judged = verdict.statistic
         assert isinstance(judged, Homogeneity)
+        assert verdict.entries is not None
         parts = dict(zip(judged.parts, verdict.pvalues.tolist(), strict=True))
-        values, pvalues = plain_entries(problem.groups, *problem.compares), judged.entries.family_wise()
+        values, (pvalues, qvalues) = plain_entries(problem.groups, *problem.compares), verdict.entries
         names = entry_names(problem.pairs, sample.variables, "cor")
         weights, spreads = _most_unequal(judged, parts, sample)
         return HomogeneityResult(
@@ -129,9 +130,7 @@ class HomogeneityTest(ResampledTest):
             combination=weights,
             spreads=spreads,
             conclusion=_conclusion(parts, names, pvalues, judged.squares) + _in_words(weights, spreads),
-            entries=_entry_table(problem, names, values, pvalues, judged.entries.qvalues())._shown(
-                Display(hidden=["row", "column"], at_floor=verdict.at_floor(pvalues))
-            ),
+            entries=_entry_table(problem, names, values, pvalues, qvalues, verdict.at_floor(pvalues)),
             references=(SHIPLEY, MAX_T, FALSE_DISCOVERIES, OWN_HOMOGENEITY),
             **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
         )
@@ -199,7 +198,7 @@ def _effect(values: Array, n_variances: int) -> Effect:
 
 
 def _entry_table(
-    problem: HomogeneityProblem, names: list[str], values: Array, pvalues: Array, qvalues: Array
+    problem: HomogeneityProblem, names: list[str], values: Array, pvalues: Array, qvalues: Array, at_floor: Array
 ) -> ResultTable:
     variables = np.fromiter(problem.sample.variables, dtype=object)
     keys = {"entry": names, "row": variables[problem.pairs[0]], "column": variables[problem.pairs[1]]}
@@ -207,11 +206,9 @@ def _entry_table(
     labels = [label_text(label) if isinstance(label, tuple) else label for label in problem.sample.labels]
     labels = [f"group {label}" if label in keys | tests else label for label in labels]
     notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
-    return ResultTable(
-        "Entries",
-        {**keys, **dict(zip(labels, values, strict=True)), **tests},
-        notes + dropped_note(problem.sample.n_dropped),
-    )
+    columns: dict[Any, Any] = {**keys, **dict(zip(labels, values, strict=True)), **tests}
+    display = Display({"row": HIDDEN, "column": HIDDEN, **dict.fromkeys(labels, Column("number"))}, at_floor=at_floor)
+    return ResultTable("Entries", columns, notes + dropped_note(problem.sample.n_dropped))._shown(display)
 
 
 def _conclusion(parts: dict[str, float], names: list[str], pvalues: Array, squares: Array) -> str:

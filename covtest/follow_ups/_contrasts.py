@@ -14,7 +14,7 @@ from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.numerics._diagnostics import has_heavy_tails
 from covtest.reporting import _heatmaps
-from covtest.reporting._blocks import Display
+from covtest.reporting._blocks import Column, Display
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._interval_plots import RATIO
 from covtest.reporting._table import ContrastTable
@@ -86,10 +86,10 @@ def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: in
 
 def comparison_display(sample: Sample, compared: Comparisons, verdict: Verdict, kind: str = "") -> Display:
     """Name the factors over comparisons of their cells, and flag the p-values that no draw reached."""
-    headers = {"entry": "outcome"} if kind == "mean" else {}
+    columns: dict[Hashable, Column] = {"entry": Column("label", "outcome")} if kind == "mean" else {}
     if len(sample.factors) > 1 and all(" / " in name for name in compared.names):
-        headers["comparison"] = f"comparison of {label_text(tuple(sample.factors))}"
-    return Display(headers, at_floor=verdict.at_floor(verdict.pvalues))
+        columns["comparison"] = Column("label", f"comparison of {label_text(tuple(sample.factors))}")
+    return Display(columns, at_floor=verdict.at_floor(verdict.pvalues))
 
 
 def _simultaneous(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> tuple[Verdict, list[Array]]:

@@ -9,7 +9,7 @@ from covtest._messages import check_probability, dropped_note
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
 from covtest.problems._linear_model import ModelProblem
-from covtest.reporting._blocks import Display
+from covtest.reporting._blocks import LABEL, Display
 from covtest.reporting._table import ResultTable
 from covtest.statistics.linear._regression import Combinations
 
@@ -28,7 +28,7 @@ def means_table(problem: ModelProblem, names: Sequence[str], alpha: float) -> Re
     labels = {column_of_factor(name): column for name, column in labels.items()}
     del columns["pvalue"]
     title = f"{problem.means.capitalize()} with {100 * (1 - alpha):g}% intervals"
-    return ResultTable(title, labels | columns, _notes(problem))._shown(Display(keys=[*labels, "outcome"]))
+    return ResultTable(title, labels | columns, _notes(problem))._shown(Display(dict.fromkeys(labels, LABEL)))
 
 
 def column_of_factor(name: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from covtest._messages import Doubt, listing
-from covtest.reporting._blocks import Display
+from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._result import Result
 from covtest.reporting._sentences import SYMBOLS, Finding
 
@@ -21,7 +21,7 @@ def result_display(result: Result, findings: Sequence[Finding], factors: Sequenc
     """Put the statistic's own name over its column; the notes give the method."""
     name = SYMBOLS.get(result.statistic_name, result.statistic_name).replace("χ²", "chi-square")
     at_floor = np.array([finding.is_floor for finding in findings])
-    return Display({"statistic": name}, hidden=["method"], factors=factors, at_floor=at_floor)
+    return Display({"statistic": Column("statistic", name), "method": HIDDEN}, factors, at_floor)
 
 
 def described(subject: str, by_row: Mapping[str, str]) -> str:

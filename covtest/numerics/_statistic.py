@@ -1,8 +1,9 @@
 """The contract between a test statistic and a resampler."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,17 @@ from covtest.numerics._laws import Law
 from covtest.numerics._permutations import Arrangements
 
 Simulate = Callable[["Statistic"], Iterator[Array]]
+
+
+class Drawn(NamedTuple):
+    """Blocks of draws, and on their scale the values that get a p-value: a statistic, or the parts of a maximum.
+
+    `entries` are the p-values and q-values of single entries, where the same draws give those too.
+    """
+
+    blocks: Iterable[Array]
+    scores: Array
+    entries: tuple[Array, Array] | None = None
 
 
 class Statistic:
@@ -108,16 +120,10 @@ class Statistic:
         """Refuse work past the limits, and return how many draws to make at once."""
         return block_size(self.n_rows)
 
-    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Iterator[Array]:
-        """Return blocks of draws on the scale of `observed`."""
-        return simulate(self)
+    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Drawn:
+        return Drawn(simulate(self), np.array([self.observed]))
 
-    @property
-    def _scores(self) -> Array:
-        """The values that get a p-value: the components of a maximum, or else the statistic alone."""
-        return np.array([self.observed])
-
-    def _monte_carlo_error(self, pvalue: float, n_resamples: int) -> float:
+    def _monte_carlo_error(self, pvalue: float, score: float, n_resamples: int) -> float:
         return math.sqrt(pvalue * (1 - pvalue) / n_resamples)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,35 @@ from covtest._messages import cell_text, column_text, label_text
 from covtest.numerics._arrays import Array
 from covtest.reporting._cells import Block, Compound, Number, formatted, number_format, numbers, pvalue
 
-_LABELS = {"first", "second", "group", "outcome", "covariate", "test", "term", "entry", "comparison", "value"}
-_ON_ONE_SCALE = ("estimate", "mean", "slope", "standard_error", "lower", "upper", "rate")
-_HEADERS = {
-    "pvalue": "p-value",
-    "qvalue": "q-value",
-    "pvalue_adjusted": "adjusted p-value",
-    "pvalue_uncorrected": "uncorrected p-value",
-    "pvalue_huynh_feldt": "HF p-value",
-    "greenhouse_geisser": "GG epsilon",
-    "huynh_feldt": "HF epsilon",
-    "standard_error": "SE",
-    "effect_size": "effect size",
+
+@dataclass(frozen=True)
+class Column:
+    """How a column is printed, and the `header` over it, if that is not its name.
+
+    An ``"estimate"`` shares its decimals with the table's others. A ``"pvalue"`` may be a bound that the draws set.
+    """
+
+    kind: Literal["label", "number", "estimate", "statistic", "freedom", "pvalue", "qvalue", "hidden"]
+    header: str = ""
+
+
+LABEL, HIDDEN = Column("label"), Column("hidden")
+
+# The columns that covtest's tables have in common. A table declares its others, and any that a user has named.
+_STANDARD: dict[Hashable, Column] = {
+    **dict.fromkeys(["first", "second", "outcome", "covariate", "test", "value"], LABEL),
+    **dict.fromkeys(["estimate", "mean", "slope", "lower", "upper", "rate"], Column("estimate")),
+    **dict.fromkeys(["statistic", "F"], Column("statistic")),
+    "standard_error": Column("estimate", "SE"),
+    "df": Column("freedom"),
+    "effect_size": Column("number", "effect size"),
+    "greenhouse_geisser": Column("number", "GG epsilon"),
+    "huynh_feldt": Column("number", "HF epsilon"),
+    "pvalue": Column("pvalue", "p-value"),
+    "pvalue_adjusted": Column("pvalue", "adjusted p-value"),
+    "pvalue_uncorrected": Column("pvalue", "uncorrected p-value"),
+    "pvalue_huynh_feldt": Column("pvalue", "HF p-value"),
+    "qvalue": Column("qvalue", "q-value"),
 }
 
 
@@ -32,21 +50,21 @@ class Display:
 
     Attributes
     ----------
-    headers
-        What to print over some columns.
-    keys, hidden
-        The columns that hold labels, and those that are not printed.
+    columns
+        The table's own columns.
     factors
         The names of the parts of labels that are tuples.
     at_floor
         Flags the rows whose p-value is the least that the draws could give.
     """
 
-    headers: Mapping[str, str] = field(default_factory=dict)
-    keys: Sequence[str] = ()
-    hidden: Sequence[str] = ()
+    columns: Mapping[Hashable, Column] = field(default_factory=dict)
     factors: Sequence[str] = ()
     at_floor: Array | None = None
+
+    def of(self, frame: pd.DataFrame) -> dict[Hashable, Column]:
+        known = _STANDARD | dict(self.columns)
+        return {name: known.get(name, Column("number") if frame[name].dtype.kind in "iuf" else LABEL) for name in frame}
 
 
 def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, display: Display, footer: str = "") -> Block:
@@ -56,32 +74,26 @@ def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, display: 
         footer = f"Showing the {max_rows} of {len(frame):,} rows {which}. {footer}".strip()
         frame = frame.nsmallest(max_rows, "pvalue").sort_index() if "pvalue" in frame else frame.head(max_rows)
     columns: list[tuple[str, list[str]]] = []
-    for name in frame:
-        if name == "df":
+    for name, column in display.of(frame).items():
+        if column.kind == "freedom":
             columns += _freedom_columns(frame[name].tolist())
-        elif name not in display.hidden:
-            columns.append(((_HEADERS | dict(display.headers)).get(name, str(name)), _column(frame, name, display)))
+        elif column.kind != "hidden":
+            columns.append((column.header or str(name), _cells(frame, name, column.kind, display)))
     shown = [(header, cells) for header, cells in columns if any(cells)]
     return Block(title, [header for header, _ in shown], list(zip(*(cells for _, cells in shown), strict=True)), footer)
 
 
-def _column(frame: pd.DataFrame, name: Hashable, display: Display) -> list[str]:
+def _cells(frame: pd.DataFrame, name: Hashable, kind: str, display: Display) -> list[str]:
     values = frame[name].tolist()
-    if name in _LABELS or name in display.keys or frame[name].dtype.kind not in "iuf":
+    if kind == "label" or frame[name].dtype.kind not in "iuf":
         return [_label(value, display.factors) for value in values]
-    if str(name).startswith(("pvalue", "qvalue")):
-        floors = (
-            np.zeros(len(frame), bool)
-            if display.at_floor is None or name == "qvalue"
-            else display.at_floor[frame.index]
-        )
-        return [
-            "" if math.isnan(value) else pvalue(value, is_floor) for value, is_floor in zip(values, floors, strict=True)
-        ]
-    if name not in _ON_ONE_SCALE:
-        return numbers(values, least_decimals=2 if name in {"statistic", "F"} else 0)
-    together = frame[[other for other in _ON_ONE_SCALE if other in frame and other not in display.keys]]
-    return numbers(values, like=together.drop(columns=name).to_numpy(float).ravel().tolist())
+    if kind in {"pvalue", "qvalue"}:
+        floors = [False] * len(frame) if display.at_floor is None or kind == "qvalue" else display.at_floor[frame.index]
+        return ["" if math.isnan(value) else pvalue(value, bound) for value, bound in zip(values, floors, strict=True)]
+    if kind != "estimate":
+        return numbers(values, least_decimals=2 if kind == "statistic" else 0)
+    others = [other for other, column in display.of(frame).items() if column.kind == kind and other != name]
+    return numbers(values, like=frame[others].to_numpy(float).ravel().tolist())
 
 
 def _label(value: object, factors: Sequence[str]) -> str:

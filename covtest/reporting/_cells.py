@@ -1,4 +1,4 @@
-"""Tables as text cells, before any markup."""
+"""Tables as text cells, before any markup. Summaries stored before format 3 name these classes."""
 
 import math
 import re

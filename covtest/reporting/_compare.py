@@ -1,12 +1,12 @@
 """Several tests in one table."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from covtest.reporting._blocks import Display
+from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._result import Result
 from covtest.reporting._table import ResultTable
 
@@ -39,11 +39,11 @@ def compare(tests: Mapping[Any, Any]) -> ResultTable:
         for name, r in results.items()
     ]
     notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
-    hypotheses, hidden = {result.hypothesis for result in results.values()}, []
+    hypotheses, hidden = {result.hypothesis for result in results.values()}, dict[Hashable, Column]()
     if len(hypotheses) == 1:
-        hidden, notes = ["hypothesis"], [f"H0: {hypotheses.pop()}.", *notes]
+        hidden, notes = {"hypothesis": HIDDEN}, [f"H0: {hypotheses.pop()}.", *notes]
     findings = [result._finding() for result in results.values()]
-    display = Display(hidden=hidden, at_floor=np.array([finding.is_floor for finding in findings]))
+    display = Display(hidden, at_floor=np.array([finding.is_floor for finding in findings]))
     return ResultTable("Comparison of tests", rows, notes)._shown(display, findings)
 
 

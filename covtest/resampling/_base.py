@@ -72,7 +72,7 @@ class Resampler(BaseEstimator, ABC):
         statistic = statistic._form(self.needs)
         if self.n_resamples is None and (law := self.closed_form(statistic)) is not None:
             pvalues = np.array([law.sf(statistic.observed)])
-            return Verdict(statistic, pvalues, self.needs, f"{self.describe()}, {law.name}", law)
+            return Verdict(statistic, statistic.observed, pvalues, self.needs, f"{self.describe()}, {law.name}", law)
         return self._resample(statistic, runner, self._count(statistic))
 
     def _count(self, statistic: Statistic) -> int:
@@ -90,10 +90,11 @@ class Resampler(BaseEstimator, ABC):
         step = statistic._block_size(self.needs)
         # Where many draws fit a block, the products are small, and BLAS threads would only wait for one another.
         with one_blas_thread if 32 <= step < count else nullcontext():
-            counts, draws = tally(statistic._null_draws(partial(self._blocks, runner, count, step), count), statistic)
+            drawn = statistic._null_draws(partial(self._blocks, runner, count, step), count)
+            counts, draws = tally(drawn, statistic.name)
         method, floor = f"{self.describe()}, {count:,} draws", self._coarseness(statistic, draws)
-        pvalues = (1 + counts) / (1 + count)
-        return Verdict(statistic, pvalues, self.needs, method, None, draws, count, runner.seed, floor)
+        found = float(drawn.scores.max()), (1 + counts) / (1 + count)
+        return Verdict(statistic, *found, self.needs, method, None, draws, count, runner.seed, floor, drawn.entries)
 
     def _coarseness(self, statistic: Statistic, draws: Array) -> float:
         """Return the share of all possible draws that tie for the largest, if more of these do than by chance."""

@@ -166,10 +166,11 @@ class Permutation(Resampler):
         if statistic.arrangements.log_count > math.log(count + 0.5):
             return super()._resample(statistic, runner, count)
         total, step = round(math.exp(statistic.arrangements.log_count)), statistic._block_size(self.needs)
-        counts, draws = tally(statistic._null_draws(partial(_all_arrangements, runner, total, step), total), statistic)
-        floor = tied_for_largest(draws) / len(draws)
-        method = f"{self.describe()}, all {total:,} arrangements"
-        return Verdict(statistic, np.maximum(counts, 1) / total, self.needs, method, None, draws, total, None, floor)
+        drawn = statistic._null_draws(partial(_all_arrangements, runner, total, step), total)
+        counts, draws = tally(drawn, statistic.name)
+        method, floor = f"{self.describe()}, all {total:,} arrangements", tied_for_largest(draws) / len(draws)
+        found = float(drawn.scores.max()), np.maximum(counts, 1) / total
+        return Verdict(statistic, *found, self.needs, method, None, draws, total, None, floor, drawn.entries)
 
 
 def _all_arrangements(runner: Runner, total: int, step: int, statistic: Statistic) -> Iterator[Array]:

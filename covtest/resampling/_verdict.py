@@ -8,19 +8,20 @@ import numpy as np
 from covtest._messages import Doubt
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import Law
-from covtest.numerics._statistic import Statistic, lower_edge
+from covtest.numerics._statistic import Drawn, Statistic, lower_edge
 
 KEPT_DRAWS = 10**6
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What a resampler found. `pvalues` has one value for each of the statistic's scores; `scheme` is its `needs`.
+    """What a resampler found. `scheme` is its `needs`; `score` is the largest of the scores that `pvalues` are for.
 
     `floor` is the share of all possible draws that tie for the largest, which no number of draws gets under.
     """
 
     statistic: Statistic
+    score: float
     pvalues: Array
     scheme: str | None
     method: str
@@ -29,6 +30,7 @@ class Verdict:
     n_resamples: int | None = None
     seed: int | None = None
     floor: float = 0.0
+    entries: tuple[Array, Array] | None = None
 
     @property
     def pvalue(self) -> float:
@@ -38,7 +40,9 @@ class Verdict:
     def monte_carlo_error(self) -> float | None:
         if self.n_resamples is None:
             return None
-        return 0.0 if self.seed is None else self.statistic._monte_carlo_error(self.pvalue, self.n_resamples)
+        return (
+            0.0 if self.seed is None else self.statistic._monte_carlo_error(self.pvalue, self.score, self.n_resamples)
+        )
 
     def at_floor(self, pvalues: Array) -> Array:
         """Flag the p-values that no random draw reached."""
@@ -69,17 +73,17 @@ def tied_for_largest(draws: Array) -> int:
     return int(np.count_nonzero(draws >= lower_edge(draws.max())))
 
 
-def tally(blocks: Iterable[Array], statistic: Statistic) -> tuple[Array, Array]:
+def tally(drawn: Drawn, name: str) -> tuple[Array, Array]:
     """Count the draws at least as large as each score, and keep the first `KEPT_DRAWS` of them."""
     counts: Array = np.zeros(1, dtype=int)
     kept: list[Array] = []
-    for batch in _batches(blocks):
+    for batch in _batches(drawn.blocks):
         if np.isnan(batch).any():
             raise ValueError(
-                f"The {statistic.name} is undefined (NaN) in some draws, which would bias the p-value. "
+                f"The {name} is undefined (NaN) in some draws, which would bias the p-value. "
                 "Use another resampler, such as 'asymptotic'."
             )
-        counts = counts + len(batch) - np.searchsorted(np.sort(batch), lower_edge(statistic._scores))
+        counts = counts + len(batch) - np.searchsorted(np.sort(batch), lower_edge(drawn.scores))
         kept = kept or [batch[:KEPT_DRAWS]]
     kept[0].flags.writeable = False
     return counts, kept[0]

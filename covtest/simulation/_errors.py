@@ -1,4 +1,4 @@
-"""Error distributions with mean 0 and variance 1."""
+"""Error distributions with mean 0 and variance 1. Scenarios stored before format 3 name these functions."""
 
 import math
 from collections.abc import Callable

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from covtest.simulation._arguments import (
     read_table,
     variable_names,
 )
-from covtest.simulation._errors import resolve_errors
+from covtest.simulation._errors import Errors, resolve_errors
 from covtest.simulation._frames import cell_frame, column_index, covariate_frame
 from covtest.simulation._pools import equalised, residual_pools
 
@@ -154,6 +155,11 @@ class Scenario:
         if sample.factors:
             scenario._labels = cell_frame(sample)
         return scenario
+
+    @cached_property
+    def _draw_errors(self) -> Errors:
+        """A cache, so that pickles hold `errors` alone."""
+        return resolve_errors(self.errors)
 
     def __repr__(self) -> str:
         return f"Scenario(sizes={self.sizes}, variables={self.means.shape[1]}, errors={self.errors!r})"

@@ -297,3 +297,14 @@ def test_draws_in_single_precision_keep_three_digits(sizes, errors):
 def test_draws_keep_double_precision_where_round_off_could_matter(sizes, change):
     tables = aligned(change(np.random.default_rng(0).standard_normal((sum(sizes), 40))), sizes)
     assert tables.for_drawing() is tables
+
+
+@pytest.mark.parametrize("labels", [("mean", "df"), ("rate", "pvalue2"), ("statistic", "first")])
+def test_a_groups_name_does_not_decide_how_its_column_is_printed(labels):
+    def cells(names):
+        groups = dict(zip(names, make_groups((20, 20), 2), strict=True))
+        test = ct.HomogeneityTest(resampler=ct.Permutation(99), random_state=0).fit(groups)
+        return test.result_.entries.summary().tables[0].data
+
+    (header, *rows), (_, *expected) = cells(labels), cells("ab")
+    assert (header[1:3], rows) == (list(labels), expected)

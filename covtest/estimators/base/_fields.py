@@ -69,7 +69,7 @@ def verdict_fields(
 ) -> VerdictFields:
     """Add the fields that come from the resampler. The statistic that is `shown` may be another than it tested."""
     tested, shown = verdict.statistic, shown or verdict.statistic
-    if math.isnan(tested.observed) or math.isnan(verdict.pvalue):
+    if math.isnan(verdict.score) or math.isnan(verdict.pvalue):
         raise ValueError(f"The {tested.name} is undefined (NaN) on these data.")
     return {
         **sample_fields(sample, [*verdict.notes, *notes]),
@@ -83,7 +83,7 @@ def verdict_fields(
         "seed": verdict.seed,
         "null_distribution": verdict.draws,
         "_law": verdict.law,
-        "_score": tested.observed,
+        "_score": verdict.score,
     }
 
 

@@ -302,7 +302,7 @@ class MeansTest(ResampledTest):
         return profiles(
             table._frame,
             column_of_factor(x),
-            [key for key in table._display.keys[:-1] if key != column_of_factor(x)],
+            [str(key) for key in table._display.columns if key != column_of_factor(x)],
             problem.ordered_factors()[x],
             table.title,
             ax,

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from covtest.numerics._arrays import Array, triangle
 from covtest.numerics._influence import fisher
 from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal
-from covtest.numerics._statistic import Simulate, Statistic, lower_edge, snap
+from covtest.numerics._statistic import Drawn, Simulate, Statistic, lower_edge, snap
 from covtest.statistics.entrywise._components import Components
 from covtest.statistics.entrywise._entry_pvalues import EntryPvalues
 from covtest.statistics.entrywise._jackknife import Estimated
@@ -50,15 +50,12 @@ class Homogeneity(Statistic, ABC):
         The principal components, if they are compared, and the observed sum of Q over them, or else 0.
     parts
         The names of the parts that these entries have, in the order of the p-values.
-    entries
-        Each entry's own p-values, once the draws are made.
     """
 
     name = "mean Q per degree of freedom"
     squares: Array
     components: Components | None
     on_components: float
-    entries: EntryPvalues
 
     def __init__(self, sizes: Sequence[int], n_variances: int, correlation_rows: Sequence[Moments]) -> None:
         self.sizes, self.n_variances, self._correlation_rows = tuple(sizes), n_variances, correlation_rows
@@ -98,18 +95,17 @@ class Homogeneity(Statistic, ABC):
     def _has_all_draws(self, n_resamples: int) -> bool:
         return False
 
-    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Iterator[Array]:
+    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Drawn:
         if n_resamples > 2**23:
             raise Refusal(f"Ranking {n_resamples:,} draws is past the limit of {2**23:,}.", Cause.MANY_DRAWS)
         is_complete = self._has_all_draws(n_resamples)  # the observed order is then one of the draws
-        self.entries, summaries = EntryPvalues(self.squares, len(self.sizes), is_complete), [self._observed_summaries()]
+        entries, summaries = EntryPvalues(self.squares, len(self.sizes), is_complete), [self._observed_summaries()]
         for draws in simulate(self):
             summaries.append(self._summaries(draws))
-            self.entries.add(draws[:, :-1])
+            entries.add(draws[:, :-1])
         ranks = self._part_ranks(np.concatenate(summaries), slice(int(is_complete), None))
         scores = -np.log10(_with_ties_broken(ranks) / (n_resamples + 2))
-        self._part_scores, self.observed = scores[0], float(scores[0].max())
-        return iter([scores[1:].max(axis=1)])
+        return Drawn([scores[1:].max(axis=1)], scores[0], (entries.family_wise(), entries.qvalues()))
 
     def _part_ranks(self, summaries: Array, among: slice) -> Array:
         variances, plain, weighted, largest, components = (_ranks(column, among) for column in summaries.T)
@@ -117,10 +113,6 @@ class Homogeneity(Statistic, ABC):
         correlations = _ranks(-_with_ties_broken(np.column_stack([plain, weighted])).min(axis=1), among)
         by_name = {"variances": variances, "correlations": correlations, "largest": largest, "components": components}
         return np.column_stack([by_name[name] for name in self.parts])
-
-    @property
-    def _scores(self) -> Array:
-        return self._part_scores
 
 
 def _ranks(values: Array, among: slice) -> Array:

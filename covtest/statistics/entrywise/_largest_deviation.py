@@ -12,7 +12,7 @@ from covtest.numerics._estimates import Estimates
 from covtest.numerics._limits import slices
 from covtest.numerics._normals import normals
 from covtest.numerics._refusals import Cause, Refusal
-from covtest.numerics._statistic import Statistic, block_size
+from covtest.numerics._statistic import Drawn, Simulate, Statistic, block_size
 
 
 def _unskewed(t: Array, skewness: Array) -> Array:
@@ -69,9 +69,8 @@ class LargestDeviation(Statistic):
         spread = self.weights**4 @ (shares**2 / self.estimates.freedom.reshape(len(shares), -1))
         return np.maximum((self.weights**2 @ shares) ** 2 * reciprocal(spread), 1.0)
 
-    @property
-    def _scores(self) -> Array:
-        return self.z.ravel()
+    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Drawn:
+        return Drawn(simulate(self), self.z.ravel())
 
     def from_limit(self, rng: np.random.Generator, size: int) -> Array:
         k, n_groups, _ = self.estimates.root.shape

@@ -1,7 +1,7 @@
 """Differences of variances and of correlations, judged together (Sattler and Pauly's combined test)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from itertools import chain, islice
@@ -15,7 +15,7 @@ from covtest.numerics._influence import CorrelationInfluence
 from covtest.numerics._limits import MAX_FLOATS, slices
 from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal
-from covtest.numerics._statistic import Simulate, Statistic, block_size
+from covtest.numerics._statistic import Drawn, Simulate, Statistic, block_size
 from covtest.numerics._taylor import TaylorErrors
 from covtest.statistics.entrywise._depths import Depths, depth_that_matters
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
@@ -103,7 +103,7 @@ class LeastDepth(Statistic):
             return int(np.clip(2**23 // self._values_per_draw, 16, 1024))
         return max(block_size(len(self.sizes) * self.width), min(256, block_size(self._resolution, 2**22)))
 
-    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Iterator[Array]:
+    def _null_draws(self, simulate: Simulate, n_resamples: int) -> Drawn:
         self._check_work(n_resamples)
         difference, se = self.studentised.difference, self.studentised.se
         observed = np.clip(difference * self._scales, -1e30, 1e30).astype(np.float32).ravel()
@@ -111,9 +111,8 @@ class LeastDepth(Statistic):
         depths = depths or self._rank_all(simulate, n_resamples, observed)
         depths.observed[difference.ravel() == 0] = n_resamples + 1
         depths.observed[((se == 0) & (difference != 0)).ravel()] = 1
-        self._component_scores = -special.ndtri(depths.observed / (n_resamples + 2))
-        self.observed = float(self._component_scores.max())
-        return iter([-special.ndtri(depths.least[:-1] / (n_resamples + 2))])
+        draws, scores = (-special.ndtri(ranks / (n_resamples + 2)) for ranks in (depths.least[:-1], depths.observed))
+        return Drawn([draws], scores)
 
     def _rank_all(self, simulate: Simulate, n_draws: int, observed: Array) -> Depths:
         """Rank as many entries at a time as fit in memory. The same seeds give the same normals each time."""
@@ -148,15 +147,11 @@ class LeastDepth(Statistic):
         depths.rank_tails(chain([pilot], blocks), low, high, components)
         return depths if np.mean(depths.least == depths.least.max()) <= 0.01 else None
 
-    @property
-    def _scores(self) -> Array:
-        return self._component_scores
-
-    def _monte_carlo_error(self, pvalue: float, n_resamples: int) -> float:
+    def _monte_carlo_error(self, pvalue: float, score: float, n_resamples: int) -> float:
         """Add the error of the data's own depth, a count that -log(1 - p) grows in proportion to."""
-        depth = special.ndtr(-self.observed) * (n_resamples + 2)
+        depth = special.ndtr(-score) * (n_resamples + 2)
         of_depth = special.xlogy(1 - pvalue, 1 - pvalue) / math.sqrt(depth)
-        return math.hypot(super()._monte_carlo_error(pvalue, n_resamples), of_depth)
+        return math.hypot(super()._monte_carlo_error(pvalue, score, n_resamples), of_depth)
 
     def _check_work(self, n_resamples: int) -> None:
         components = self._resolution // 2
