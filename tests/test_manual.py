@@ -29,6 +29,7 @@ PRINTS = {
     "reports": "MANCATS =",
     "plots": "The pictures are in",
     "models": "Greenhouse-Geisser",
+    "doubts": "plain combination",
     "sight": "crabs by sex",
     "small_groups": "Jackknife",
 }

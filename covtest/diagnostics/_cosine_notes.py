@@ -7,6 +7,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
 from covtest.numerics._diagnostics import column_means_differ, group_means_differ, has_heavy_tails
 
+_SMALL = 100  # rows; with heavy tails, smaller groups reject 10% of true H0, and these 5%
 _SIZE = "This test cannot see the size of the variances, only whether the variables are related"
 _BLIND_SPOTS = {
     "identity": f"{_SIZE}.",
@@ -29,7 +30,12 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
                 "for that alone. Use center=True, or CovarianceTest."
             )
         )
-    if center and kind == "covariance" and min(sample.sizes) < max(100, sample.d) and has_heavy_tails(sample.moments):
+    if (
+        center
+        and kind == "covariance"
+        and min(sample.sizes) < max(_SMALL, sample.d)
+        and has_heavy_tails(sample.moments)
+    ):
         notes.append(
             Doubt(
                 "The data have heavy tails. In small groups, centred rows are then not exchangeable and the test "

@@ -8,20 +8,21 @@ from covtest._messages import Doubt, is_quiet
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._diagnostics import mean_kurtosis
-from covtest.numerics._shapes import shapes_differ
-from covtest.problems._homogeneity import HomogeneityProblem
+from covtest.numerics._shapes import skewness_gap
+from covtest.problems._homogeneity import LONG_GROUPS, HomogeneityProblem
 from covtest.reporting._result import Result
 from covtest.resampling._verdict import Verdict
 
+_KURTOSIS = 5  # the normal limit rejects 5% of 1,000 normal rows, and 12% of lognormal ones
+_SKEWNESS_GAP, _CLEARLY = 0.2, 0.01  # the test rejects 20% of true H0 past this gap, and 7% short of it; iris has 0.17
+_STRONG = 0.8  # every real data set on which the tests of entries lose badly to Box's M has such a correlation
 _MOST_SCANNED = 200  # variables; the tests for wider data form no matrix
 
 
 def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict) -> list[str]:
-    notes, smallest = (
-        ["This test is covtest's own, built from published parts, and is itself unpublished."],
-        min(problem.sample.sizes),
-    )
-    if verdict.scheme == "limit draws" and smallest < max(1000, 200 * mean_kurtosis(problem.groups)):
+    notes = ["This test is covtest's own, built from published parts, and is itself unpublished."]
+    smallest = min(problem.sample.sizes)
+    if verdict.scheme == "limit draws" and smallest < LONG_GROUPS * max(1, mean_kurtosis(problem.groups) / _KURTOSIS):
         notes.append(
             Doubt(
                 f"With {smallest} rows in a group and these tails, the normal limit can reject too often. "
@@ -32,17 +33,15 @@ def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict) -> list[str
 
 
 def shape_notes(problem: HomogeneityProblem) -> list[str]:
-    if (
-        not problem.variances
-        or not 4 <= min(problem.sample.sizes) < 1000
-        or is_quiet()
-        or not shapes_differ(problem.groups)
-    ):
+    if not problem.variances or not 4 <= min(problem.sample.sizes) < LONG_GROUPS:
+        return []
+    gap, pvalue = skewness_gap([group.rows for group in problem.groups])
+    if gap <= _SKEWNESS_GAP or pvalue > _CLEARLY:
         return []
     return [
         Doubt(
-            "The groups visibly differ in shape (skewness or tails). A small sample of a skewed variable looks less "
-            "variable than it is, so no test of variances keeps its level here. The correlations' p-value does."
+            "The groups visibly differ in shape, some being more skewed. A small sample of a skewed variable looks "
+            "less variable than it is, so no test of variances keeps its level here. The correlations' p-value does."
         )
     ]
 
@@ -84,7 +83,7 @@ def _blind_spot(sample: Sample) -> str:
     if sample.d > _MOST_SCANNED:
         return ""
     pooled = np.average([group.matrix(None) for group in sample.moments], axis=0, weights=sample.sizes)
-    if (largest := np.abs(np.triu(pooled, 1)).max()) < 0.8:
+    if (largest := np.abs(np.triu(pooled, 1)).max()) < _STRONG:
         return ""
     return (
         f"The variables are strongly correlated (up to {largest:.2f}). Groups then often differ in a narrow direction, "

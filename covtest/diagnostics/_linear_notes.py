@@ -1,76 +1,97 @@
-"""Where a test of a linear model's term, or its intervals, was measured to go wrong."""
+"""Where a test of a linear model's term, or its intervals, go wrong. The rates are those of docs/warnings.md."""
 
 import math
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
 
-from covtest._messages import Doubt, is_quiet
+from covtest._messages import Doubt
 from covtest.diagnostics._cures import exists
 from covtest.diagnostics._question_notes import origin_notes, trend_notes
-from covtest.inputs._sample import Sample
-from covtest.numerics._arrays import Array, row_dots, to_correlation
-from covtest.numerics._shapes import visible_skewness
+from covtest.numerics._arrays import Array, matrix_power, row_dots, scatter
+from covtest.numerics._shapes import pooled_skewness
 from covtest.problems._linear_fit import high_leverage
 from covtest.problems._linear_statistics import TermProblem
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
-from covtest.statistics.linear._effect import TermEffect
 from covtest.statistics.linear._regression import Combinations, Regression
 from covtest.statistics.linear._screen import wald_screen
-from covtest.statistics.linear._term_statistics import TermWald
 
+_HIGH_LEVERAGE = 0.9  # the row's weight in the sandwich then hides even a plain effect
+_ROWS_FOR_LIMIT = 10  # for each group that is compared, and for Wald's statistic each outcome; 4 rows give 10%
+_TINY = 3, 0.3  # rows and leverage; if such a cell varies most, the wild bootstrap rejects 15% and more
+_SKEWED = 0.17  # an L-skewness that lognormal errors mostly reach, and those of a gamma(2) mostly do not
+_UNEVEN_SKEW = 0.015  # twice this misses a third of the false rejections of an additive factor
+_FAR_MORE = 0.005, 50  # the screen's p-value, and the least ratio to it: under 2% of true H0 get the note
 _MOST_SCREENED = 10**9  # rows × estimates², a fraction of a second
 
-NORMAL_THEORY = "This statistic assumes normal errors with one covariance matrix for all groups; the default does not."
-SKEWED = "The residuals are skewed, and the rows are too few or too unevenly weighted to even that out."
-ONE_ROW_EACH = "Each cell has one row, which cannot show its own variance."
-BLOCKS = "If a factor names subjects or blocks, use RepeatedMeasures.from_long with that column as subject."
-UNSKEW = "If a transformation such as the logarithm removes the skew, use it."
+_ONE_ROW_EACH = "Each cell has one row, which cannot show its own variance."
+_BLOCKS = "If a factor names subjects or blocks, use RepeatedMeasures.from_long with that column as subject."
 
 
 def linear_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
+    """Return all that is to be said of the test of one term by the statistic `kind`."""
     statistic, leverage, notes = verdict.statistic, term.effect.design.leverage, list[str]()
-    if leverage.max() > 0.9:
-        notes.append(Doubt(high_leverage(term.sample, leverage, 0.9)))
-    notes += trend_notes(term.problem, term.question.hypothesis)
+    if leverage.max() > _HIGH_LEVERAGE:
+        notes.append(Doubt(high_leverage(term.sample, leverage, _HIGH_LEVERAGE)))
+    notes += trend_notes(term.problem, term.question.hypothesis) + origin_notes(term.problem.model)
     if isinstance(statistic, ClassicalStatistic | UnivariateF):
-        notes.append(NORMAL_THEORY)
+        notes.append(
+            "This statistic assumes normal errors with one covariance matrix for all groups; the default does not."
+        )
         if kind == "roy" and not statistic.is_exact:
             notes.append(Doubt("Roy's p-value is a lower bound: the true one is larger."))
-    else:
-        if kind == "wald" and term.dependence:
-            notes.append(
-                Doubt(f"{term.dependence}, so the Wald statistic does not have its chi-square distribution. Drop one.")
-            )
-        notes += limit_notes(kind, term.sample, verdict) if term.is_published else term_notes(term.effect, verdict)
-        notes += combination_notes(term, verdict) if kind != "wald" else []
-    return notes + origin_notes(term.problem.model)
+        return notes
+    if kind == "wald" and term.dependence:
+        notes.append(
+            Doubt(f"{term.dependence}, so the Wald statistic does not have its chi-square distribution. Drop one.")
+        )
+    notes += _size_notes(term, verdict, kind)
+    if term.question.within is None or abs(term.question.within.sum()) > 1e-9:  # skew cancels between occasions
+        notes += _skew_notes(term.effect.fit, term.effect.on_basis, "The test can then reject too often.")
+    return notes if kind == "wald" else notes + _combination_notes(term, verdict)
 
 
-def limit_notes(kind: str, sample: Sample, verdict: Verdict) -> list[str]:
+def _size_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
     """Say where the groups are too small for the resampler."""
-    if kind == "mancats" and sample.d > min(sample.sizes) and verdict.scheme != "multipliers":
+    effect, design = term.effect, term.effect.design
+    if (
+        term.is_published
+        and kind == "mancats"
+        and term.sample.d > min(design.sizes)
+        and verdict.scheme != "multipliers"
+    ):
         return ["With more outcomes than rows in a group, this p-value is conservative. Try resampler='wild'."]
-    enough = 50 if kind == "mancats" else max(50, 10 * sample.d)
-    if verdict.scheme not in {"limit law", "limit draws"} or min(sample.sizes) >= enough:
+    if verdict.scheme in {"limit law", "limit draws"}:
+        rows = effect.rank**2 / float(effect.shares @ effect.shares)  # Kish's effective number
+        enough = _ROWS_FOR_LIMIT * (effect.rank + 1) * (effect.value.shape[1] if kind == "wald" else 1)
+        finding = f"The term rests on about {rows:.0f} rows, and under {enough} the large-sample distribution"
+        return [Doubt(f"{finding} rejects too often. Use the default bootstrap.")] if round(rows) < enough else []
+    most, leverage = _TINY
+    tiny = [
+        n
+        for n, cell in zip(design.sizes, design.spans, strict=True)
+        if n <= most and design.leverage[cell].min() > leverage
+    ]
+    if not tiny or verdict.scheme != "multipliers":
         return []
+    if max(design.sizes) == 1:
+        return [Doubt(f"{_ONE_ROW_EACH} The test can then reject too often. {_BLOCKS}")]
     return [
         Doubt(
-            f"The smallest group has {min(sample.sizes)} rows, and under {enough} the large-sample distribution "
-            "rejects too often. Use the default parametric bootstrap."
+            f"A group has only {min(tiny)} rows to show its own variance. The test can then reject too often, most of "
+            "all if that group varies more than the others. Merge levels, or drop a factor."
         )
     ]
 
 
-def combination_notes(term: TermProblem, verdict: Verdict) -> list[str]:
+def _combination_notes(term: TermProblem, verdict: Verdict) -> list[str]:
     """Say so if the Wald statistic would plainly see what one that ignores the outcomes' correlations does not."""
-    effect, size = term.effect, term.effect.value.size
-    if verdict.pvalue <= 0.001 or is_quiet():
+    effect, size, (largest, ratio) = term.effect, term.effect.value.size, _FAR_MORE
+    is_screened = 1 < size <= effect.design.freedom and effect.design.n_rows * size**2 <= _MOST_SCREENED
+    if verdict.pvalue <= 0.001 or not is_screened:
         return []
-    if not 1 < size <= effect.design.freedom or effect.design.n_rows * size**2 > _MOST_SCREENED:
-        return []
-    if wald_screen(effect) > min(0.005, verdict.pvalue / 50) or not exists(term, "wald"):
+    if wald_screen(effect) > min(largest, verdict.pvalue / ratio) or not exists(term, "wald"):
         return []
     note = (
         f"A combination of the columns differs far more than any single one. The {verdict.statistic.name} ignores how "
@@ -79,81 +100,40 @@ def combination_notes(term: TermProblem, verdict: Verdict) -> list[str]:
     return [Doubt(note) if verdict.pvalue > 0.05 else note]
 
 
-def term_notes(effect: TermEffect, verdict: Verdict) -> list[str]:
-    """Say where a robust test of a term was measured to reject too often."""
-    notes: list[str] = []
-    rows = effect.rank**2 / float(effect.shares @ effect.shares)  # Kish's effective number
-    enough = max(50, 10 * effect.value.size) if isinstance(verdict.statistic, TermWald) else 50
-    if verdict.scheme != "multipliers" and rows < enough:
-        notes.append(
-            Doubt(
-                f"The term rests on about {rows:.0f} rows, and under {enough} the large-sample distribution "
-                "rejects too "
-                "often. Use the default wild bootstrap."
-            )
+def interval_notes(found: Combinations) -> list[str]:
+    """Say where simultaneous intervals of these combinations do not hold."""
+    if max(found.fit.design.sizes) == 1:
+        return [Doubt(f"{_ONE_ROW_EACH} The intervals are then far too wide. {_BLOCKS}")]
+    of_subjects = found.on_basis.sum(axis=2).T  # skew cancels between occasions
+    if np.abs(of_subjects).max() <= 1e-9 * np.abs(found.on_basis).max():
+        return []
+    between = linalg.orth(of_subjects, rcond=1e-9)
+    return _skew_notes(found.fit, between, "The intervals can then cover less often than stated.")
+
+
+def _skew_notes(fit: Regression, on_basis: Array, consequence: str) -> list[str]:
+    residuals = fit.residuals.reshape(fit.design.n_rows, -1)
+    skewness = pooled_skewness([residuals[cell] for cell in fit.design.spans])
+    if skewness <= _SKEWED or skewness * _unevenness(fit, on_basis) <= _UNEVEN_SKEW:
+        return []
+    return [
+        Doubt(
+            "The residuals are skewed, and the rows are too few or too unevenly weighted to even that out. "
+            f"{consequence} If a transformation such as the logarithm removes the skew, use it."
         )
-    fit = effect.fit
-    tiny = [
-        size
-        for size, cell in zip(fit.design.sizes, fit.design.spans, strict=True)
-        if fit.design.leverage[cell].min() > 0.3
     ]
-    if verdict.scheme == "multipliers" and max(fit.design.sizes) == 1:
-        notes += [Doubt(f"{ONE_ROW_EACH} The test can then reject too often. {BLOCKS}")] if tiny else []
-    elif verdict.scheme == "multipliers" and tiny:  # cells that pay for their own mean with a third of their rows
-        notes.append(
-            Doubt(
-                f"A group has only {min(tiny)} rows to show its own variance. The test can then reject too often, most "
-                "of all if that group varies more than the others. Merge levels, or drop a factor."
-            )
-        )
-    if effect.shares.max() > 0.35 and _spread_follows_covariates(effect):
-        notes.append(
-            Doubt(
-                f"One row has a leverage of {effect.shares.max():.2f} on this term, and the residuals' spread changes "
-                "with the covariates. The test can then reject too often. Transform the covariate, as by its logarithm."
-            )
-        )
-    if skew_reaches(fit, effect.influence):
-        notes.append(Doubt(f"{SKEWED} The test can then reject too often. {UNSKEW}"))
-    return notes
 
 
-def skew_reaches(fit: Regression, influence: Array) -> bool:
-    """Tell whether skewed errors leave the estimates skewed, given the rows' weights in them as columns.
+def _unevenness(fit: Regression, on_basis: Array) -> float:
+    """Return the share of the errors' skewness that an estimate keeps, in the direction of its weightiest row.
 
-    Skewness cancels between groups of equal size and spread. What is left is Σ a³ / (Σ a²)^1.5 times the errors' own,
-    with a the rows' weights times their standard deviations. It is taken in the direction of the weightiest row.
+    It is Σ a³ / (Σ a²)^1.5, with a the rows' weights times their cell's spread, and cancels between like groups.
     """
-    flat = fit.residuals.reshape(fit.design.n_rows, -1)
-    if not (skewness := visible_skewness([flat[cell] for cell in fit.design.spans])):
-        return False
-    variances = row_dots(flat, flat) / (1 - fit.design.leverage)
-    spreads = np.repeat([math.sqrt(variances[cell].mean()) for cell in fit.design.spans], fit.design.sizes)
-    basis = linalg.orth(influence * spreads[:, None])
-    weights = basis @ basis[row_dots(basis, basis).argmax()]
-    return bool(skewness * abs(np.sum(weights**3)) > 0.015 * np.linalg.norm(weights) ** 3)
-
-
-def _spread_follows_covariates(effect: TermEffect) -> bool:
-    """Tell whether, within cells, the residuals' size goes with the rows' weight in the term, or with its size."""
-    fit = effect.fit
-    sizes = row_dots(*[effect.residuals.reshape(fit.design.n_rows, -1)] * 2) / (1 - fit.design.leverage)
-    weights = effect.influence @ effect.influence[effect.shares.argmax()]
-    table = stats.rankdata(np.column_stack([sizes, weights.round(10), effect.shares.round(10)]), axis=0)
-    table = np.concatenate([table[cell] - table[cell].mean(axis=0) for cell in fit.design.spans])
-    return bool(to_correlation(table.T @ table)[0, 1:].max() * math.sqrt(fit.design.freedom) > 1.8)
-
-
-def interval_notes(found: Combinations, freedom: Array) -> list[str]:
-    fit, notes = found.fit, list[str]()
-    if max(fit.design.sizes) == 1:
-        notes.append(Doubt(f"{ONE_ROW_EACH} The intervals are then far too wide. {BLOCKS}"))
-    elif freedom.min() < 5:
-        notes.append(
-            Doubt("Some contrasts have under 5 degrees of freedom, so the intervals can cover less often than stated.")
-        )
-    between = linalg.orth(found.on_basis.swapaxes(0, 1).reshape(len(fit.design.triangle), -1), rcond=1e-9)
-    if skew_reaches(fit, fit.design.times(between)):
-        notes.append(Doubt(f"{SKEWED} The intervals can then cover less often than stated. {UNSKEW}"))
-    return notes
+    design, residuals = fit.design, fit.residuals.reshape(fit.design.n_rows, -1)
+    variances = row_dots(residuals, residuals) / (1 - design.leverage)
+    spreads = np.array([math.sqrt(variances[cell].mean()) for cell in design.spans])
+    whitening = matrix_power(scatter(own * spreads[cell] for cell, _, own in design.chunks(on_basis)), -0.5)
+    rows = (own * spreads[cell] for cell, _, own in design.chunks(on_basis @ whitening))
+    heaviest = max((own[row_dots(own, own).argmax()].copy() for own in rows), key=lambda row: row @ row)
+    weights = design.times(on_basis @ whitening @ heaviest[:, None])[:, 0] * np.repeat(spreads, design.sizes)
+    return float(abs(np.sum(weights**3)) / np.linalg.norm(weights) ** 3)

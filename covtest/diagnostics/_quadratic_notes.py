@@ -1,6 +1,7 @@
-"""What the reader of a covariance or correlation test should be told. docs/validation.md has the evidence."""
+"""Where the published tests of matrices, and their intervals, go wrong. The rates are those of docs/warnings.md."""
 
 import numpy as np
+from scipy import special
 
 from covtest._messages import Doubt, is_quiet
 from covtest.diagnostics._cures import with_cures
@@ -9,7 +10,7 @@ from covtest.hypotheses._schemes import has_scheme
 from covtest.hypotheses._statement import resolution_notes
 from covtest.inputs._sample import Sample
 from covtest.numerics._autoregressive import BandRatios
-from covtest.numerics._diagnostics import has_few_values
+from covtest.numerics._diagnostics import has_heavy_tails
 from covtest.numerics._influence import JackknifeInfluence
 from covtest.numerics._refusals import Cause
 from covtest.problems._matrices import MatrixProblem
@@ -18,7 +19,13 @@ from covtest.statistics.quadratic._departure import Departure
 from covtest.statistics.quadratic._rows import InfluenceRows
 from covtest.statistics.quadratic._wald import Wald
 
-_ENOUGH_FOR_COVARIANCES: dict[str | None, int] = {"multipliers": 100, "permutations": 10}
+# The rows that the smallest group needs, for the test to reject at most about 8% of true H0.
+_FOR_COVARIANCES, _FOR_EQUAL_GROUPS, _FOR_WILD = 20, 10, 30
+_FOR_CORRELATIONS, _FOR_TAYLOR, _FOR_ONE_TAYLOR = 100, 30, 25
+_FOR_WALD, _PER_CONSTRAINT = 50, 80  # 30 to 80 rows per constraint still give 10%
+_FOR_COMBINED = 100  # with 15 differences; with 210 it takes 250
+_FOR_OWN_INTERVALS, _FOR_DIFFERENCES = 100, 50  # differences of correlations hold in groups of any size
+_NEAR_ZERO = 3  # standard errors, within which the ratio to a band mean has no usable variance
 
 
 def matrix_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
@@ -26,20 +33,22 @@ def matrix_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
     notes = resolution_notes(hypothesis, sample.variables, sample.order_doubt)
     notes += _band_notes(problem) + ratio_notes(hypothesis, sample)
     if isinstance(verdict.statistic, Wald):
-        notes += wald_notes(problem.departure, verdict)
+        notes += _wald_notes(problem.departure, verdict)
         notes += sample.unit_notes("") if hypothesis._compared == "equal_traces" else []  # H0 adds them up
     elif problem.is_correlation:
-        notes += correlation_notes(sample, verdict)
+        notes += _correlation_notes(sample, verdict)
     else:
-        notes += covariance_notes(sample, problem.departure, verdict)
-    return notes + wide_notes(hypothesis, sample, verdict)
+        notes += _covariance_notes(sample, problem.departure, verdict)
+    return notes + _wide_notes(hypothesis, sample, verdict)
 
 
-def covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> list[str]:
-    suits_wald = departure.n_rows >= 30 * departure.rank
+def _covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> list[str]:
+    suits_wald = departure.n_rows >= _PER_CONSTRAINT * departure.rank
     notes = sample.unit_notes(", or use statistic='wald'" if suits_wald else "")
-    smallest, enough = min(sample.sizes), _ENOUGH_FOR_COVARIANCES.get(verdict.scheme, 20)
-    if smallest < enough:
+    smallest = min(sample.sizes)
+    are_alike = len(sample.sizes) > 1 and max(sample.sizes) < 2 * smallest
+    enough = _FOR_WILD if verdict.scheme == "multipliers" else _FOR_EQUAL_GROUPS if are_alike else _FOR_COVARIANCES
+    if smallest < enough and verdict.scheme != "permutations":
         notes.append(
             Doubt(
                 f"The smallest group has {smallest} rows, and under {enough} this method can reject too often. "
@@ -49,10 +58,10 @@ def covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> 
     return notes
 
 
-def correlation_notes(sample: Sample, verdict: Verdict) -> list[str]:
-    smallest, enough = min(sample.sizes), 100
+def _correlation_notes(sample: Sample, verdict: Verdict) -> list[str]:
+    smallest, enough = min(sample.sizes), _FOR_CORRELATIONS
     if verdict.scheme == "taylor":
-        enough = 30 if len(sample.sizes) > 1 else 25
+        enough = _FOR_TAYLOR if len(sample.sizes) > 1 else _FOR_ONE_TAYLOR
     if smallest >= enough or verdict.scheme in {"jackknife", "permutations"} or is_quiet():
         return []
     return [
@@ -73,20 +82,20 @@ def _jackknife_cure(sample: Sample) -> str:
     return "keeps its level. Ask for it with resampler='jackknife'."
 
 
-def wald_notes(departure: Departure, verdict: Verdict) -> list[str]:
+def _wald_notes(departure: Departure, verdict: Verdict) -> list[str]:
     per_constraint = departure.n_rows / departure.rank
-    enough = 80 if has_few_values(departure.groups[0].moments) else 30
-    if verdict.scheme == "permutations" or (per_constraint >= enough and min(departure.sizes) >= 50):
+    if verdict.scheme == "permutations" or (per_constraint >= _PER_CONSTRAINT and min(departure.sizes) >= _FOR_WALD):
         return []
     return [
         Doubt(
             f"The Wald statistic rejects too often in small samples, and there are {per_constraint:.3g} rows per "
-            f"constraint here. With fewer than {enough}, or a group under 50 rows, prefer statistic='ats'."
+            f"constraint here. With fewer than {_PER_CONSTRAINT}, or a group under {_FOR_WALD} rows, prefer "
+            "statistic='ats'."
         )
     ]
 
 
-def wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> list[str]:
+def _wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> list[str]:
     if sample.d <= min(sample.sizes) or verdict.scheme == "permutations":
         return []
     cure = " CosineTest is made for such data." if has_scheme(hypothesis, len(sample.sizes)) else ""
@@ -96,6 +105,29 @@ def wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> list
             f"then be far from the nominal one, and the power low.{cure}"
         )
     ]
+
+
+def combined_notes(sample: Sample, n_components: int) -> list[str]:
+    # The error of a normal tail grows with the fourth power of the critical value.
+    growth = (special.ndtri(0.025 / n_components) / special.ndtri(0.025 / 15)) ** 4
+    smallest, enough = min(sample.sizes), _FOR_COMBINED // 2 * max(2, round(2 * growth))
+    if smallest >= enough:
+        return []
+    return [
+        Doubt(
+            f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
+            "combined test is liberal: it rejects too often."
+        )
+    ]
+
+
+def coverage_notes(sample: Sample, about_variances: bool, of_each_group: bool = False) -> list[str]:
+    causes, least = [], _FOR_OWN_INTERVALS if of_each_group else _FOR_DIFFERENCES
+    if (of_each_group or about_variances) and min(sample.sizes) < least:
+        causes.append(f"a group under {least} rows")
+    if about_variances and has_heavy_tails(sample.moments):
+        causes.append("tails as heavy as these")
+    return [Doubt(f"With {' and '.join(causes)}, the intervals can cover less often than stated.")] if causes else []
 
 
 def ratio_notes(hypothesis: Hypothesis, sample: Sample) -> list[str]:
@@ -120,8 +152,8 @@ def _band_notes(problem: MatrixProblem) -> list[str]:
     for group, (estimate, root) in enumerate(zip(departure.estimates, rows.roots, strict=True)):
         means, errors = (operator.features(estimate)[1][:-1], np.linalg.norm(operator.features(root)[1], axis=0)[:-1])
         variances = np.sum(operator.tangent(departure.estimates, group)(root) ** 2, axis=0)
-        weakest = int(np.argmax(errors / np.abs(means)))
-        if abs(means[weakest]) < 3 * errors[weakest] and variances[operator.ties.width :].sum() > variances.sum() / 2:
+        weakest, of_ratios = int(np.argmax(errors / np.abs(means))), variances[operator.ties.width :].sum()
+        if abs(means[weakest]) < _NEAR_ZERO * errors[weakest] and of_ratios > variances.sum() / 2:
             notes.append(
                 Doubt(
                     f"The mean of band {weakest + first_band} is near zero in {sample.group_name(group)}, so the "

@@ -4,10 +4,10 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
 
-from covtest._messages import Doubt, dropped_note
+from covtest._messages import dropped_note
 from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._quadratic_notes import combined_notes, coverage_notes
 from covtest.diagnostics._references import CORRELATIONS, COVCORTEST
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import verdict_fields
@@ -16,7 +16,6 @@ from covtest.follow_ups._contrasts import (
     Family,
     comparison_display,
     contrast_table,
-    coverage_notes,
     difference_plot,
     entry_keys,
     joint_ellipse,
@@ -109,7 +108,7 @@ class CombinedTest(ResampledTest):
         variances, correlations = float(pvalues[:, : sample.d].min()), float(pvalues[:, sample.d :].min())
         differences, (_, names, units) = statistic.studentised.difference, _entries(sample)
         columns = entry_keys(compared, names) | {"estimate": (differences * units).ravel(), "pvalue": verdict.pvalues}
-        notes, largest = _small_group_notes(sample, pvalues.size), statistic.studentised
+        notes, largest = combined_notes(sample, pvalues.size), statistic.studentised
         return CombinedResult(
             test="Combined test of variances and correlations",
             hypothesis="all groups have the same variances and the same correlations",
@@ -151,7 +150,7 @@ class CombinedTest(ResampledTest):
         with with_cures(sample):
             estimates = fisher_estimates(sample.moments, pairs, sample.unit())
         compared = pair_comparisons(sample.labels, test.control if control is None else control)
-        notes = coverage_notes(sample, 30, about_variances=True)
+        notes = coverage_notes(sample, about_variances=True)
         return Family(
             sample,
             LargestDeviation(estimates, compared.weights, 0.0, sample.sizes),
@@ -168,18 +167,3 @@ def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
     """Return the variances and then the correlations: their places, names and units."""
     j, k = diagonal_first(sample.d)
     return (j, k), entry_names((j, k), sample.variables, "cor"), np.where(j == k, sample.unit() ** 2, 1.0)
-
-
-def _small_group_notes(sample: Sample, n_components: int) -> list[str]:
-    # The error of a normal tail grows with the fourth power of the critical value. The level was measured
-    # to be under 8% from 100 rows with 15 components, and from 250 rows with 210.
-    growth = (special.ndtri(0.025 / n_components) / special.ndtri(0.025 / 15)) ** 4
-    smallest, enough = min(sample.sizes), 50 * max(2, round(2 * growth))
-    if smallest >= enough:
-        return []
-    return [
-        Doubt(
-            f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
-            "combined test is liberal: it rejects too often."
-        )
-    ]

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import Doubt, check_probability, dropped_note, label_text, suggestion, warn_of_doubts
+from covtest._messages import check_probability, dropped_note, label_text, suggestion, warn_of_doubts
 from covtest.diagnostics._cures import with_cures
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
-from covtest.numerics._diagnostics import has_heavy_tails
 from covtest.reporting import _heatmaps
 from covtest.reporting._blocks import Column, Display
 from covtest.reporting._ellipse import Ellipse
@@ -149,15 +148,3 @@ def _find_row(key: Hashable, keys: list[tuple[str, ...]]) -> int:
             f"as {keys[0]!r}.{suggestion(key, keys)}"
         )
     return found[0]
-
-
-def coverage_notes(sample: Sample, least: int, about_variances: bool = False) -> list[str]:
-    """Warn where the intervals were measured to cover too seldom."""
-    causes = []
-    if min(sample.sizes) < least:
-        causes.append(f"a group under {least} rows")
-    if about_variances and has_heavy_tails(sample.moments):
-        causes.append("tails as heavy as these")
-    if not causes:
-        return []
-    return [Doubt(f"With {' and '.join(causes)}, the intervals can cover less often than stated.")]

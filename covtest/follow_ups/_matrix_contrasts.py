@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from covtest.diagnostics._quadratic_notes import ratio_notes
-from covtest.follow_ups._contrasts import Family, coverage_notes
+from covtest.diagnostics._quadratic_notes import coverage_notes, ratio_notes
+from covtest.follow_ups._contrasts import Family
 from covtest.hypotheses._comparisons import Comparisons, comparisons
 from covtest.numerics._autoregressive import Autoregressive
 from covtest.numerics._estimates import fisher_estimates
@@ -37,7 +37,7 @@ def matrix_family(problem: MatrixProblem, control: Hashable | None) -> Family:
     else:
         estimates = operator_estimates(problem.departure)
     pairs = operator.pairs if isinstance(operator, Ties | OffSpan | Shape) else None
-    notes = coverage_notes(sample, 100 if problem.asks_each_group else 30, about_variances=not problem.is_correlation)
+    notes = coverage_notes(sample, not problem.is_correlation, problem.asks_each_group)
     notes += ratio_notes(problem.hypothesis, sample)
     kind = "" if isinstance(operator, Shape) else problem.kind
     statistic = LargestDeviation(estimates, compared.weights, target, sample.sizes)

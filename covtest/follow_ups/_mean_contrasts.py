@@ -50,7 +50,7 @@ def _family(problem: ModelProblem, compared: Comparisons, notes: list[str], targ
         compared,
         list(map(column_text, problem.within.outcomes)),
         fit.scale,
-        notes=notes + interval_notes(found, freedom),
+        notes=notes + interval_notes(found),
         kind="mean",
         method=f"{covariance.name}, ",
     )

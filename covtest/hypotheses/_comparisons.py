@@ -12,7 +12,7 @@ import numpy as np
 from covtest._labels._frames import rows_by_label
 from covtest._labels._labelled import Labelled, read_labelled
 from covtest._messages import Doubt, cell_text, label_text, listing, suggestion
-from covtest.hypotheses._design import ACROSS_GROUPS, Factors, term_variables, tested_factors
+from covtest.hypotheses._design import BETWEEN_GROUPS, Factors, term_variables, tested_factors
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array
 from covtest.numerics._limits import check_floats
@@ -59,7 +59,26 @@ class Plan:
         return [label for row in self.own.values() for label in row.names or ()]
 
     def crossings(self, default: list[Crossing], factors: Factors) -> list[Crossing]:
-        """Return what to compare: the factors that are named, or those whose levels are, or else the default."""
+        """Return the factors to compare, by the first rule that applies.
+
+        1. Those that `factor` names.
+        2. Those whose levels `control` or `weights` name, unless that is a control within the one default comparison.
+        3. The default, less those that `by` holds fixed.
+        """
+        named, by = _factor_names(self.factor, factors), self.within_levels_of(factors)
+        self._require_consistency(factors, set(named) & set(by))
+        if named:
+            return [[tuple(named)] if self.own else [(name,) for name in named]]
+        kept = [[rest for part in crossing if (rest := tuple(f for f in part if f not in by))] for crossing in default]
+        kept = [crossing for crossing in kept if crossing]
+        holder = self._holder({name: levels for name, levels in factors.items() if name not in by})
+        if holder and (self.own or len(kept) != 1 or holder not in kept[0]):
+            return [[holder]]
+        if not kept:
+            raise ValueError("There is no factor to compare here. slopes() estimates the effects of covariates.")
+        return kept
+
+    def _require_consistency(self, factors: Factors, compared_and_fixed: set[str]) -> None:
         if self.own and (self.control is not None or self.degrees):
             raise ValueError("weights say all that there is to compare. Leave out control and trend.")
         for key in self.control if isinstance(self.control, Mapping) else ():
@@ -67,30 +86,20 @@ class Plan:
                 raise ValueError(
                     f"control names {key!r}, which is no factor ({listing(factors)}).{suggestion(key, factors)}"
                 )
-        named, by = _factor_names(self.factor, factors), self.within_levels_of(factors)
-        if set(named) & set(by):
-            raise ValueError(f"{listing(set(named) & set(by))} cannot be both compared and held fixed by by=.")
-        if named:
-            return [[tuple(named)] if self.own else [(name,) for name in named]]
-        free = tuple(name for name in factors if name not in by)
-        kept = [[rest for part in crossing if (rest := tuple(f for f in part if f in free))] for crossing in default]
-        kept = [crossing for crossing in kept if crossing]
-        holders = [name for name in free if self.labels and all(label in factors[name] for label in self.labels)]
-        if isinstance(self.control, Mapping):  # it says whose levels they are
-            holders = [name for name in free if [name] == list(self.control)]
-        is_default = len(kept) == 1 and not self.own and any((name,) in kept[0] for name in holders)
+        if compared_and_fixed:
+            raise ValueError(f"{listing(compared_and_fixed)} cannot be both compared and held fixed by by=.")
+
+    def _holder(self, factors: Factors) -> tuple[str, ...]:
+        """Return the one factor that has the plan's labels as levels, or all of them if the labels are cells."""
+        if isinstance(self.control, Mapping):
+            return tuple(name for name in factors if [name] == list(self.control))
+        holders = [name for name in factors if self.labels and all(label in factors[name] for label in self.labels)]
         if len(holders) > 1:
             raise ValueError(
                 f"{listing(self.labels)} is a level of {listing(holders)}. "
                 f"Name the factor, as in contrasts({holders[0]!r}, ...)."
             )
-        if holders and not is_default:
-            return [[(holders[0],)]]
-        if self.own or (isinstance(self.control, tuple) and not holders):
-            return [[free]]
-        if not kept:
-            raise ValueError("There is no factor to compare here. slopes() estimates the effects of covariates.")
-        return kept
+        return tuple(holders or (factors if self.own or isinstance(self.control, tuple) else ()))
 
     def unused(self, crossings: list[Crossing], factors: Factors) -> list[str]:
         """Warn of the arguments that these comparisons do not use."""
@@ -239,25 +248,17 @@ def joined(families: Sequence[Comparisons], crossings: Sequence[Crossing]) -> Co
     return Comparisons(names, np.vstack([family.weights for family in families]))
 
 
-def cell_comparisons(labels: Sequence[Hashable], factors: Factors, default: list[Crossing], plan: Plan) -> Comparisons:
-    """Carry out a plan on fully crossed cells."""
-    cells, crossings = as_cells(labels, factors), plan.crossings(default, factors)
-    return joined(
-        [level_comparisons(cells, factors, c, plan.within_levels_of(factors), plan) for c in crossings], crossings
-    )
-
-
 def comparisons(
     hypothesis: Hypothesis, labels: Sequence[Hashable], factors: Factors, control: Hashable | None
 ) -> Comparisons:
     """Return the readable combinations of groups that are all zero under H0."""
-    if hypothesis.name in ACROSS_GROUPS:
-        return cell_comparisons(labels, factors, [[tuple(factors)]], Plan(control=control))
+    if hypothesis.name not in BETWEEN_GROUPS:
+        if control is not None:
+            raise ValueError(f"{hypothesis!r} does not compare groups, so there is no control. Fit 'equal' for that.")
+        return Comparisons([label_text(label) for label in labels], np.eye(len(labels)))
+    default: list[Crossing] = [[tuple(factors)]]
     if hypothesis.name == "term":
-        terms: list[Crossing] = [
-            [(name,) for name in factors if name in chosen] for chosen in tested_factors(hypothesis, factors)
-        ]
-        return cell_comparisons(labels, factors, terms, Plan(control=control))
-    if control is not None:
-        raise ValueError(f"{hypothesis!r} does not compare groups, so there is no control. Fit 'equal' for that.")
-    return Comparisons([label_text(label) for label in labels], np.eye(len(labels)))
+        default = [[(name,) for name in factors if name in chosen] for chosen in tested_factors(hypothesis, factors)]
+    plan, cells = Plan(control=control), as_cells(labels, factors)
+    crossings = plan.crossings(default, factors)
+    return joined([level_comparisons(cells, factors, crossing, [], plan) for crossing in crossings], crossings)

@@ -175,6 +175,12 @@ class Sample(Groups):
         return ""
 
 
+# Past these, the other columns add at most 1% to a sum of squared entries, and plain differences in them go unseen.
+_WIDE_GAP, _FEW = 10, 5  # a ratio of standard deviations, below the largest few
+_GAP, _NEARLY_ALL = 3, 0.98  # a lesser one, below columns with this share of the variance
+_MOST = 0.9  # the share of one column alone
+
+
 def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
     """Say so if a few columns are on a far larger scale than the rest."""
     order = np.argsort(-sd)[: np.count_nonzero(sd)]
@@ -182,9 +188,9 @@ def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
         return []
     ratios, shares = sd[order[:-1]] / sd[order[1:]], np.cumsum((sd[order] / sd.max()) ** 2)
     shares, above = shares[:-1] / shares[-1], np.arange(1, len(order))
-    # Among many columns, a gap above the last few hides little.
-    is_gap = ((ratios > 10) & (above <= 5)) | ((ratios > 3) & (shares > 0.98) & (above <= 0.8 * len(order)))
-    is_gap[0] |= shares[0] > 0.9
+    is_gap = (ratios > _WIDE_GAP) & (above <= _FEW)
+    is_gap |= (ratios > _GAP) & (shares > _NEARLY_ALL) & (above <= 0.8 * len(order))  # the last few hide little
+    is_gap[0] |= shares[0] > _MOST
     if not len(gaps := np.flatnonzero(is_gap)):
         return []
     names, ratio = groups.column_names(order[: gaps[0] + 1]), ratios[gaps[0]]

@@ -10,6 +10,7 @@ from covtest.numerics._arrays import Array, reciprocal, scatter
 from covtest.numerics._moments import Moments
 
 _CLEARLY = 0.001
+_HEAVY = 3.0  # the excess kurtosis of a gamma(2), with which the tests hold; with the lognormal's they do not
 
 
 def _means_differ(between: float, freedom: int, residuals: Array, residual_freedom: int) -> bool:
@@ -44,14 +45,13 @@ def mean_kurtosis(groups: Sequence[Moments]) -> float:
     return float(fourths / expected) - 3 if expected else 0.0
 
 
-def has_few_values(group: Moments) -> bool:
-    """Tell whether most columns are scores on a short scale."""
-    distinct = 1 + np.count_nonzero(np.diff(np.sort(group.rows[:200], axis=0), axis=0), axis=0)
-    return bool(np.median(distinct) <= min(7, group.n / 3))
-
-
 def has_heavy_tails(groups: Sequence[Moments]) -> bool:
     """Tell tails like the lognormal's from those of a gamma(2). Small groups cannot show much kurtosis."""
     rows = sum(group.n for group in groups)
-    typical = min(3.0, (rows / len(groups) - 3) / 11)
-    return mean_kurtosis(groups) > max(typical, 3 * math.sqrt(24 / (rows * groups[0].d)))
+    return has_kurtosis(groups, min(_HEAVY, (rows / len(groups) - 3) / 11), standard_errors=3)
+
+
+def has_kurtosis(groups: Sequence[Moments], least: float, standard_errors: float) -> bool:
+    """Tell whether the excess kurtosis is above `least`, and too large to be that of normal data."""
+    values = sum(group.n for group in groups) * groups[0].d
+    return mean_kurtosis(groups) > max(least, standard_errors * math.sqrt(24 / values))

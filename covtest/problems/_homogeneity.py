@@ -19,6 +19,8 @@ from covtest.statistics.entrywise._homogeneity_permuted import PermutedHomogenei
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from covtest.statistics.entrywise._permuted_deviation import PermutedDeviation
 
+LONG_GROUPS = 1000  # rows, from which the normal limit keeps its level
+
 Permuted = TypeVar("Permuted", bound=Statistic)
 
 
@@ -65,7 +67,9 @@ class HomogeneityProblem:
         """Whether permutations would take long, and the normal limit is both near and within reach."""
         entries = triangle_size(self.sample.d, diagonal=True) if self.correlations else self.sample.d
         return (
-            min(self.sample.sizes) >= 1000 and self.seconds_per_draw > 0.02 and entries * len(self.sample.sizes) <= 6000
+            min(self.sample.sizes) >= LONG_GROUPS
+            and self.seconds_per_draw > 0.02
+            and entries * len(self.sample.sizes) <= 6000
         )
 
     def statistic(self) -> Homogeneity:

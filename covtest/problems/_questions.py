@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from covtest._messages import cell_text, label_text, listing
 from covtest.hypotheses._comparisons import Plan, group_pairs
@@ -11,7 +12,7 @@ from covtest.hypotheses._design import solve_constraints, term_projection
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations, state_of_means
 from covtest.hypotheses._model import Term
-from covtest.numerics._arrays import Array, row_basis
+from covtest.numerics._arrays import Array, oriented
 from covtest.problems._linear_model import ModelProblem
 
 
@@ -51,6 +52,7 @@ def _rows(problem: ModelProblem, terms: Sequence[Term], typ: int = 3) -> Array:
 
 def _of_equality(problem: ModelProblem, hypothesis: Hypothesis) -> Question:
     if not (terms := [term for term in problem.model.terms if term.factors] or problem.model.terms):
+        problem.sample.require_rows(2)
         raise ValueError("MANCOVA compares groups, and there is only 1 group. Pass groups, as in fit(Y, groups).")
     with_slopes = " and slopes" if any(term.covariates for term in terms) else ""
     words = f"the {problem.means}{with_slopes} of all groups are equal" if terms[0].factors else "all slopes are zero"
@@ -84,11 +86,16 @@ def _of_trend(problem: ModelProblem, hypothesis: Hypothesis) -> Question:
     if trended in problem.within.factors:
         rows = _rows(problem, [problem.model.find(problem.split(str(plan.factor))[0])])
     else:
-        rows = row_basis(weights.swapaxes(1, 2).reshape(-1, width))
-    within = row_basis(weights.reshape(-1, weights.shape[2])) if problem.within.factors else None
+        rows = _span(weights.swapaxes(1, 2).reshape(-1, width))
+    within = _span(weights.reshape(-1, weights.shape[2])) if problem.within.factors else None
     levels = listing(map(label_text, problem.ordered_factors()[trended]), quote=False)
     words = f"{hypothesis.describe(problem.means)} over {trended} ({levels})"
     return Question(hypothesis, words + "".join(f" that depends on {name}" for [name] in others), rows, within)
+
+
+def _span(rows: Array) -> Array:
+    """Return a basis of rows that are on one scale, so that those which are only round-off add nothing."""
+    return oriented(linalg.orth(rows.T, rcond=1e-9).T)
 
 
 def level_pairs(

@@ -38,30 +38,9 @@ def terms():
         yield "additive factor, likewise", errors, both("a", "a + b + x"), unequal
 
 
-class SkewedCovariate:
-    """Draws a lognormal covariate anew, and outcomes whose standard deviation is a power of it."""
-
-    def __init__(self, power):
-        self.power = power
-
-    def sample(self, seed):
-        rng = np.random.default_rng(seed)
-        x = rng.lognormal(size=(40, 1))
-        return Scenario([40], V).sample(rng)[0] * x**self.power, x
-
-
 def verdict(test):
     rejects, warned = test.pvalue_ <= 0.05, any("reject too often" in note for note in test.result_.notes)
     return {"rejects": rejects, "warned": warned, "rejects without a warning": rejects and not warned}
-
-
-def slope_verdict(Y, x):
-    return verdict(ct.MANCOVA(design="covariate0", resampler=WILD, random_state=0).fit(Y, covariates=x))
-
-
-def leverage():
-    for setting, power in [("constant spread", 0), ("spread as the root of x", 0.5), ("spread as x", 1)]:
-        yield f"40 rows, lognormal x, {setting}", "normal", Averaged(slope_verdict), SkewedCovariate(power)
 
 
 def additive_verdict(Y, groups):
@@ -116,4 +95,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in [terms, leverage, skew, repeated, tiny, coverage]})
+    run_parts(__doc__, {part.__name__: part for part in [terms, skew, repeated, tiny, coverage]})

@@ -4,6 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.datasets import load_iris
 
 import covtest as ct
 from covtest.numerics._moments import Moments
@@ -230,6 +231,7 @@ def test_only_groups_of_different_shapes_are_warned_of():
     normal = np.random.default_rng(0).normal(size=(40, 2, 30, 6))
     assert "differ in shape" in doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]]))
     assert not doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]], matrix="pearson"))
+    assert not doubts(lambda: ct.HomogeneityTest(resampler=ct.Permutation(199)).fit(*load_iris(return_X_y=True)))
     assert sum(bool(doubts(lambda pair=pair: fit(list(pair)))) for pair in [*normal, *np.exp(normal)]) <= 3
 
 
@@ -243,7 +245,7 @@ def test_only_groups_of_different_shapes_are_warned_of():
     ],
 )
 def test_a_test_in_doubt_names_this_one_and_quotes_no_pvalue(test, name):
-    said = doubts(lambda: test.fit(list(np.exp(np.random.default_rng(1).normal(size=(2, 18, 4))))))
+    said = doubts(lambda: test.fit(np.split(np.random.default_rng(1).lognormal(size=(54, 4)), [18])))
     assert f"{name} is made for such data." in said
     assert "p =" not in said
 

@@ -1,4 +1,9 @@
-"""Simulated levels. With 400 runs, a true 5% lies between 2% and 9% with a probability above 99.7%."""
+"""Levels: exact where a test is, and otherwise simulated.
+
+With 400 runs, a true 5% lies between 2% and 9% with a probability above 99.7%.
+"""
+
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pandas as pd
@@ -7,12 +12,59 @@ import pytest
 import covtest as ct
 from covtest import Hypothesis as H
 from covtest.simulation import Scenario, autoregressive, compound_symmetry, with_variances
-from tests.helpers import Items, level
+from tests.helpers import Items, Recorded, level
 
 AR = autoregressive(3, 0.5)
 TWO = Scenario((150, 120), AR)
 RESCALED = Scenario((150, 120), [AR, with_variances(AR, [1, 4, 9])], errors="t9")
 BLOCKS = Scenario([150], np.kron(np.eye(2), compound_symmetry(2, 0.5)))
+
+
+SKEWED = np.random.default_rng(0).lognormal(size=(8, 4))
+ROWS = {"skewed": SKEWED, "tied": np.column_stack([np.arange(8) // 2, SKEWED[:, 1:].argsort(axis=0) // 2]) + 1.0}
+
+
+def assert_exact(pvalues):
+    """Over all equally likely data sets, the share of p-values up to each is that p-value itself."""
+    pvalues = np.array(pvalues)
+    assert len(set(pvalues)) > 1
+    assert np.mean(pvalues[:, None] <= pvalues + 1e-12, axis=0) == pytest.approx(pvalues)
+
+
+@pytest.mark.parametrize("rows", ROWS.values(), ids=ROWS)
+@pytest.mark.parametrize("matrix", ["covariance", "pearson", "spearman", "kendall"])
+def test_permuting_exchangeable_rows_is_exact(matrix, rows):
+    test = ct.CosineTest(matrix=matrix, center=False)
+    assert_exact([test.fit(rows[:7], np.isin(range(7), first)).pvalue_ for first in combinations(range(7), 3)])
+
+
+@pytest.mark.parametrize("rows", ROWS.values(), ids=ROWS)
+@pytest.mark.parametrize(
+    ("test", "width", "mixing"),
+    [
+        (ct.CosineTest(H.block_diagonal([[0, 1], [2, 3]])), 2, np.eye(4)),
+        (ct.CosineTest("identity"), 1, np.eye(2)),
+        (ct.CosineTest("identity", matrix="kendall"), 1, np.eye(2)),
+        (ct.CosineTest(H.given_matrix([[5, 4], [4, 5]])), 1, np.array([[2, 1], [1, 2]])),
+    ],
+    ids=["blocks", "identity", "kendall", "given"],
+)
+def test_permuting_independent_columns_is_exact(test, width, mixing, rows):
+    first, second = rows[:4, :width], rows[:4, width : 2 * width]
+    assert_exact([test.fit(np.c_[first, other] @ mixing).pvalue_ for other in permutations(second)])
+
+
+@pytest.mark.parametrize("rows", ROWS.values(), ids=ROWS)
+def test_permuting_exchangeable_columns_is_exact(rows):
+    first, *others = rows[[1, 2, 4, 7], :3]  # one row may stay, since the order of the columns does not matter
+    tables = product([first], *map(permutations, others))
+    assert_exact([ct.CosineTest("cs").fit(np.array(table)).pvalue_ for table in tables])
+
+
+def test_flipping_the_signs_of_symmetric_differences_is_exact():
+    signs = np.array(list(product([1.0, -1.0], repeat=5)))
+    test = ct.RepeatedMeasures(resampler=Recorded(signs))
+    assert_exact([(33 * test.fit(SKEWED[:5] * row[:, None]).pvalue_ - 1) / 32 for row in signs])
 
 
 class Crossed(Scenario):
@@ -55,8 +107,6 @@ CASES = {
         ct.CosineTest("sphericity", resampler=ct.Permutation(39)),
         Scenario([8], np.eye(12), errors="gamma"),
     ),
-    "cosine, given": (ct.CosineTest(H.given_matrix(AR), resampler=ct.Permutation(39)), Scenario([15], 3 * AR)),
-    "cosine, blocks": (ct.CosineTest(H.block_diagonal([[0, 1], [2, 3]]), resampler=ct.Permutation(39)), BLOCKS),
 }
 
 
@@ -72,14 +122,12 @@ ON_TIED_DATA = {
     **{name: (CASES[name][0], TIED.with_sizes((300, 240))) for name in ["wald", "wald, parametric", "wald, wild"]},
     **{name: (CASES[name][0], TIED) for name in ["wild", "fisher z"]},
     **{name: (CASES[name][0], SMALL_AND_TIED) for name in ["permutation", "permuted correlations", "jackknife"]},
-    **{name: (CASES[name][0], ALONE) for name in ["block diagonal", "equal blocks", "sphericity", "cosine, blocks"]},
+    **{name: (CASES[name][0], ALONE) for name in ["block diagonal", "equal blocks", "sphericity"]},
     **{name: (CASES[name][0], TIED) for name in ["proportional", "nonlinear"]},
     "taylor": (ct.CorrelationTest(resampler=ct.TaylorMonteCarlo(99)), TIED),
     "combined": (ct.CombinedTest(resampler=ct.MonteCarlo(99)), TIED.with_sizes((900, 720))),
     "mancats": (ct.MANCOVA(resampler=ct.ParametricBootstrap(39)), SMALL_AND_TIED),
     "mancats, wild": (ct.MANCOVA(resampler=ct.WildBootstrap(39)), SMALL_AND_TIED),
-    "cosine, symmetry": (ct.CosineTest("cs", resampler=ct.Permutation(39)), Items([60], compound_symmetry(4, 0.5))),
-    "cosine, identity": (ct.CosineTest("identity", matrix="kendall", resampler=ct.Permutation(19)), ALONE),
 }
 
 

@@ -16,7 +16,7 @@ import covtest as ct
 from covtest import Hypothesis as H
 from covtest.numerics import _limits
 from covtest.simulation import Scenario
-from covtest.statistics.linear import _term_statistics
+from covtest.statistics.linear import _design, _term_statistics
 from tests import transcriptions as slow
 from tests.helpers import Recorded, doubts, level, same_law
 
@@ -287,12 +287,19 @@ def test_a_model_that_depends_on_the_origin_says_so():
     assert "without" not in doubts(lambda: fit("a / x"))
 
 
-def test_leverage_with_growing_spread_is_warned_of():
-    x = np.exp(1.3 * stats.norm.ppf(np.linspace(0.01, 0.99, 50)))
-    errors = RNG.normal(size=(50, 3))
-    test = ct.MANCOVA(design="covariate0", resampler=ct.WildBootstrap(19))
-    assert "can then reject too often" in doubts(lambda: test.fit(errors * x[:, None], covariates=x))
-    assert not doubts(lambda: test.fit(errors, covariates=x))
+def test_the_default_design_is_warned_of_skew_too():
+    skewed = np.random.default_rng(2).lognormal(size=(20, 3))
+    test = ct.MANCOVA(resampler=ct.ParametricBootstrap(199))
+    assert "skewed" in doubts(lambda: test.fit([3 * skewed, np.tile(skewed, (3, 1))]))
+    assert not doubts(lambda: test.fit([skewed, skewed[::-1]]))
+
+
+def test_many_groups_need_no_design_matrix(monkeypatch):
+    monkeypatch.setattr(_design, "GIB", 2 * N)
+    test = fit("school + x", resampler=ct.ParametricBootstrap(19))
+    assert len(test.contrasts(n_resamples=19)) == 2 * 21
+    with pytest.raises(ValueError, match="design matrix"):
+        fit("school * x", resampler=ct.WildBootstrap(19))
 
 
 def test_skew_that_the_design_does_not_even_out_is_warned_of():

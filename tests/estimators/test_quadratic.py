@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime
 import covtest as ct
 from covtest import Hypothesis as H
 from tests import transcriptions as slow
-from tests.helpers import Recorded, make_groups, same_law, stacked
+from tests.helpers import Recorded, doubts, make_groups, same_law, stacked
 
 KINDS = {False: ct.CovarianceTest, True: ct.CorrelationTest}
 GROUPS = make_groups((24, 31, 27))
@@ -265,11 +265,10 @@ def test_jackknife(hypothesis, groups, C):
 
 
 def test_small_groups_are_sent_to_the_jackknife():
-    second = ct.CorrelationTest(resampler="jackknife").fit(GROUPS).result_
     with pytest.warns(ct.CovtestWarning, match="reject too often.*own.*resampler='jackknife'"):
         ct.CorrelationTest().fit(GROUPS)
-    assert not second.notes
-    assert not ct.CorrelationTest().fit(make_groups((100, 120))).result_.notes
+    assert not doubts(lambda: ct.CorrelationTest(resampler="jackknife").fit(GROUPS))
+    assert not doubts(lambda: ct.CorrelationTest().fit(make_groups((100, 120))))
 
 
 @pytest.mark.parametrize(
@@ -277,7 +276,7 @@ def test_small_groups_are_sent_to_the_jackknife():
     [
         (ct.CorrelationTest(resampler="jackknife"), make_groups((20, 25), 30), "more variables.*CosineTest"),
         (ct.CovarianceTest(), make_groups((12, 36)), "under 20"),
-        (ct.CovarianceTest(resampler="wild"), GROUPS, "under 100"),
+        (ct.CovarianceTest(resampler="wild"), GROUPS, "under 30"),
         (ct.CovarianceTest(statistic="wald", resampler="asymptotic"), GROUPS, "4.1 rows per constraint"),
     ],
 )

@@ -227,7 +227,7 @@ def test_rows_of_a_block_design_are_not_the_groups_own_column():
         (LONG.reset_index(names="row"), {"subject": "row"}, "'row' has one row"),
         (LONG, {"subject": "arm"}, "Column 'id' tells these rows apart"),
         (LONG.assign(visit=LONG["visit"].where(LONG.index > 0, "T1")), {}, r"rarest.*'T1' \(1\).*differ only in case"),
-        (LONG.assign(arm=LONG["arm"].where(LONG.index > 0, "Drug")), {"groups": "arm"}, "such as 'Drug', 'drug'"),
+        (LONG.assign(arm=LONG["arm"].where(LONG.index > 0, "Drug")), {"groups": "arm"}, "has 'Drug', 'drug'"),
         (LONG.assign(hour=LONG.index // 60), {"groups": "hour"}, "changes in every subject"),
         (LONG[:0], {}, "0 rows"),
     ],
@@ -255,7 +255,7 @@ def test_the_warning_on_units(sds):
 def test_no_note_quotes_a_pvalue():
     X = WIDE.assign(arm=ARM, t1=WIDE["t1"] + 3 * WIDE["t2"] * (ARM == "drug"))
     tests = [formula("t1 ~ arm + t2", X), ct.CorrelationTest().fit(X[:30], "arm")]
-    tests.append(ct.CovarianceTest("equal-diagonals").fit(X[:30], "arm"))
+    tests.append(ct.CovarianceTest("equal-diagonals").fit(X[:16], "arm"))
     for test, named in zip(tests, ["common slopes", "Jackknife", "HomogeneityTest('equal-diagonals')"], strict=True):
         notes = " ".join(test.result_.notes)
         assert (named in notes, "p =" in notes, "p <" in notes) == (True, False, False)

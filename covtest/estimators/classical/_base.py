@@ -17,11 +17,13 @@ from covtest.follow_ups._pairs import pairwise_table
 from covtest.inputs._matrices import Summaries, read_matrices, summarise
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle
-from covtest.numerics._diagnostics import mean_kurtosis
+from covtest.numerics._diagnostics import has_kurtosis, mean_kurtosis
 from covtest.numerics._laws import Law
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._result import Result
 from covtest.reporting._table import ResultTable
+
+_NOT_NORMAL = 1.0  # an excess kurtosis past which Box's M rejects 70% of true H0, and short of it 10%
 
 
 class _ClassicalFields(ResultFields):
@@ -153,9 +155,9 @@ class ClassicalComparison(ClassicalTest):
 
 
 def _tail_notes(sample: Sample) -> list[str]:
-    kurtosis, standard_error = mean_kurtosis(sample.moments), math.sqrt(24 / sample.values.size)
-    if kurtosis <= max(1.0, 4 * standard_error):
+    if not has_kurtosis(sample.moments, _NOT_NORMAL, standard_errors=4):
         return []
+    kurtosis = mean_kurtosis(sample.moments)
     return [Doubt(f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.")]
 
 

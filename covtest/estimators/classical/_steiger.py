@@ -11,6 +11,8 @@ from covtest.numerics._arrays import Array, to_correlation
 from covtest.reporting._result import Result
 from covtest.statistics.normal_theory._formulas import steiger
 
+_NEAR_ZERO = 0.3  # correlations past this are far from independent, and the test's level drifts
+
 
 class SteigerTest(ClassicalComparison):
     r"""Steiger's test: of no correlation in one group, or of equal correlations in several.
@@ -66,4 +68,4 @@ def _validity_notes(correlations: Array) -> list[str]:
         "Between groups, this test treats the correlations as independent, so it is valid only near R = I. "
         f"The largest mean correlation here is {largest:.2f}."
     )
-    return [Doubt(note) if largest > 0.3 else note]
+    return [Doubt(note) if largest > _NEAR_ZERO else note]
