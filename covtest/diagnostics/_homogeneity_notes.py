@@ -15,7 +15,7 @@ from covtest.resampling._verdict import Verdict
 
 _KURTOSIS = 5  # the normal limit rejects 5% of 1,000 normal rows, and 12% of lognormal ones
 _SKEWNESS_GAP, _CLEARLY = 0.2, 0.01  # the test rejects 20% of true H0 past this gap, and 7% short of it; iris has 0.17
-_STRONG = 0.8  # every real data set on which the tests of entries lose badly to Box's M has such a correlation
+_STRONG = 0.8  # the correlation of the real data on which tests of entries lose most to Box's M
 _MOST_SCANNED = 200  # variables; the tests for wider data form no matrix
 
 

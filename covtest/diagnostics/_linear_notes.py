@@ -21,7 +21,7 @@ _HIGH_LEVERAGE = 0.9  # the row's weight in the sandwich then hides even a plain
 _ROWS_FOR_LIMIT = 10  # for each group that is compared, and for Wald's statistic each outcome; 4 rows give 10%
 _TINY = 3, 0.3  # rows and leverage; if such a cell varies most, the wild bootstrap rejects 15% and more
 _SKEWED = 0.17  # an L-skewness that lognormal errors mostly reach, and those of a gamma(2) mostly do not
-_UNEVEN_SKEW = 0.015  # twice this misses a third of the false rejections of an additive factor
+_UNEVEN_SKEW = 0.015  # an additive factor on lognormal errors, which rejects up to 12%, then mostly gets the doubt
 _FAR_MORE = 0.005, 50  # the screen's p-value, and the least ratio to it: under 2% of true H0 get the note
 _MOST_SCREENED = 10**9  # rows × estimates², a fraction of a second
 

@@ -1,7 +1,7 @@
 """Variances and correlations, tested at once."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +9,14 @@ from covtest._messages import dropped_note
 from covtest.diagnostics._cures import with_cures
 from covtest.diagnostics._quadratic_notes import combined_notes, coverage_notes
 from covtest.diagnostics._references import CORRELATIONS, COVCORTEST
+from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import (
     Family,
     comparison_display,
-    contrast_table,
-    difference_plot,
     entry_keys,
-    joint_ellipse,
 )
 from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
@@ -27,15 +25,11 @@ from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first
 from covtest.numerics._estimates import fisher_estimates
 from covtest.problems._group_matrices import group_matrices
-from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._results import CombinedResult
-from covtest.reporting._table import ContrastTable, ResultTable
+from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from covtest.statistics.entrywise._least_depth import LeastDepth
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _CONCLUSIONS = {
     (True, True): "Both the variances and the correlations differ",
@@ -130,21 +124,11 @@ class CombinedTest(ResampledTest):
         test, sample = self._fitted_rows()
         return pairwise_table(test._test, sample, adjust, test.control if control is None else control)
 
-    @shared_doc
-    def contrasts(
-        self, alpha: float = 0.05, n_resamples: int | None = None, *, control: Hashable | None = None
-    ) -> ContrastTable:
-        return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
+    contrasts = _contrast_methods.contrasts
+    confidence_ellipse = _contrast_methods.confidence_ellipse
+    plot_differences = _contrast_methods.plot_differences
 
-    @shared_doc
-    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
-        return joint_ellipse(self._family(), first, second, alpha)
-
-    @shared_doc
-    def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
-        return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
-
-    def _family(self, control: Hashable | None = None) -> Family:
+    def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
         pairs, names, units = _entries(sample)
         with with_cures(sample):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from covtest._messages import Doubt, choose, column_text, dropped_note, label_te
 from covtest.diagnostics._cures import with_cures
 from covtest.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
 from covtest.diagnostics._references import FALSE_DISCOVERIES, MAX_T, OWN_HOMOGENEITY, SHIPLEY
+from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.follow_ups._contrasts import Family, contrast_table, difference_plot
+from covtest.follow_ups._contrasts import Family, contrast_table
 from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -30,9 +31,6 @@ from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.entrywise._homogeneity import Homogeneity
 from covtest.statistics.entrywise._permuted_deviation import plain_entries
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MATRICES = {"covariance": "covariance", "pearson": "Pearson correlation", "spearman": "Spearman correlation"}
 
@@ -173,11 +171,9 @@ class HomogeneityTest(ResampledTest):
         """
         return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
 
-    @shared_doc
-    def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
-        return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
+    plot_differences = _contrast_methods.plot_differences
 
-    def _family(self, control: Hashable | None = None) -> Family:
+    def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
         with with_cures(sample):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)

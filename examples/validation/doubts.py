@@ -33,6 +33,7 @@ RULES = {  # by a phrase of each
     "residuals are skewed": "skew that is not evened out",
     "common slopes": "unequal slopes",
     "far more than any": "a combination differs",
+    "valid only near": "correlations far from zero",
     "depends on units": "units",
 }
 ERRORS = ["normal", "gamma", "lognormal", lambda rng, shape: (rng.binomial(4, 0.3, shape) - 1.2) / 0.84**0.5]
@@ -120,6 +121,7 @@ STUDIES = {  # a name that ends in "intervals" judges contrasts(), and one that 
     ),
     "cosine": (ct.CosineTest(resampler=PERMUTED), WIDE),
     "Box": (ct.BoxMTest(), partial(equal_matrices, smallest=SMALLEST[2:])),
+    "Steiger": (ct.SteigerTest(), partial(equal_matrices, widths=(5, 8), smallest=SMALLEST[2:])),
     "covariance intervals": (ct.CovarianceTest(), scaled_matrices),
     "correlation intervals": (ct.CorrelationTest(resampler="asymptotic"), equal_matrices),
     "means": (model("a", None, ct.ParametricBootstrap(199)), TWO),

@@ -56,7 +56,7 @@ def test_permuting_independent_columns_is_exact(test, width, mixing, rows):
 
 @pytest.mark.parametrize("rows", ROWS.values(), ids=ROWS)
 def test_permuting_exchangeable_columns_is_exact(rows):
-    first, *others = rows[[1, 2, 4, 7], :3]  # one row may stay, since the order of the columns does not matter
+    first, *others = rows[[1, 4, 7], 1:]  # one row may stay, since the order of the columns does not matter
     tables = product([first], *map(permutations, others))
     assert_exact([ct.CosineTest("cs").fit(np.array(table)).pvalue_ for table in tables])
 

@@ -58,52 +58,6 @@ ResultTable
     Columns ``term``, ``statistic``, ``df``, ``effect_size`` and ``pvalue``. As in an ANOVA table, the p-values
     are not adjusted for their number.
 """,
-    "contrasts": """Estimate each entry's difference between each pair of groups, with simultaneous intervals.
-
-For a hypothesis about one matrix the rows are the entries' departures from H0, and for a term they compare its
-levels. Intervals and p-values come from the largest studentised deviation among all rows, whatever the test's
-own resampler, and an interval excludes 0 just when p is at most `alpha`.
-
-Parameters
-----------
-alpha : float, default=0.05
-    One minus the joint confidence level.
-n_resamples : int, optional
-    Number of draws of the largest deviation, by default 9,999.
-control : label, optional
-    Compare each group with this one, instead of all pairs.
-
-Returns
--------
-ContrastTable
-    Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
-""",
-    "confidence_ellipse": """Return the joint confidence region of two contrasts.
-
-Parameters
-----------
-first, second : int, str or pair of str
-    Rows of `contrasts`: by position, as ``(comparison, entry)``, or by the entry if it occurs once.
-alpha : float, default=0.05
-    One minus the confidence level, for these two contrasts alone.
-
-Returns
--------
-Ellipse
-""",
-    "plot_differences": """Draw the estimates of `contrasts` as matrices, with a star on each significant entry.
-
-Parameters
-----------
-alpha : float, default=0.05
-    The level, for all entries at once.
-ax : matplotlib.axes.Axes, optional
-    Where to draw; by default a new figure.
-
-Returns
--------
-matplotlib.axes.Axes
-""",
 }
 
 

@@ -1,7 +1,7 @@
 """What `MANCOVA` and `RepeatedMeasures` share: covariates, a design, and the follow-ups of a linear model."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -10,9 +10,10 @@ from covtest._labels._labelled import read_labelled
 from covtest._messages import check_count, check_flag, choose
 from covtest.diagnostics._cures import named_statistic, with_cures
 from covtest.diagnostics._linear_notes import linear_notes
+from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.follow_ups._contrasts import Family, contrast_table, joint_ellipse
+from covtest.follow_ups._contrasts import Family, contrast_table
 from covtest.follow_ups._estimates import column_of_factor, means_table, slopes_table
 from covtest.follow_ups._mean_contrasts import means_family
 from covtest.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
@@ -23,17 +24,18 @@ from covtest.hypotheses._model import is_crossed
 from covtest.inputs._formula import Formula, refuse_squares
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
+from covtest.numerics._statistic import Statistic
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._linear_statistics import TermProblem
 from covtest.problems._questions import Question, ask
 from covtest.reporting._cells import MAX_ROWS, Block
-from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._interval_plots import profiles
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ContrastTable, ResultTable
+from covtest.resampling._base import Resampler
 from covtest.resampling._choice import assess, resolve_resampler
-from covtest.resampling._resamplers import WildBootstrap
+from covtest.resampling._resamplers import Asymptotic, ParametricBootstrap, WildBootstrap
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
 
@@ -123,13 +125,19 @@ class MeansTest(ResampledTest):
         """Test one question. In a table, a term for which the resampler has no meaning gets the wild bootstrap."""
         term, kind = TermProblem(problem, question), choose("statistic", self.statistic, self._statistics)
         statistic = named_statistic(term, kind, [*self._statistics[:2], "pillai"])
-        wild = WildBootstrap(weights="webb" if statistic.n_rows <= _FEW_ROWS else "rademacher")
-        default = "asymptotic" if kind not in self._statistics[:2] else "parametric" if term.is_published else wild
-        resampler = resolve_resampler(self.resampler, default)
-        if in_table and resampler.needs not in {None, *statistic.offers}:
-            resampler = wild.set_params(n_resamples=resampler.n_resamples)
-        verdict = _named_exactly(assess(statistic, resampler, self._runner))
+        verdict = _named_exactly(assess(statistic, self._resampler(statistic, in_table), self._runner))
         return self._result(term, verdict, linear_notes(term, verdict, kind))
+
+    def _resampler(self, statistic: Statistic, in_table: bool) -> Resampler:
+        """Return the chosen one. The default is the first bootstrap that the statistic offers, or else its law."""
+        wild = WildBootstrap(weights="webb" if statistic.n_rows <= _FEW_ROWS else "rademacher")
+        defaults = (
+            option for option in (ParametricBootstrap(), wild, Asymptotic()) if option.needs in statistic.offers
+        )
+        chosen = resolve_resampler(self.resampler, next(defaults))
+        if in_table and chosen.needs not in {None, *statistic.offers}:
+            return wild.set_params(n_resamples=chosen.n_resamples)
+        return chosen
 
     def _fitted_problem(self) -> tuple[Self, ModelProblem]:
         test, sample = self._fitted_rows()
@@ -222,14 +230,12 @@ class MeansTest(ResampledTest):
         )
         return contrast_table(self._family(plan), self._fitted_twin._runner, alpha, n_resamples)
 
-    @shared_doc
-    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
-        return joint_ellipse(self._family(Plan()), first, second, alpha)
+    confidence_ellipse = _contrast_methods.confidence_ellipse
 
-    def _family(self, plan: Plan) -> Family:
+    def _family(self, plan: Plan | None) -> Family:
         test, problem = self._fitted_problem()
         with with_cures(problem.sample):
-            return means_family(problem, test._resolved(problem), plan)
+            return means_family(problem, test._resolved(problem), plan or Plan())
 
     def means(self, *factors: str, alpha: float = 0.05) -> ResultTable:
         """Estimate means at the covariates' means, each with its own interval.

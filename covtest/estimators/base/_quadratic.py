@@ -2,15 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from covtest.diagnostics._cures import with_cures
 from covtest.diagnostics._quadratic_notes import matrix_notes, ratio_notes
 from covtest.diagnostics._references import matrix_references
+from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.follow_ups._contrasts import Family, contrast_table, difference_plot, joint_ellipse
+from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._matrix_contrasts import matrix_family
 from covtest.follow_ups._pairs import for_pairs, pairwise_table
 from covtest.follow_ups._terms import summary_with_terms, term_table, warned
@@ -21,14 +22,10 @@ from covtest.inputs._sample import Groups, Sample
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._matrices import MatrixProblem
 from covtest.reporting._cells import MAX_ROWS
-from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
-from covtest.reporting._table import ContrastTable, ResultTable
+from covtest.reporting._table import ResultTable
 from covtest.resampling._verdict import Verdict
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class QuadraticTest(ResampledTest):
@@ -86,19 +83,9 @@ class QuadraticTest(ResampledTest):
     def terms(self) -> ResultTable:
         return warned(self._terms(), self.result_)
 
-    @shared_doc
-    def contrasts(
-        self, alpha: float = 0.05, n_resamples: int | None = None, *, control: Hashable | None = None
-    ) -> ContrastTable:
-        return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
-
-    @shared_doc
-    def confidence_ellipse(self, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
-        return joint_ellipse(self._family(), first, second, alpha)
-
-    @shared_doc
-    def plot_differences(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
-        return difference_plot(self._family(), self._fitted_twin._runner, alpha, ax)
+    contrasts = _contrast_methods.contrasts
+    confidence_ellipse = _contrast_methods.confidence_ellipse
+    plot_differences = _contrast_methods.plot_differences
 
     def _terms(self) -> ResultTable:
         test, sample = self._fitted_rows()
@@ -108,7 +95,7 @@ class QuadraticTest(ResampledTest):
             )
         return test._terms_found
 
-    def _family(self, control: Hashable | None = None) -> Family:
+    def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
         with with_cures(sample):
             return matrix_family(test._problem(sample), control)

@@ -1,0 +1,71 @@
+"""Methods for any test that has a `_family` of contrasts. Each class takes those that mean something for it."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+from covtest.follow_ups._contrasts import contrast_table, difference_plot, joint_ellipse
+from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._table import ContrastTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def contrasts(
+    self: Any, alpha: float = 0.05, n_resamples: int | None = None, *, control: Hashable | None = None
+) -> ContrastTable:
+    """Estimate each entry's difference between each pair of groups, with simultaneous intervals.
+
+    For a hypothesis about one matrix the rows are the entries' departures from H0, and for a term they compare its
+    levels. Intervals and p-values come from the largest studentised deviation among all rows, whatever the test's
+    own resampler, and an interval excludes 0 just when p is at most `alpha`.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        One minus the joint confidence level.
+    n_resamples : int, optional
+        Number of draws of the largest deviation, by default 9,999.
+    control : label, optional
+        Compare each group with this one, instead of all pairs.
+
+    Returns
+    -------
+    ContrastTable
+        Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+    """
+    return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
+
+
+def confidence_ellipse(self: Any, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
+    """Return the joint confidence region of two contrasts.
+
+    Parameters
+    ----------
+    first, second : int, str or pair of str
+        Rows of `contrasts`: by position, as ``(comparison, entry)``, or by the entry if it occurs once.
+    alpha : float, default=0.05
+        One minus the confidence level, for these two contrasts alone.
+
+    Returns
+    -------
+    Ellipse
+    """
+    return joint_ellipse(self._family(None), first, second, alpha)
+
+
+def plot_differences(self: Any, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    """Draw the estimates of `contrasts` as matrices, with a star on each significant entry.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The level, for all entries at once.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return difference_plot(self._family(None), self._fitted_twin._runner, alpha, ax)
