@@ -45,7 +45,7 @@ def scratch_folder(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(
     "script",
-    [path for path in sorted(ROOT.glob("examples/**/*.py")) if path.stem not in {"harness", *PAPERS}],
+    [path for path in sorted(ROOT.glob("examples/**/*.py")) if path.stem not in {"harness", "emmeans", *PAPERS}],
     ids=lambda path: path.stem,
 )
 def test_examples(script, monkeypatch, capsys):

@@ -7,7 +7,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
 from covtest.numerics._diagnostics import column_means_differ, group_means_differ, has_heavy_tails
 
-_SMALL = 100  # rows; with heavy tails, smaller groups reject 10% of true H0, and these 5%
+_SMALL = 100  # rows; with heavy tails, smaller groups reject 10% of true H0
 _SIZE = "This test cannot see the size of the variances, only whether the variables are related"
 _BLIND_SPOTS = {
     "identity": f"{_SIZE}.",

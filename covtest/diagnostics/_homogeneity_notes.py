@@ -14,7 +14,7 @@ from covtest.reporting._result import Result
 from covtest.resampling._verdict import Verdict
 
 _KURTOSIS = 5  # the normal limit rejects 5% of 1,000 normal rows, and 12% of lognormal ones
-_SKEWNESS_GAP, _CLEARLY = 0.2, 0.01  # the test rejects 20% of true H0 past this gap, and 7% short of it; iris has 0.17
+_SKEWNESS_GAP, _CLEARLY = 0.2, 0.01  # the test rejects 17% of true H0 past this gap, and 7% short of it; iris has 0.17
 _STRONG = 0.8  # the correlation of the real data on which tests of entries lose most to Box's M
 _MOST_SCANNED = 200  # variables; the tests for wider data form no matrix
 

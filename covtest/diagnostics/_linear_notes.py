@@ -11,35 +11,38 @@ from covtest.diagnostics._question_notes import origin_notes, trend_notes
 from covtest.numerics._arrays import Array, matrix_power, row_dots, scatter
 from covtest.numerics._shapes import pooled_skewness
 from covtest.problems._linear_fit import high_leverage
+from covtest.problems._linear_model import ModelProblem
 from covtest.problems._linear_statistics import TermProblem
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._pooled import PooledSum
 from covtest.statistics.linear._regression import Combinations, Regression
 from covtest.statistics.linear._screen import wald_screen
 
 _HIGH_LEVERAGE = 0.9  # the row's weight in the sandwich then hides even a plain effect
-_ROWS_FOR_LIMIT = 10  # for each group that is compared, and for Wald's statistic each outcome; 4 rows give 10%
+_ROWS_FOR_LIMIT = 10  # for each group that is compared, and for Wald's statistic each outcome; fewer give 11% and more
 _TINY = 3, 0.3  # rows and leverage; if such a cell varies most, the wild bootstrap rejects 15% and more
 _SKEWED = 0.17  # an L-skewness that lognormal errors mostly reach, and those of a gamma(2) mostly do not
 _UNEVEN_SKEW = 0.015  # an additive factor on lognormal errors, which rejects up to 12%, then mostly gets the doubt
 _FAR_MORE = 0.005, 50  # the screen's p-value, and the least ratio to it: under 2% of true H0 get the note
+_FEW_DEGREES = 5  # below which an interval is a third wider than the normal one
 _MOST_SCREENED = 10**9  # rows × estimates², a fraction of a second
 
 _ONE_ROW_EACH = "Each cell has one row, which cannot show its own variance."
-_BLOCKS = "If a factor names subjects or blocks, use RepeatedMeasures.from_long with that column as subject."
+_BLOCKS = "For a block design, use cov_type='pooled', or RepeatedMeasures.from_long with the blocks' column as subject."
 
 
 def linear_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
     """Return all that is to be said of the test of one term by the statistic `kind`."""
     statistic, leverage, notes = verdict.statistic, term.effect.design.leverage, list[str]()
-    if leverage.max() > _HIGH_LEVERAGE:
+    if leverage.max() > _HIGH_LEVERAGE and not term.problem.is_pooled:
         notes.append(Doubt(high_leverage(term.sample, leverage, _HIGH_LEVERAGE)))
     notes += trend_notes(term.problem, term.question.hypothesis) + origin_notes(term.problem.model)
-    if isinstance(statistic, ClassicalStatistic | UnivariateF):
+    if isinstance(statistic, ClassicalStatistic | UnivariateF | PooledSum):
         notes.append(
             "This statistic assumes normal errors with one covariance matrix for all groups; the default does not."
         )
-        if kind == "roy" and not statistic.is_exact:
+        if kind == "roy" and isinstance(statistic, ClassicalStatistic) and not statistic.is_exact:
             notes.append(Doubt("Roy's p-value is a lower bound: the true one is larger."))
         return notes
     if kind == "wald" and term.dependence:
@@ -100,10 +103,21 @@ def _combination_notes(term: TermProblem, verdict: Verdict) -> list[str]:
     return [Doubt(note) if verdict.pvalue > 0.05 else note]
 
 
+def freedom_notes(problem: ModelProblem, freedom: Array) -> list[str]:
+    """Say what intervals assume, or that the sandwich leaves them few degrees of freedom."""
+    design = problem.fit.design
+    if problem.is_pooled:
+        return ["The errors are taken to be normal, and to vary alike in all groups."]
+    lost = f"The sandwich leaves as few as {freedom.min():.1f} of the model's {design.freedom} degrees of freedom"
+    if max(design.sizes) == 1:
+        return [Doubt(f"{_ONE_ROW_EACH} {lost}. {_BLOCKS}")]
+    if freedom.min() < min(_FEW_DEGREES, design.freedom / 2):
+        return [f"{lost}; if the groups vary alike, cov_type='pooled' keeps them all."]
+    return []
+
+
 def interval_notes(found: Combinations) -> list[str]:
-    """Say where simultaneous intervals of these combinations do not hold."""
-    if max(found.fit.design.sizes) == 1:
-        return [Doubt(f"{_ONE_ROW_EACH} The intervals are then far too wide. {_BLOCKS}")]
+    """Say where skew keeps simultaneous intervals of these combinations from holding."""
     of_subjects = found.on_basis.sum(axis=2).T  # skew cancels between occasions
     if np.abs(of_subjects).max() <= 1e-9 * np.abs(found.on_basis).max():
         return []
@@ -130,7 +144,7 @@ def _unevenness(fit: Regression, on_basis: Array) -> float:
     It is Σ a³ / (Σ a²)^1.5, with a the rows' weights times their cell's spread, and cancels between like groups.
     """
     design, residuals = fit.design, fit.residuals.reshape(fit.design.n_rows, -1)
-    variances = row_dots(residuals, residuals) / (1 - design.leverage)
+    variances = row_dots(residuals, residuals) / np.maximum(1 - design.leverage, 1e-3)
     spreads = np.array([math.sqrt(variances[cell].mean()) for cell in design.spans])
     whitening = matrix_power(scatter(own * spreads[cell] for cell, _, own in design.chunks(on_basis)), -0.5)
     rows = (own * spreads[cell] for cell, _, own in design.chunks(on_basis @ whitening))

@@ -1,10 +1,13 @@
 """What a question about a linear model takes for granted, whatever the data."""
 
+from collections.abc import Sequence
+
 from covtest._labels._order import are_evenly_spaced, embedded_numbers
 from covtest._messages import Doubt, label_text, listing
 from covtest.hypotheses._comparisons import Crossing, Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import Model
+from covtest.problems._grid import Point
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import trend_plan
 
@@ -55,3 +58,18 @@ def origin_notes(model: Model) -> list[str]:
                     )
                 ]
     return []
+
+
+def range_notes(problem: ModelProblem, points: Sequence[Point]) -> list[str]:
+    """Warn of values of `at` that lie outside the data."""
+    notes: list[str] = []
+    for name in (name for name in points[0].at if name not in (problem.sample.covariate_levels or {})):
+        values = problem.covariate_values(name)
+        if outside := [point.at[name] for point in points if not values.min() <= point.at[name] <= values.max()]:
+            notes.append(
+                Doubt(
+                    f"{name} = {listing(dict.fromkeys(outside))} lies outside the data, which run from "
+                    f"{values.min():.6g} to {values.max():.6g}. The estimates there are extrapolated."
+                )
+            )
+    return notes

@@ -4,6 +4,7 @@ from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._pooled import PooledSum
 
 COVARIANCES = (
     "Sattler, Bathke and Pauly (2022). Testing hypotheses about covariance matrices in general MANOVA designs. "
@@ -66,4 +67,5 @@ def mean_references(verdict: Verdict, is_published: bool) -> tuple[str, ...]:
     """Cite nothing for a textbook F."""
     if isinstance(verdict.statistic, ClassicalStatistic | UnivariateF):
         return ()
+    is_published = is_published and not isinstance(verdict.statistic, PooledSum)
     return (ZIMMERMANN,) if is_published else (ZIMMERMANN, _OWN.format("the extension to any term"))

@@ -8,7 +8,7 @@ from covtest._messages import Doubt
 from covtest.problems._linear_model import ModelProblem
 from covtest.statistics.linear._screen import added_columns_screen
 
-_CLEARLY = 0.01  # Rohwer's data give 0.006; true models get the doubt in about 1% of runs
+_CLEARLY = 0.01  # Rohwer's data give 0.006; true models get the doubt in under 2% of runs
 _MOST_SCREENED = 10**9  # rows × added columns², a fraction of a second
 
 

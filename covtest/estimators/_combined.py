@@ -114,7 +114,7 @@ class CombinedTest(ResampledTest):
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
             entries=ResultTable("Differences with adjusted p-values", columns, dropped_note(sample.n_dropped))._shown(
-                comparison_display(sample, compared, verdict)
+                comparison_display(sample, compared, verdict.at_floor(verdict.pvalues))
             ),
             **verdict_fields(verdict, sample, notes, shown=largest),
         )

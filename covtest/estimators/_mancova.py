@@ -1,26 +1,22 @@
 """Adjusted means under unequal and singular covariances."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 from covtest._messages import Doubt
-from covtest.diagnostics._cures import with_cures
 from covtest.diagnostics._slopes import slope_notes
 from covtest.estimators.base._fields import model_fields
 from covtest.estimators.base._means import MeansTest
-from covtest.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._layout import no_within
 from covtest.inputs._sample import Sample
-from covtest.problems._linear_model import ModelProblem, with_usable_covariates
+from covtest.problems._linear_model import ModelProblem
 from covtest.problems._linear_statistics import TermProblem
-from covtest.problems._questions import ask, level_pairs
+from covtest.problems._questions import ask
 from covtest.reporting._frames import labelled
 from covtest.reporting._result import Result
 from covtest.reporting._results import MANCOVAResult
-from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import CLASSICAL
@@ -43,8 +39,9 @@ class MANCOVA(MeansTest):
     statistic : {"mancats", "wald", "wilks", "pillai", "hotelling-lawley", "roy"}, default="mancats"
         MANCATS allows any number of outcomes, dependent ones too. The last four are for comparison: they
         assume normal errors with one covariance matrix.
-    cov_type : {"HC0", "HC1", "HC2", "HC3", "HC4"}, default="HC4"
-        How squared residuals are inflated for their leverage.
+    cov_type : {"HC0", "HC1", "HC2", "HC3", "HC4", "pooled"}, default="HC4"
+        How squared residuals are inflated for their leverage. ``"pooled"`` takes one covariance matrix for all
+        groups instead, which gives the classical errors, and Tukey's and Dunnett's tests.
     resampler : Resampler or str, default="auto"
         By default `ParametricBootstrap` for the factors of the default design, `WildBootstrap` under H0 for any
         other term, and the F distribution for the classical statistics.
@@ -117,40 +114,6 @@ class MANCOVA(MeansTest):
         sample, (names, values) = term.sample, term.problem.slopes
         slopes = labelled(values, names, sample.variables)
         return MANCOVAResult(test=_title(sample), slopes=slopes, **model_fields(term, verdict, notes))
-
-    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
-        """Test each pair of groups on all outcomes at once.
-
-        In the default design each pair of cells is fitted anew, from its own rows. In any other, the levels of each
-        factor are compared within the whole model.
-
-        Parameters
-        ----------
-        adjust : str or None, default="holm"
-            A method of `statsmodels.stats.multitest.multipletests`, or None for no adjustment.
-        control : label, optional
-            Compare each group with this one, instead of all pairs.
-
-        Returns
-        -------
-        ResultTable
-            Columns ``first``, ``second``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``pvalue_adjusted``.
-        """
-        test, problem = self._fitted_problem()
-        hypothesis = test._resolved(problem)
-        equality = for_pairs(Hypothesis.equal() if hypothesis.name == "trend" else hypothesis, problem.sample)
-        if not problem.model.is_crossed:
-            with with_cures(problem.sample):
-                pairs = level_pairs(problem, hypothesis, control)
-                results = ((a, b, test._answer(problem, question)) for a, b, question in pairs)
-                return adjusted_table(results, adjust, problem.sample.n_dropped)
-        of_pair = test._with(design=None)
-
-        def run(pair: Sample) -> Result:
-            one_way = of_pair._problem(replace(with_usable_covariates(pair), factors={"": pair.labels}))
-            return of_pair._answer(one_way, ask(one_way, equality))
-
-        return pairwise_table(run, problem.sample, adjust, control)
 
 
 def _title(sample: Sample) -> str:

@@ -42,8 +42,9 @@ class RepeatedMeasures(MeansTest):
     statistic : {"ats", "wald", "wilks", "pillai", "hotelling-lawley", "roy", "f"}, default="ats"
         The last five assume normal errors with one covariance matrix. ``"f"`` is the univariate F, with
         Greenhouse and Geisser's p-value, and the uncorrected one and Huynh and Feldt's beside it.
-    cov_type : {"HC0", "HC1", "HC2", "HC3", "HC4"}, default="HC4"
-        How squared residuals are inflated for their leverage.
+    cov_type : {"HC0", "HC1", "HC2", "HC3", "HC4", "pooled"}, default="HC4"
+        How squared residuals are inflated for their leverage. ``"pooled"`` takes one covariance matrix for all
+        groups instead, which gives the classical errors and tests.
     resampler : Resampler or str, default="auto"
         By default `WildBootstrap` under H0, and the F distribution for the classical statistics.
     {parameters}
@@ -90,13 +91,8 @@ class RepeatedMeasures(MeansTest):
         progress: bool = False,
         nan_policy: str = "raise",
     ) -> None:
-        self.hypothesis, self.within, self.design, self.statistic, self.cov_type = (
-            hypothesis,
-            within,
-            design,
-            statistic,
-            cov_type,
-        )
+        self.hypothesis, self.within, self.design = hypothesis, within, design
+        self.statistic, self.cov_type = statistic, cov_type
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
     def _asks_equality(self, n_groups: int, covariates: Sequence[str]) -> bool:
@@ -134,6 +130,7 @@ class RepeatedMeasures(MeansTest):
         return RepeatedMeasuresResult(
             test="Repeated measures",
             dropped=dict(sample.dropped),
+            generalized_eta_squared=None if term.question.fixed else term.effect.generalized_eta_squared,
             greenhouse_geisser=f.greenhouse_geisser if f else None,
             huynh_feldt=f.huynh_feldt if f else None,
             pvalue_uncorrected=f.law(1.0).sf(f.observed) if f else None,

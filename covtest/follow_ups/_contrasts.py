@@ -1,7 +1,7 @@
 """Simultaneous contrasts: one mechanism for covariances, correlations and adjusted means."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -40,6 +40,7 @@ class Family:
     notes: Sequence[str] = ()
     kind: str = ""  # "covariance" or "correlation" for entries of a matrix, and "mean" for outcomes
     method: str = ""
+    errors: Mapping[str, Array] = field(default_factory=dict)  # more columns: the standard errors and their df
 
     def keys(self) -> dict[str, list[str]]:
         return entry_keys(self.comparisons, self.entries)
@@ -70,25 +71,31 @@ def entry_keys(comparisons: Comparisons, entries: list[str]) -> dict[str, list[s
 def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> ContrastTable:
     """Return each contrast with an interval and a p-value that hold for all at once."""
     verdict, bounds = _simultaneous(family, runner, alpha, n_resamples)
-    columns: dict[str, object] = dict(family.keys()) | dict(zip(["estimate", "lower", "upper"], bounds, strict=True))
+    values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, verdict.pvalues], strict=True))
     how = f"Intervals and p-values hold for all rows at once ({family.method}{verdict.method}, seed {verdict.seed})."
-    warn_of_doubts(family.notes)
     title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
-    columns["pvalue"], are_ratios = verdict.pvalues, family.statistic.estimates.on_log_scale
-    if np.any(are_ratios):
+    return tabulated(family, title, values, how, verdict.at_floor(verdict.pvalues))
+
+
+def tabulated(
+    family: Family, title: str, values: Mapping[str, Array], how: str, at_floor: Array | None = None
+) -> ContrastTable:
+    columns: dict[str, object] = {**family.keys(), **values, **family.errors}
+    if np.any(are_ratios := family.statistic.estimates.on_log_scale):
         columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), len(family.comparisons.names))
+    warn_of_doubts(family.notes)
     table = ContrastTable(title, columns, [how, *dropped_note(family.sample.n_dropped), *family.notes])
     (axes, divisors), count = family.plot_scales(), len(family.comparisons.names)
     table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
-    return table._shown(comparison_display(family.sample, family.comparisons, verdict, family.kind))
+    return table._shown(comparison_display(family.sample, family.comparisons, at_floor, family.kind))
 
 
-def comparison_display(sample: Sample, compared: Comparisons, verdict: Verdict, kind: str = "") -> Display:
+def comparison_display(sample: Sample, compared: Comparisons, at_floor: Array | None, kind: str = "") -> Display:
     """Name the factors over comparisons of their cells, and flag the p-values that no draw reached."""
     columns: dict[Hashable, Column] = {"entry": Column("label", "outcome")} if kind == "mean" else {}
     if len(sample.factors) > 1 and all(" / " in name for name in compared.names):
         columns["comparison"] = Column("label", f"comparison of {label_text(tuple(sample.factors))}")
-    return Display(columns, at_floor=verdict.at_floor(verdict.pvalues))
+    return Display(columns, at_floor=at_floor)
 
 
 def _simultaneous(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> tuple[Verdict, list[Array]]:

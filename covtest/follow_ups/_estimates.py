@@ -1,41 +1,63 @@
-"""Means and slopes of a linear model, each with its own robust interval."""
+"""Means and slopes of a linear model, each with its own interval."""
 
 from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from covtest._messages import check_probability, dropped_note
+from covtest._messages import check_probability, dropped_note, listing, warn_of_doubts
+from covtest.diagnostics._linear_notes import freedom_notes
+from covtest.diagnostics._question_notes import range_notes
+from covtest.hypotheses._comparisons import Cell, at_levels
+from covtest.numerics._arrays import Array
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
+from covtest.problems._grid import AT_THE_MEANS, Point, numeric_covariate
 from covtest.problems._linear_model import ModelProblem
 from covtest.reporting._blocks import LABEL, Display
+from covtest.reporting._line_plots import Line, fitted_lines
 from covtest.reporting._table import ResultTable
 from covtest.statistics.linear._regression import Combinations
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def means_table(problem: ModelProblem, names: Sequence[str], alpha: float) -> ResultTable:
-    """Return the mean of each cell of these factors; the levels of the other factors weigh equally."""
-    factors, cells, rows = problem.cells(names)
+_OWN_COLUMNS = {"outcome", "mean", "slope", "standard_error", "df", "lower", "upper", "pvalue"}
+_OF_TERMS = {"term", "statistic", "F", "df", "effect_size", "pvalue", "method"}
+_STEPS = 25  # along a fitted line
+
+
+def means_table(problem: ModelProblem, names: Sequence[str], points: Sequence[Point], alpha: float) -> ResultTable:
+    """Return the mean, or the slope, of each cell of these factors at each point."""
+    shown, levels, weights = zip(*(_cell_weights(problem, names, point) for point in points), strict=True)
+    kind, outcomes = "slope" if points[0].slopes else "mean", problem.within.outcomes
+    columns, notes = _intervals(problem, Combinations(problem.fit, np.concatenate(weights)), outcomes, alpha, kind)
+    keys = [(*level, *point.at.values()) for point in points for level in levels[0] for _ in outcomes]
+    headers = [*map(column_of_factor, shown[0]), *(column_of_factor(name, "covariate") for name in points[0].at)]
+    labels = dict(zip(headers, map(list, zip(*keys, strict=True)), strict=True))
+    if kind == "mean":
+        del columns["pvalue"]
+    what = f"Slopes on {listing(points[0].slopes, quote=False)}" if kind == "slope" else problem.means.capitalize()
+    warn_of_doubts(notes := notes + range_notes(problem, points))
+    table = ResultTable(f"{what} with {100 * (1 - alpha):g}% intervals", labels | columns, notes)
+    return table._shown(Display(dict.fromkeys(labels, LABEL)))
+
+
+def _cell_weights(problem: ModelProblem, names: Sequence[str], point: Point) -> tuple[list[str], list[Cell], Array]:
+    """Return these factors with their parents, their cells, and each one's weights. Other levels weigh equally."""
+    factors, cells, rows = problem.cells(names, point)
     shown = [name for name in factors if name in names or name not in problem.within.factors]
     keys = [tuple(level for name, level in zip(factors, cell, strict=True) if name in shown) for cell in cells]
     levels = list(dict.fromkeys(keys))
     check_floats(len(levels) * len(keys) * 4, "The table of means", Cause.JOINT_ROOT)
     members = np.array([[key == level for key in keys] for level in levels])
-    weights = problem.on_coefficients(members / members.sum(axis=1, keepdims=True), rows)
-    columns = _intervals(problem, Combinations(problem.fit, weights), problem.within.outcomes, alpha, "mean")
-    labels = {name: [level[k] for level in levels for _ in problem.within.outcomes] for k, name in enumerate(shown)}
-    labels = {column_of_factor(name): column for name, column in labels.items()}
-    del columns["pvalue"]
-    title = f"{problem.means.capitalize()} with {100 * (1 - alpha):g}% intervals"
-    return ResultTable(title, labels | columns, _notes(problem))._shown(Display(dict.fromkeys(labels, LABEL)))
+    return shown, levels, problem.on_coefficients(members / members.sum(axis=1, keepdims=True), rows)
 
 
-def column_of_factor(name: str) -> str:
-    """Return a factor's column in the table of means, which has some of its own."""
-    return (
-        f"{name} (factor)" if name in {"outcome", "mean", "standard_error", "df", "lower", "upper", "pvalue"} else name
-    )
+def column_of_factor(name: str, role: str = "factor", of_terms: bool = False) -> str:
+    """Return a factor's column in a table of means or of terms, which has some of its own."""
+    return f"{name} ({role})" if name in (_OF_TERMS if of_terms else _OWN_COLUMNS) else name
 
 
 def slopes_table(problem: ModelProblem, alpha: float) -> ResultTable:
@@ -44,29 +66,60 @@ def slopes_table(problem: ModelProblem, alpha: float) -> ResultTable:
     if not names:
         raise ValueError("slopes() needs covariates, and this test was fitted without any.")
     outcomes = [problem.sample.variables[j] for j in problem.within.order]
-    columns = _intervals(problem, problem.on_columns(rows), outcomes, alpha, "slope")
+    columns, notes = _intervals(problem, problem.on_columns(rows), outcomes, alpha, "slope")
     labels = {"covariate": [name for name in names for _ in outcomes]}
-    return ResultTable(f"Slopes with {100 * (1 - alpha):g}% intervals", labels | columns, _notes(problem))
+    return ResultTable(f"Slopes with {100 * (1 - alpha):g}% intervals", labels | columns, notes)
 
 
 def _intervals(
     problem: ModelProblem, found: Combinations, outcomes: list[Hashable], alpha: float, name: str
-) -> dict[str, object]:
-    estimates, (errors, df) = found.estimates, problem.covariance.errors(found)
+) -> tuple[dict[str, object], list[str]]:
+    """Return the columns of a table of estimates, and its notes."""
+    estimates, errors, df = found.estimates, problem.covariance.errors(found), problem.covariance.freedom(found)
+    values = {name: estimates, "standard_error": errors, "df": df, **t_intervals(estimates, errors, df, alpha)}
+    how = (
+        f"Standard errors are from the {problem.covariance.name}. Each interval holds on its own, not for all at once."
+    )
+    notes = [how, *map(str, freedom_notes(problem, df)), *dropped_note(problem.sample.n_dropped)]
+    return {"outcome": outcomes * len(estimates), **{key: array.ravel() for key, array in values.items()}}, notes
+
+
+def t_intervals(estimates: Array, errors: Array, df: Array, alpha: float) -> dict[str, Array]:
+    """Return each estimate's own bounds, and its p-value against zero."""
     reach = errors * special.stdtrit(df, 1 - check_probability("alpha", alpha) / 2)
     pvalues = 2 * special.stdtr(df, -np.abs(estimates) / np.maximum(errors, 1e-300).clip(np.abs(estimates) * 1e-150))
-    values = {
-        name: estimates,
-        "standard_error": errors,
-        "df": df,
-        "lower": estimates - reach,
-        "upper": estimates + reach,
-        "pvalue": pvalues,
-    }
-    return {"outcome": outcomes * len(estimates), **{key: array.ravel() for key, array in values.items()}}
+    return {"lower": estimates - reach, "upper": estimates + reach, "pvalue": pvalues}
 
 
-def _notes(problem: ModelProblem) -> list[str]:
-    how = f"Standard errors are from the {problem.covariance.name}."
-    how += " Each interval holds on its own, not for all at once."
-    return [how, *dropped_note(problem.sample.n_dropped)]
+def line_plot(
+    problem: ModelProblem, covariate: str | None, names: Sequence[str], alpha: float, ax: "Axes | None"
+) -> "Axes":
+    """Draw the line of each cell of these factors over the range of its own rows, which are its partial residuals."""
+    numeric = [name for name in problem.model.covariates if name not in (problem.sample.covariate_levels or {})]
+    if covariate is None and len(numeric) != 1:
+        raise ValueError(
+            f"plot_slopes() needs one numeric covariate, and there are {len(numeric)}: {listing(numeric)}."
+        )
+    covariate = numeric_covariate(problem.sample, problem.model, numeric[0] if covariate is None else covariate)
+    x, fit = problem.covariate_values(covariate), problem.fit
+    center, slope = AT_THE_MEANS, Point(slopes=frozenset([covariate]))
+    (shown, levels, means), (_, _, slopes) = (_cell_weights(problem, names, point) for point in (center, slope))
+    lines: dict[Hashable, Line] = {}
+    for level, mean, rise in zip(levels, means, slopes, strict=True):
+        fixed = dict(zip(shown, level, strict=True))
+        rows = np.repeat(at_levels(problem.model.cells, problem.model.factors, fixed), problem.sample.sizes)
+        if not rows.any():  # an empty cell of an additive model
+            continue
+        along = np.linspace(x[rows].min(), x[rows].max(), _STEPS)
+        found = Combinations(fit, mean + (along - x.mean())[:, None, None] * rise)
+        bounds = t_intervals(
+            found.estimates, problem.covariance.errors(found), problem.covariance.freedom(found), alpha
+        )
+        at_mean, by_unit = Combinations(fit, np.array([mean, rise])).estimates
+        residuals = fit.residuals[rows][..., at_levels(problem.within.cells, problem.within.factors, fixed)].mean(
+            axis=2
+        )
+        points = at_mean + np.outer(x[rows] - x.mean(), by_unit) + residuals * fit.scale
+        lines[level] = Line(along, found.estimates, bounds["lower"], bounds["upper"], x[rows], points)
+    title = f"Fitted lines with pointwise {100 * (1 - alpha):g}% bands"
+    return fitted_lines(lines, (covariate, shown, problem.within.outcomes), title, ax)

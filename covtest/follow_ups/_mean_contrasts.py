@@ -1,36 +1,63 @@
-"""Simultaneous contrasts of a linear model's means."""
+"""Contrasts of a linear model's means and slopes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from covtest._messages import column_text
-from covtest.diagnostics._linear_notes import interval_notes
-from covtest.diagnostics._question_notes import order_notes
-from covtest.follow_ups._contrasts import Family
-from covtest.hypotheses._comparisons import Comparisons, Plan
+from covtest.diagnostics._linear_notes import freedom_notes, interval_notes
+from covtest.diagnostics._question_notes import order_notes, range_notes
+from covtest.follow_ups._contrasts import Family, tabulated
+from covtest.follow_ups._estimates import t_intervals
+from covtest.follow_ups._pairs import adjusted_pvalues
+from covtest.hypotheses._comparisons import Comparisons, Crossing, Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations
 from covtest.numerics._arrays import Array
 from covtest.numerics._estimates import Estimates
+from covtest.problems._grid import Point
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import trend_plan
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
+from covtest.reporting._table import ContrastTable
+from covtest.statistics.entrywise._largest_deviation import LargestDeviation, LargestT
 from covtest.statistics.linear._regression import Combinations
 
 
-def means_family(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan) -> Family:
-    """Carry out a plan or, if it asks for nothing in particular, take apart what the hypothesis tests."""
-    sample = problem.sample
+def means_family(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan, points: Sequence[Point]) -> Family:
+    """Carry out a plan at each point or, if it asks for nothing in particular, take apart what the hypothesis tests."""
     is_plain = all(value is None for value in (plan.factor, plan.by, plan.control, plan.weights)) and not plan.degrees
     if is_plain and hypothesis.name == "linear":
-        C, zeta = mean_equations(hypothesis, sample.labels, sample.factors, sample.variables)
-        compared = Comparisons([f"row {row}" for row in range(len(C))], C @ problem.model.cell_means)
-        return _family(problem, compared, plan.unused([], problem.factors), zeta)
+        return _of_equations(problem, hypothesis, plan, points)
     if hypothesis.name == "trend" and (is_plain or plan.degrees):
         plan = _with_fitted_trend(plan, trend_plan(problem, hypothesis), problem)
-    default = problem.default_crossings(hypothesis)
+    default = _differing(problem, points[0].slopes) or problem.default_crossings(hypothesis)
     crossings = plan.crossings(default, problem.factors)
     notes = order_notes(problem, plan, crossings[0]) + plan.unused(crossings, problem.factors)
-    return _family(problem, problem.comparisons(plan, default), notes)
+    found = [_at(problem.comparisons(plan, default, point), point) for point in points]
+    compared = Comparisons([name for one in found for name in one.names], np.vstack([one.weights for one in found]))
+    return _family(problem, compared, notes + range_notes(problem, points), slopes=points[0].slopes)
+
+
+def _of_equations(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan, points: Sequence[Point]) -> Family:
+    if points[0].at or points[0].slopes:
+        raise ValueError("The fitted equations are about the adjusted means. For at or covariate, name a factor too.")
+    C, zeta = mean_equations(hypothesis, problem.sample.labels, problem.sample.factors, problem.sample.variables)
+    compared = Comparisons([f"row {row}" for row in range(len(C))], C @ problem.model.cell_means)
+    return _family(problem, compared, plan.unused([], problem.factors), zeta)
+
+
+def _differing(problem: ModelProblem, slopes: frozenset[str]) -> list[Crossing]:
+    """Return the factors whose levels have slopes of their own on these covariates."""
+    names = [f for f in problem.factors if f in problem.within.factors or problem.model.has([f, *slopes])]
+    return [[(name,)] for name in names] if slopes else []
+
+
+def _at(compared: Comparisons, point: Point) -> Comparisons:
+    if not point.at:
+        return compared
+    names = [f"{name}{',' if ' at ' in name else ' at'} {point.words}" for name in compared.names]
+    return Comparisons(names, compared.weights)
 
 
 def _with_fitted_trend(plan: Plan, fitted: Plan, problem: ModelProblem) -> Plan:
@@ -40,17 +67,42 @@ def _with_fitted_trend(plan: Plan, fitted: Plan, problem: ModelProblem) -> Plan:
     return replace(plan, scores=fitted.scores) if plan.scores is None and asked == tested else plan
 
 
-def _family(problem: ModelProblem, compared: Comparisons, notes: list[str], target: Array | float = 0.0) -> Family:
+def _family(
+    problem: ModelProblem,
+    compared: Comparisons,
+    notes: list[str],
+    target: Array | float = 0.0,
+    slopes: frozenset[str] = frozenset(),
+) -> Family:
     fit, covariance = problem.fit, problem.covariance
     found = Combinations(fit, compared.weights.reshape(len(compared.names), problem.model.width, -1))
-    estimates, (_, freedom) = Estimates(found.values, covariance.root(found), None), covariance.errors(found)
+    estimates, df = Estimates(found.values, covariance.root(found), None), covariance.freedom(found)
+    # Contrasts of several combinations of occasions have as many variances, for which one t would be liberal.
+    of_occasions = found.on_basis.reshape(-1, len(problem.within.cells))
+    kind = LargestT if problem.is_pooled and np.linalg.matrix_rank(of_occasions, rtol=1e-9) == 1 else LargestDeviation
+    statistic = kind(estimates, found.weights, target / fit.scale - found.offset, fit.design.sizes, df)
+    notes = [*(f"The estimates compare slopes on {name}." for name in slopes), *notes]
     return Family(
         problem.sample,
-        LargestDeviation(estimates, found.weights, target / fit.scale - found.offset, fit.design.sizes, freedom),
+        statistic,
         compared,
         list(map(column_text, problem.within.outcomes)),
         fit.scale,
-        notes=notes + interval_notes(found),
+        notes=notes + freedom_notes(problem, df) + interval_notes(found),
         kind="mean",
         method=f"{covariance.name}, ",
+        errors={"standard_error": (statistic.se * fit.scale).ravel(), "df": df.ravel()},
     )
+
+
+def t_table(family: Family, alpha: float, method: str) -> ContrastTable:
+    """Return each contrast with its own t interval, and with its p-value adjusted by this method."""
+    estimates = (family.statistic.difference * family.to_user_units).ravel()
+    values = {
+        "estimate": estimates,
+        **t_intervals(estimates, family.errors["standard_error"], family.errors["df"], alpha),
+    }
+    values["pvalue"] = adjusted_pvalues(values["pvalue"], method)
+    adjusted = "are not adjusted" if method == "none" else f"are adjusted for all rows ({method})"
+    how = f"Each interval holds on its own, not for all at once ({family.method}t). The p-values {adjusted}."
+    return tabulated(family, f"Contrasts with {100 * (1 - alpha):g}% intervals", values, how)

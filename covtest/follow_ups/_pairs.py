@@ -14,6 +14,7 @@ from covtest.hypotheses._comparisons import group_pairs
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
+from covtest.numerics._arrays import Array
 from covtest.reporting._result import Result
 from covtest.reporting._table import ResultTable
 
@@ -43,14 +44,12 @@ def adjusted_table(
     factors: Sequence[str] = (),
 ) -> ResultTable:
     """Tabulate the results of pairs, with their p-values adjusted for their number."""
-    method, rows, notes = choose("adjust", "none" if adjust is None else adjust, _ADJUSTMENTS), [], {}
-    findings = []
+    method, rows, notes, findings = adjustment(adjust), [], {}, []
     for first, second, result in results:
         findings.append(result._finding())
         rows.append({"first": first, "second": second} | result_row(result))
         notes[f"{label_text(first)} - {label_text(second)}"] = result.notes
-    pvalues = [row["pvalue"] for row in rows]
-    adjusted = pvalues if method == "none" else multipletests(pvalues, method=method)[1].tolist()
+    adjusted = adjusted_pvalues(np.array([row["pvalue"] for row in rows]), method).tolist()
     rows = [row | {"pvalue_adjusted": value} for row, value in zip(rows, adjusted, strict=True)]
     doubts = row_doubts(notes) + _resolution_notes(result, len(rows), method)
     warn_of_doubts(doubts)
@@ -64,11 +63,22 @@ def adjusted_table(
             pvalue=value,
             details=f"{found.details}; adjustment: {method}{elsewhere}",
         )
-        for found, pair, value in zip(findings, notes, map(float, np.array(adjusted)), strict=True)
+        for found, pair, value in zip(findings, notes, adjusted, strict=True)
     ]
     remarks = [how, f"Effect size: {result.effect_size_name}.", *dropped_note(n_dropped), *doubts]
     table = ResultTable(f"Pairwise: {result.test}", rows, remarks)
     return table._shown(result_display(result, findings, factors), findings)
+
+
+def adjustment(adjust: str | None, *others: str) -> str:
+    """Return the method that `adjust` names: "none", one of `multipletests`, or one of the `others`."""
+    if others and str(adjust).lower() in {"tukey", "dunnett", "mvt"}:
+        raise ValueError(f"For adjust={adjust!r}, leave it out: the default is that test if cov_type='pooled'.")
+    return choose("adjust", "none" if adjust is None else adjust, [*others, *_ADJUSTMENTS])
+
+
+def adjusted_pvalues(pvalues: Array, method: str) -> Array:
+    return pvalues if method == "none" else multipletests(pvalues, method=method)[1]
 
 
 def _require_pairs(sample: Groups) -> None:

@@ -1,8 +1,7 @@
 """The same test for each term of a factorial design."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from covtest.follow_ups._rows import described, result_display, result_row, row_
 from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
+from covtest.reporting._blocks import LABEL, Display
 from covtest.reporting._cells import Block, printable
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
@@ -37,8 +37,13 @@ def attempted(run: Callable[[], Result], sample: Groups) -> Result | str:
         return str(error)
 
 
-def tabulated_terms(found: Mapping[str, Result | str], title: str = "Terms") -> ResultTable:
-    """Return a row for each term: its result, or else the reason, which leaves the others standing."""
+def tabulated_terms(
+    found: Mapping[str, Result | str], title: str = "Terms", keys: Sequence[Mapping[str, Hashable]] = ()
+) -> ResultTable:
+    """Return a row for each term: its result, or else the reason, which leaves the others standing.
+
+    The `keys` of each row, if there are any, come first and replace its name.
+    """
     results = {term: result for term, result in found.items() if not isinstance(result, str)}
     if not results:
         raise ValueError(next(iter(found.values())))
@@ -48,6 +53,8 @@ def tabulated_terms(found: Mapping[str, Result | str], title: str = "Terms") -> 
     }
     first = next(iter(results.values()))
     frame = [rows.get(term) or _void_row(term, str(found[term]), next(iter(rows.values()))) for term in found]
+    if keys:
+        frame = [{**key, **row, **key} for key, row in zip(keys, frame, strict=True)]
     notes = [
         described("Method", {term: result._method for term, result in results.items()}),
         described("Effect size", {term: result.effect_size_name for term, result in results.items()}),
@@ -57,9 +64,10 @@ def tabulated_terms(found: Mapping[str, Result | str], title: str = "Terms") -> 
     ]
     findings = [result._finding() for result in results.values()]
     at_floor = np.array([term in results and results[term]._is_floor for term in found])
-    return ResultTable(title, frame, notes)._shown(
-        replace(result_display(first, findings), at_floor=at_floor), findings
-    )
+    display = result_display(first, findings)
+    columns = dict(display.columns)
+    columns.update(dict.fromkeys(keys[0] if keys else (), LABEL))
+    return ResultTable(title, frame, notes)._shown(Display(columns, at_floor=at_floor), findings)
 
 
 def _void_row(term: str, reason: str, like: Mapping[str, object]) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
@@ -130,6 +130,11 @@ def as_cells(labels: Sequence[Hashable], factors: Factors) -> list[Cell]:
     if len(factors) < 2:
         return [(label,) if factors else () for label in labels]
     return [label for label in labels if isinstance(label, tuple)]
+
+
+def at_levels(cells: Sequence[Cell], factors: Collection[str], fixed: Mapping[str, Hashable]) -> list[bool]:
+    """Flag the cells that have the `fixed` level of each of their factors that has one."""
+    return [all(fixed.get(name, level) == level for name, level in zip(factors, cell, strict=True)) for cell in cells]
 
 
 def group_pairs(labels: Sequence[Hashable], control: Hashable | None = None) -> list[tuple[int, int]]:

@@ -34,9 +34,15 @@ def group_mix(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
     return helmert(n_groups)
 
 
-def term_projection(chosen: Collection[str], factors: Factors) -> Array:
-    """Return the Kronecker product of orthonormal contrasts for the chosen factors, and of the mean for the others."""
-    parts = [helmert(len(v)) if f in chosen else np.full((1, len(v)), len(v) ** -0.5) for f, v in factors.items()]
+def term_projection(chosen: Collection[str], factors: Factors, fixed: Mapping[str, Hashable] | None = None) -> Array:
+    """Return the Kronecker product of orthonormal contrasts for the chosen factors, and of the mean for the others.
+
+    The mean of a `fixed` factor is over its one given level.
+    """
+    parts = []
+    for name, levels in factors.items():
+        mean = np.array([[not fixed or fixed.get(name, level) == level for level in levels]])
+        parts.append(helmert(len(levels)) if name in chosen else mean / math.sqrt(mean.sum()))
     return reduce(np.kron, parts, np.ones((1, 1)))
 
 

@@ -38,10 +38,11 @@ class Term:
 
 @dataclass(frozen=True)
 class Regressor:
-    """Centred columns with a unit covariance: ``(given columns - their means) @ transform``."""
+    """Centred columns with a unit covariance: ``(given columns - mean) @ transform``."""
 
     names: list[Hashable]
     values: Array
+    mean: Array
     transform: Array
 
 
@@ -86,6 +87,14 @@ class Model:
             design = sorted(design, key=len)
         varying = [term for term in design if all(len(factors[name]) > 1 for name in term if name in factors)]
         self.intercept, *self.terms = map(self._term, [(), *varying])
+
+    @property
+    def has_cell_means(self) -> bool:
+        """Whether the model is one of groups, each with a mean of its own, and with no slopes but common ones."""
+        if self.is_crossed:
+            return True
+        is_saturated = len(self.columns(term for term in self._blocks if not term.covariates)) == len(self.cells)
+        return bool(self.factors) and is_saturated and all(len(t.variables) == 1 for t in self.terms if t.covariates)
 
     def _term(self, variables: tuple[str, ...]) -> Term:
         factors = tuple(name for name in self.factors if name in variables)
@@ -186,25 +195,30 @@ class Model:
         ]
         return [name for name in self.factors if name in set(names).union(*parents)]
 
-    def means(self, names: Sequence[str], covariates: frozenset[str] = frozenset()) -> tuple[list[Cell], Array]:
+    def means(
+        self, names: Sequence[str], slopes: frozenset[str] = frozenset(), at: Mapping[str, Array] | None = None
+    ) -> tuple[list[Cell], Array]:
         """Return the cells of these factors, and the rows that give their means from the coefficients.
 
-        The other factors' levels weigh equally. With `covariates`, the rows give the slopes of their product
-        instead, in its own units, with the product's columns changing fastest.
+        The other factors' levels weigh equally, and covariates are at their means unless `at` gives their columns.
+        With `slopes`, the rows give those on the product of these covariates instead, in its own units, with the
+        product's columns changing fastest.
         """
-        transform = reduce(np.kron, [self.covariates[name].transform for name in sorted(covariates)] or [np.eye(1)])
-        terms = [term for term in self._blocks if term.covariates == covariates]
+        parts = {**(at or {}), **{name: self.covariates[name].transform for name in slopes}}
+        terms = [term for term in self._blocks if slopes <= term.covariates <= set(parts)]
         averages = {term: self._averaged(term, names) for term in terms}
-        cells, rows = [], []
+        products = {t: reduce(np.kron, [parts[name] for name in sorted(t.covariates)] or [np.eye(1)]) for t in terms}
+        cells, rows, height = [], [], math.prod(len(parts[name]) for name in slopes)
         for cell in product(*(self.factors[name] for name in names)):
             keys = [
                 tuple(level for name, level in zip(names, cell, strict=True) if name in term.factors) for term in terms
             ]
             if all(key in averages[term] for term, key in zip(terms, keys, strict=True)):
                 cells.append(cell)
-                rows.append(np.zeros((len(transform), self.width)))
+                rows.append(np.zeros((height, self.width)))
                 for term, key in zip(terms, keys, strict=True):
-                    rows[-1][:, self._blocks[term].columns] = np.hstack(averages[term][key][:, None, None] * transform)
+                    weights = averages[term][key][:, None, None] * products[term]
+                    rows[-1][:, self._blocks[term].columns] = np.hstack(weights)
         return cells, np.vstack(rows)
 
     def _averaged(self, term: Term, names: Sequence[str]) -> dict[Cell, Array]:
@@ -246,4 +260,4 @@ def standardised_covariate(names: list[Hashable], columns: Array) -> Regressor:
     transform = reciprocal(moments.sd)[:, None] * np.eye(len(names))
     if len(names) > 1:
         transform = transform @ matrix_power(moments.matrix(None), -0.5)
-    return Regressor(names, moments.centred(1.0) @ transform, transform)
+    return Regressor(names, moments.centred(1.0) @ transform, moments.mean, transform)

@@ -11,6 +11,7 @@ from covtest._messages import column_text, listing
 from covtest.inputs._factors import Factor, joined_keys, read_factor
 from covtest.inputs._numbers import to_numbers, with_ordinal_codes
 from covtest.inputs._table import Table, as_data
+from covtest.inputs._trials import Trials
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,9 @@ class Wide:
         )
 
 
-def read_long(data: Any, subject: Any, variable: Any, value: Any, groups: Any, covariates: Any, ordinal: bool) -> Wide:
+def read_long(
+    data: Any, subject: Any, variable: Any, value: Any, groups: Any, covariates: Any, ordinal: bool, trials: Trials
+) -> Wide:
     """Spread long data out. Each role is the name of a column, or a list of names; `ordinal` is as in `read_sample`."""
     table = as_data(data, "data", allow_1d=True)
     if not len(table):
@@ -44,21 +47,25 @@ def read_long(data: Any, subject: Any, variable: Any, value: Any, groups: Any, c
         [key.in_natural_order() for key in _keys(table, variable, "variable")],
     )
     subjects, variables, outcomes = joined_keys(ids), joined_keys(within), _columns(table, value, "value")
-    _check_no_duplicates(table, subjects, variables)
+    if trials.aggregate is None:
+        _check_no_duplicates(table, subjects, variables)
     per_subject = (
         _per_subject(table, groups, "groups", subjects),
         _per_subject(table, covariates, "covariates", subjects),
     )
-    _check_roles(subjects, within, variables)
+    cells = subjects.codes * len(variables.levels) + variables.codes
+    firsts = np.flatnonzero(~pd.Index(cells).duplicated())
+    _check_roles(subjects.take(firsts), [key.take(firsts) for key in within], variables.take(firsts))
     outcomes, notes = with_ordinal_codes(outcomes) if ordinal else (outcomes, [])
+    numbers, of_trials = trials.combined(to_numbers(outcomes), cells)
     wide = np.full((len(subjects.levels), len(outcomes.names), len(variables.levels)), np.nan)
-    wide[subjects.codes, :, variables.codes] = to_numbers(outcomes)
+    wide[subjects.codes[firsts], :, variables.codes[firsts]] = numbers
     values = pd.DataFrame(wide.reshape(len(wide), -1), pd.Index(subjects.levels), _header(outcomes, within, variables))
     return Wide(
         values,
         within,
         *per_subject,
-        notes + [note for key in (*ids, *within) for note in key.notes[:3]],
+        notes + of_trials + [note for key in (*ids, *within) for note in key.notes[:3]],
     )
 
 
@@ -112,7 +119,7 @@ def _check_no_duplicates(table: Table, subjects: Factor, variables: Factor) -> N
     raise ValueError(
         f"Duplicate rows for ({subjects.name}, {variables.name}): {listing(cells, most=4)}. Each subject has one "
         f"value per variable and belongs to one group. {which} add it to the list in variable=, or in subject= if it "
-        "names the subjects or their ids restart in each group. Otherwise average the repeats."
+        "names the subjects or their ids restart in each group. Otherwise average the repeats, with aggregate='mean'."
     )
 
 

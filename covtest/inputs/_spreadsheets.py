@@ -89,8 +89,8 @@ def _cure(name: Hashable, value: str) -> str:
 
 
 def looks_numeric(texts: list[str]) -> bool:
-    """Tell whether distinct texts are measurements. A few whole numbers are more likely to be codes."""
+    """Tell whether distinct texts are measurements. A few plain numbers are more likely to be codes, or doses."""
     bare = [text.strip() for text in texts if text.strip().lower() not in _MISSING]
     numbers = [t for t in bare if _is_number(t) or _DECIMAL_COMMA.fullmatch(t) or _THOUSANDS.fullmatch(t)]
-    are_codes = len(numbers) <= 10 and len(bare) == len(texts) and all(text.isdigit() for text in numbers)
+    are_codes = len(numbers) <= 10 and len(bare) == len(texts) and all(map(_is_number, numbers))
     return len(numbers) > len(bare) / 2 and not are_codes

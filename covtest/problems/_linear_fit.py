@@ -14,7 +14,7 @@ from covtest.statistics.linear._regression import Regression
 _EXACT = 0.999  # a leverage at which a row has no residual to speak of
 
 
-def checked_fit(sample: Sample, model: Model, within: Within) -> Regression:
+def checked_fit(sample: Sample, model: Model, within: Within, is_pooled: bool) -> Regression:
     """Fit the model, unless a term cannot be estimated or nothing is left to test against."""
     if (n := len(sample.values)) <= model.width:
         raise ValueError(
@@ -25,7 +25,8 @@ def checked_fit(sample: Sample, model: Model, within: Within) -> Regression:
         design = Design(*model.matrix(sample.sizes), sample.sizes)
     except DependentColumn as error:
         raise ValueError(_dependence(model, error)) from None
-    _require_residuals(sample, model, design)
+    if not is_pooled:
+        _require_residuals(sample, model, design)
     values = sample.values if within.order == sorted(within.order) else sample.values[:, within.order]
     fit = Regression(design, values.reshape(n, len(within.outcomes), -1))
     if fit.is_exact.any():
@@ -61,7 +62,7 @@ def _require_residuals(sample: Sample, model: Model, design: Design) -> None:
             f"The model fits the rows of {listing(label_text(sample.labels[cell]) for cell in lone)} exactly, which "
             "leaves their variance unknown. Each such cell needs at least "
             f"{2 + sum(1 for term in model.terms if term.factors and term.covariates)} rows; "
-            f"{sample.size_listing(lone)}. Merge or drop these groups."
+            f"{sample.size_listing(lone)}. Merge or drop these groups, or use cov_type='pooled'."
         )
     raise ValueError(high_leverage(sample, design.leverage, _EXACT))
 

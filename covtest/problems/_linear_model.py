@@ -17,18 +17,23 @@ from covtest.inputs._layout import Within
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, dependent_columns, spans
 from covtest.numerics._moments import Moments
+from covtest.problems._grid import AT_THE_MEANS, Point
 from covtest.problems._group_matrices import MatrixOfRows
 from covtest.problems._linear_fit import checked_fit
 from covtest.reporting._frames import GroupMatrices
+from covtest.statistics.linear._pooled import Pooled
 from covtest.statistics.linear._regression import Combinations, Regression
 from covtest.statistics.linear._sandwich import HC_WEIGHTS, Sandwich
+
+_COV_TYPES = (*HC_WEIGHTS, "pooled")
 
 
 class ModelProblem:
     """The model between subjects, the layout within them, and the regression, which is run when first needed."""
 
     def __init__(self, sample: Sample, design: str | None, cov_type: str, within: Within) -> None:
-        self.sample, self.within, self.cov_type = sample, within, choose("cov_type", cov_type, HC_WEIGHTS)
+        self.sample, self.within, self.cov_type = sample, within, choose("cov_type", cov_type, _COV_TYPES)
+        self.is_pooled = self.cov_type == "pooled"
         covariates = _regressors(sample)
         if both := [name for name in covariates if name in self.factors]:
             raise ValueError(f"{listing(both)} names both a factor and a covariate. Rename one.")
@@ -49,11 +54,12 @@ class ModelProblem:
 
     @cached_property
     def fit(self) -> Regression:
-        return checked_fit(self.sample, self.model, self.within)
+        return checked_fit(self.sample, self.model, self.within, self.is_pooled)
 
     @cached_property
-    def covariance(self) -> Sandwich:
-        return Sandwich(self.fit.design, self.cov_type)
+    def covariance(self) -> Sandwich | Pooled:
+        design = self.fit.design
+        return Pooled(design) if self.is_pooled else Sandwich(design, self.cov_type, self.model.has_cell_means)
 
     def on_columns(self, rows: Array) -> Combinations:
         """Return these combinations of the coefficients for each column, in the order of the layout."""
@@ -63,7 +69,7 @@ class ModelProblem:
     def cell_means(self) -> tuple[Array, Array]:
         """Each cell's means and their standard errors, in the order of the columns of X."""
         found, back = self.on_columns(self.model.cell_means), np.argsort(self.within.order)
-        return found.estimates[:, back], self.covariance.errors(found)[0][:, back]
+        return found.estimates[:, back], self.covariance.errors(found)[:, back]
 
     @cached_property
     def slopes(self) -> tuple[list[Hashable], Array]:
@@ -79,12 +85,16 @@ class ModelProblem:
 
     def residual_covariances(self, is_published: bool = False) -> GroupMatrices:
         """Return each cell's, over n - 1 or, as Zimmermann et al. do, over n - 1 less the covariates."""
-        sample, lost = self.sample, len(self.sample.covariate_names) if is_published else 0
+        sample, lost = self.sample, len(self.sample.covariate_names) if is_published and not self.is_pooled else 0
         sources = [
             MatrixOfRows("covariance", self.residuals[cell], (n - 1) / (n - 1 - lost) if lost else 1.0)
             for cell, n in zip(spans(sample.sizes), sample.sizes, strict=True)
         ]
         return GroupMatrices(sample.labels, sample.variables, sources)
+
+    def covariate_values(self, name: str) -> Array:
+        """Return a numeric covariate as it was given."""
+        return self.sample.covariates[:, self.sample.covariate_names.index(self.model.covariates[name].names[0])]
 
     def split(self, term: str) -> tuple[list[str], list[str]]:
         """Return the variables of a term that lie between subjects, and those within."""
@@ -122,11 +132,13 @@ class ModelProblem:
             found[name] = sorted(found[name])  # type: ignore[type-var]
         return found
 
-    def cells(self, names: Collection[str], factors: Factors | None = None) -> tuple[Factors, list[Cell], Array]:
+    def cells(
+        self, names: Collection[str], point: Point, factors: Factors | None = None
+    ) -> tuple[Factors, list[Cell], Array]:
         """Return these factors with those that they need, their cells, and the rows L for the cells' means."""
         factors = factors or self.factors
         outer = self.model.with_parents([name for name in names if name not in self.within.factors])
-        cells, rows = self.model.means(outer)
+        cells, rows = self.model.means(outer, point.slopes, point.columns)
         return (
             {name: factors[name] for name in (*outer, *self.within.factors)},
             [(*a, *b) for a in cells for b in self.within.cells],
@@ -137,19 +149,19 @@ class ModelProblem:
         """Turn weights on the `cells` into weights on each coefficient on each occasion."""
         return rows.T @ weights.reshape(len(weights), len(rows), -1)
 
-    def comparisons(self, plan: Plan, default: list[Crossing]) -> Comparisons:
+    def comparisons(self, plan: Plan, default: list[Crossing], point: Point = AT_THE_MEANS) -> Comparisons:
         """Carry out a plan. A nested factor is compared within the levels of its parents."""
         families, crossings = [], plan.crossings(default, self.factors)
         for crossing in crossings:
             compared, by = [name for part in crossing for name in part], plan.within_levels_of(self.factors)
-            factors, cells, rows = self.cells(compared + by, self.ordered_factors() if plan.degrees else None)
+            factors, cells, rows = self.cells(compared + by, point, self.ordered_factors() if plan.degrees else None)
             by += [name for name in factors if name not in (*compared, *by, *self.within.factors)]
             found = level_comparisons(cells, factors, crossing, by, plan)
             weights = self.on_coefficients(found.weights, rows).reshape(len(found.names), -1)
-            if (np.abs(weights).max(axis=1) < 1e-10 * np.abs(found.weights).max(axis=1)).any():
-                raise ValueError(
-                    f"The model sets these contrasts of {listing(compared)} to zero: it has no such interaction."
-                )
+            size = np.abs(rows).max() if point.slopes else 1.0  # slopes have units
+            if (np.abs(weights).max(axis=1) < 1e-10 * np.abs(found.weights).max(axis=1) * size).any():
+                term = ":".join([*compared, *point.slopes])
+                raise ValueError(f"The model sets these contrasts to zero: it has no such interaction, {term!r}.")
             families.append(Comparisons(found.names, weights))
         return joined(families, crossings)
 

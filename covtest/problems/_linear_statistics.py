@@ -16,6 +16,8 @@ from covtest.problems._questions import Question
 from covtest.statistics.linear._classical import CLASSICAL, ClassicalStatistic, UnivariateF
 from covtest.statistics.linear._effect import TermEffect
 from covtest.statistics.linear._mancats import MANCATS, CellWald
+from covtest.statistics.linear._pooled import PooledSum, PooledWald
+from covtest.statistics.linear._sandwich import Sandwich
 from covtest.statistics.linear._term_statistics import TermATS, TermMANCATS, TermWald
 
 
@@ -29,9 +31,10 @@ class TermProblem:
     def __init__(self, problem: ModelProblem, question: Question) -> None:
         self.problem, self.question, self.sample = problem, question, problem.sample
         self.is_published, c = problem.is_published(question.hypothesis), len(self.sample.covariate_names)
-        if self.is_published:  # each cell pays for all slopes
+        if self.is_published and not problem.is_pooled:  # each cell pays for all slopes
             self.sample.require_rows(c + 2, f" with {c} covariate(s)" if c else "")
-        self.effect = TermEffect(problem.fit, problem.covariance, question.rows, question.within, question.target)
+        sandwich = problem.covariance if isinstance(problem.covariance, Sandwich) else None
+        self.effect = TermEffect(problem.fit, sandwich, question.rows, question.within, question.target)
         if len(flat := np.flatnonzero(self.effect.sums_of_squares[1] <= 1e-20 * len(self.sample.values))):
             names = self._names(flat * self.effect.n_within)
             raise ValueError(f"In outcome {names}, all subjects have the same differences, so nothing varies.")
@@ -40,6 +43,8 @@ class TermProblem:
         return listing(dict.fromkeys(self.problem.within.outcomes[j // self.effect.n_within] for j in columns))
 
     def statistic(self, kind: str) -> Statistic:
+        if self.problem.is_pooled and kind in {"ats", "mancats"}:
+            return self._pooled_sum(kind)
         if kind == "ats":
             return TermATS(self.effect)
         if kind == "mancats":
@@ -53,11 +58,18 @@ class TermProblem:
                 f"statistic={kind!r} needs at least as many residual degrees of freedom as the {columns} outcomes, "
                 f"and there are {freedom} ({self.sample.size_listing()} rows)."
             )
-        if kind not in CLASSICAL:
+        if kind not in CLASSICAL and not self.problem.is_pooled:
             return self._wald()
         if self.dependence:
             raise NoStatistic(f"{self.dependence}, so statistic={kind!r} is undefined.")
-        return ClassicalStatistic(kind, self.effect)
+        return ClassicalStatistic(kind, self.effect) if kind in CLASSICAL else PooledWald(self.effect)
+
+    def _pooled_sum(self, kind: str) -> Statistic:
+        if kind == "mancats":
+            return PooledSum(MANCATS.name, self.effect, 1.0)
+        if self.effect.n_outcomes == 1:
+            return UnivariateF(self.effect)
+        return PooledSum(TermATS.name, self.effect, 1 / self.effect.rank)
 
     def _cell_mancats(self) -> MANCATS:
         for group, moments in enumerate(self.sample.moments):
@@ -106,6 +118,7 @@ class TermProblem:
             return effect.partial_eta_squared, f"partial eta squared{over}"
         # The cells' coding is orthogonal, so orthonormal contrasts of them are √cells times those of the coefficients.
         squares = cells * np.sum((effect.to_rows @ effect.value) ** 2, axis=0)
-        factor, name = rms_factor(self.question.hypothesis, cells, self.sample.factors)
+        free = {name: levels for name, levels in self.sample.factors.items() if name not in self.question.fixed}
+        factor, name = rms_factor(self.question.hypothesis, cells, free)
         size = math.sqrt(np.mean(squares / effect.sums_of_squares[1]) * effect.design.freedom)
         return factor * size, f"{name}, in residual standard deviations"

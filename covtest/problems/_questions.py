@@ -1,13 +1,14 @@
 """A hypothesis about a linear model as L B K' = target."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import linalg
 
-from covtest._messages import cell_text, label_text, listing
-from covtest.hypotheses._comparisons import Plan, group_pairs
+from covtest._messages import label_text, listing
+from covtest.hypotheses._comparisons import Plan, at_levels, level_comparisons
 from covtest.hypotheses._design import solve_constraints, term_projection
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations, state_of_means
@@ -18,13 +19,14 @@ from covtest.problems._linear_model import ModelProblem
 
 @dataclass(frozen=True)
 class Question:
-    """H0 in words, and with `rows` for L and `within` for K."""
+    """H0 in words, and with `rows` for L and `within` for K. A simple effect holds some factors `fixed`."""
 
     hypothesis: Hypothesis
     words: str
     rows: Array
     within: Array | None = None
     target: Array | None = None
+    fixed: Collection[str] = ()
 
 
 def ask(problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3) -> Question:
@@ -98,15 +100,21 @@ def _span(rows: Array) -> Array:
     return oriented(linalg.orth(rows.T, rcond=1e-9).T)
 
 
-def level_pairs(
-    problem: ModelProblem, hypothesis: Hypothesis, control: Hashable | None
-) -> Iterator[tuple[Hashable, Hashable, Question]]:
-    """Yield pairs of levels of each factor that the hypothesis concerns, with the question to ask of them."""
-    crossings = Plan(control=control).crossings(problem.default_crossings(hypothesis), problem.factors)
-    words = f"the two {problem.means} are equal"
-    for crossing in crossings:
-        factors, cells, rows = problem.cells([name for part in crossing for name in part])
-        labels = [cell if len(cell) > 1 else cell[0] for cell in cells]
-        shown = [cell_text(label, list(factors)) if len(crossings) > 1 else label for label in labels]
-        for i, j in group_pairs(labels, control):
-            yield shown[i], shown[j], Question(Hypothesis.equal(), words, rows[[i]] - rows[[j]])
+def simple_effect(problem: ModelProblem, term: str, fixed: Mapping[str, Hashable]) -> Question:
+    """Ask whether a term matters at these levels of other factors."""
+    (outer, inner), model = problem.split(term), problem.model
+    compared, slopes = [name for name in outer if name in model.factors], frozenset(outer) - set(model.factors)
+    names = model.with_parents([*compared, *(name for name in fixed if name in model.factors)])
+    cells, rows = model.means(names, slopes)
+    inside = at_levels(cells, names, fixed)
+    weights, factors = np.ones((1, sum(inside))), {name: model.factors[name] for name in names}
+    if compared:
+        by = [name for name in names if name not in compared]
+        weights = level_comparisons(
+            list(compress(cells, inside)), factors, [(n,) for n in compared], by, Plan()
+        ).weights
+    between = np.tensordot(weights, rows.reshape(len(cells), -1, model.width)[inside], 1).reshape(-1, model.width)
+    hypothesis, at = Hypothesis.term(term), ", ".join(f"{name} = {label_text(level)}" for name, level in fixed.items())
+    words = f"{hypothesis.describe('means' if slopes else problem.means)} at {at}"
+    within = term_projection(inner, problem.within.factors, fixed) if problem.within.factors else None
+    return Question(hypothesis, words, _span(between), within, fixed=tuple(fixed))

@@ -34,6 +34,7 @@ _STANDARD: dict[Hashable, Column] = {
     "standard_error": Column("estimate", "SE"),
     "df": Column("freedom"),
     "effect_size": Column("number", "effect size"),
+    "generalized_eta_squared": Column("number", "gen. eta sq."),
     "greenhouse_geisser": Column("number", "GG epsilon"),
     "huynh_feldt": Column("number", "HF epsilon"),
     "pvalue": Column("pvalue", "p-value"),
@@ -116,7 +117,7 @@ def means_block(
 ) -> Block:
     """Lay out groups by outcomes, each as a mean with its standard error. Only whole outcomes are left out."""
     count = means.shape[1] if max_rows is None else min(means.shape[1], max(1, max_rows // 2))
-    footer = f"{cov_type or 'Sandwich'} standard errors are in brackets."
+    footer = f"{'Pooled' if cov_type == 'pooled' else cov_type or 'Sandwich'} standard errors are in brackets."
     if count < means.shape[1]:
         footer += f" Showing the first {count} of {means.shape[1]:,} outcomes."
     factors = [name for name in means.index.names if name is not None]

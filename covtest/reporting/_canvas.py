@@ -15,6 +15,7 @@ BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
 COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MARKERS, _DASHES = "os^Dv", ["-", "--", "-.", ":"]
 _LEGEND_LINES = 14
+MOST_PANELS = 12
 
 
 def new_axes(ax: "Axes | None", width: float = 7.5, height: float = 4.0, layout: str = "constrained") -> "Axes":

@@ -11,6 +11,7 @@ from covtest._messages import cell_text, label_text
 from covtest.reporting._canvas import (
     COLOURS,
     GREY,
+    MOST_PANELS,
     VERMILION,
     legend_size,
     literal,
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RATIO = "ratio of variances"
-_MOST_PANELS = 12
 
 
 def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | None") -> "Axes":
@@ -72,8 +72,8 @@ def profiles(
     """Draw the means over the levels of `x`, with a line for each cell of `lines` and a panel for each outcome."""
     apart = _panel_factors(frame, lines)
     lines, parts = lines[len(apart) :], list(frame.groupby(["outcome", *apart], sort=False))
-    if len(parts) > _MOST_PANELS:
-        title, parts = f"{title}: the first {_MOST_PANELS} of {len(parts):,} outcomes", parts[:_MOST_PANELS]
+    if len(parts) > MOST_PANELS:
+        title, parts = f"{title}: the first {MOST_PANELS} of {len(parts):,} outcomes", parts[:MOST_PANELS]
     across, series = min(3, len(parts)), list(_curves(frame, lines))
     down, (width, height) = math.ceil(len(parts) / across), legend_size(series) if lines else (0, 0)
     ax = new_axes(ax, 3.6 * across + 1.0 + width, max(3.3 * down + 0.7, height))
@@ -105,7 +105,7 @@ def _panel_factors(frame: pd.DataFrame, lines: list[str]) -> list[str]:
     """Return the leading factors that get panels instead, since more lines than colours cannot be told apart."""
     count = 0
     while count + 1 < len(lines) and len(_curves(frame, lines[count:])) > len(COLOURS):
-        if len(_curves(frame, ["outcome", *lines[: count + 1]])) > _MOST_PANELS:
+        if len(_curves(frame, ["outcome", *lines[: count + 1]])) > MOST_PANELS:
             break
         count += 1
     return lines[:count]

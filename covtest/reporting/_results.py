@@ -120,11 +120,11 @@ class MANCOVAResult(Result):
     Attributes
     ----------
     adjusted_means, standard_errors : DataFrame
-        Groups by outcomes, at the covariates' grand mean. The errors come from the sandwich.
+        Groups by outcomes, at the covariates' grand mean.
     slopes : DataFrame
         Covariates by outcomes.
     cov_type : str
-        The sandwich's weights.
+        Where the standard errors come from.
     """
 
     adjusted_means: pd.DataFrame = field(repr=False)
@@ -158,11 +158,13 @@ class RepeatedMeasuresResult(Result):
     Attributes
     ----------
     adjusted_means, standard_errors : DataFrame
-        Groups by columns, at the covariates' means. The errors come from the sandwich.
+        Groups by columns, at the covariates' means.
     cov_type : str
-        The sandwich's weights.
+        Where the standard errors come from.
     dropped : dict
         Subjects lost to missing values, by group.
+    generalized_eta_squared : float or None
+        The term's share of itself and all error variance, between and within subjects. Simple effects have none.
     greenhouse_geisser, huynh_feldt : float or None
         For the univariate F, the factors on its degrees of freedom. `pvalue` is Greenhouse and Geisser's.
     pvalue_uncorrected, pvalue_huynh_feldt : float or None
@@ -173,6 +175,7 @@ class RepeatedMeasuresResult(Result):
     standard_errors: pd.DataFrame = field(repr=False)
     cov_type: str
     dropped: dict[Hashable, int]
+    generalized_eta_squared: float | None = shown_as("Generalised eta squared", None)
     greenhouse_geisser: float | None = shown_as("Greenhouse-Geisser epsilon")
     huynh_feldt: float | None = shown_as("Huynh-Feldt epsilon")
     pvalue_uncorrected: float | None = shown_as("p-value, uncorrected")
@@ -191,4 +194,6 @@ class RepeatedMeasuresResult(Result):
 
 
 def _with_sandwich(method: str, cov_type: str | None) -> str:
-    return method if cov_type is None or method.startswith("normal theory") else f"{method}, {cov_type} weights"
+    if cov_type is None or method.startswith("normal theory"):
+        return method
+    return f"{method}, {cov_type} {'covariance matrix' if cov_type == 'pooled' else 'weights'}"

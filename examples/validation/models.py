@@ -4,6 +4,7 @@ The bootstraps use 199 draws. There are three outcomes, or four occasions, unles
 """
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -94,5 +95,44 @@ def coverage():
         yield "10/20, 4 occasions", errors, Averaged(covers), unequal_groups(4, errors)
 
 
+def cover_both(design, plan, X, groups, covariates=None):
+    """All true differences are zero."""
+    tests = {
+        name: ct.MANCOVA(design=design, cov_type=name, statistic="pillai", random_state=0) for name in ("HC4", "pooled")
+    }
+    tables = {name: t.fit(X, groups, covariates=covariates).contrasts(0.05, 999, **plan) for name, t in tests.items()}
+    return {name: (table["pvalue"] > 0.05).all() for name, table in tables.items()}
+
+
+def cover_occasions(X, groups):
+    tests = {name: ct.RepeatedMeasures(cov_type=name, statistic="f", random_state=0) for name in ("HC4", "pooled")}
+    return {
+        name: (t.fit(X, groups).contrasts("time", n_resamples=999)["pvalue"] > 0.05).all() for name, t in tests.items()
+    }
+
+
+def estimates():
+    x, three, one = pd.DataFrame({"x": np.random.default_rng(0).normal(size=48)}), {"a": list("pqr")}, np.eye(1)
+    slopes = partial(cover_both, "a * x", covariates=x)
+    designs = {
+        "3 groups of 8/16/24": (partial(cover_both, None, {}), (8, 16, 24), three, one),
+        "4 treatments in 6 blocks": (
+            partial(cover_both, "a + b", {"factor": "a"}),
+            [1] * 24,
+            {"a": list("pqrs"), "b": range(6)},
+            one,
+        ),
+        "differences of slopes": (partial(slopes, {"covariate": "x"}), (8, 16, 24), three, one),
+        "differences at x = -1 and 1": (partial(slopes, {"at": {"x": [-1, 1]}}), (8, 16, 24), three, one),
+        "pairs of 4 occasions": (cover_occasions, (8, 16, 24), three, autoregressive(4, 0.7)),
+    }
+    for name, (covers_all, sizes, factors, matrix) in designs.items():
+        first = len(sizes) // len(factors["a"])  # the cells of the first level
+        for ratio, errors in product([1, 4], SHAPES):
+            matrices = [ratio * matrix] * first + [matrix] * (len(sizes) - first)
+            scenario = Scenario(sizes, matrices, factors=factors, errors=errors)
+            yield f"{name}, variances {ratio} to 1", errors, Averaged(covers_all), scenario
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in [terms, skew, repeated, tiny, coverage]})
+    run_parts(__doc__, {part.__name__: part for part in [terms, skew, repeated, tiny, coverage, estimates]})

@@ -1,35 +1,37 @@
 """What `MANCOVA` and `RepeatedMeasures` share: covariates, a design, and the follow-ups of a linear model."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from covtest._labels._labelled import read_labelled
 from covtest._messages import check_count, check_flag, choose
 from covtest.diagnostics._cures import named_statistic, with_cures
 from covtest.diagnostics._linear_notes import linear_notes
-from covtest.estimators.base import _contrast_methods
+from covtest.estimators.base import _contrast_methods, _estimate_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import Family, contrast_table
-from covtest.follow_ups._estimates import column_of_factor, means_table, slopes_table
-from covtest.follow_ups._mean_contrasts import means_family
+from covtest.follow_ups._estimates import slopes_table
+from covtest.follow_ups._mean_contrasts import means_family, t_table
+from covtest.follow_ups._mean_pairs import mean_pairs
+from covtest.follow_ups._pairs import adjustment
+from covtest.follow_ups._simple_effects import simple_effects
 from covtest.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
 from covtest.hypotheses._comparisons import Plan
-from covtest.hypotheses._design import term_variables
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import is_crossed
 from covtest.inputs._formula import Formula, refuse_squares
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
 from covtest.numerics._statistic import Statistic
+from covtest.problems._grid import grid
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._linear_statistics import TermProblem
 from covtest.problems._questions import Question, ask
 from covtest.reporting._cells import MAX_ROWS, Block
-from covtest.reporting._interval_plots import profiles
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ContrastTable, ResultTable
@@ -38,9 +40,6 @@ from covtest.resampling._choice import assess, resolve_resampler
 from covtest.resampling._resamplers import Asymptotic, ParametricBootstrap, WildBootstrap
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FEW_ROWS = 10  # whose patterns of signs put a floor of 0.002 under the p-value
 
@@ -143,7 +142,7 @@ class MeansTest(ResampledTest):
         test, sample = self._fitted_rows()
         return test, test._problem(sample)
 
-    def terms(self, covariates: bool = False, typ: int = 3) -> ResultTable:
+    def terms(self, covariates: bool = False, typ: int = 3, *, by: str | Sequence[str] | None = None) -> ResultTable:
         """Test each term of the model.
 
         Parameters
@@ -153,6 +152,8 @@ class MeansTest(ResampledTest):
         typ : {3, 2}, default=3
             Type III tests each term after all others: cells weigh equally, and a factor is tested at the
             covariates' means. Type II tests each after all that do not contain it.
+        by : str or list of str, optional
+            Test simple effects: the other terms within each level of these factors, with the whole model's errors.
 
         Returns
         -------
@@ -163,7 +164,13 @@ class MeansTest(ResampledTest):
         """
         if typ not in {2, 3}:
             raise ValueError(f"typ must be 2 or 3; got {typ!r}.")
-        return warned(self._terms(*self._fitted_problem(), check_flag("covariates", covariates), typ), self.result_)
+        (test, problem), covariates = self._fitted_problem(), check_flag("covariates", covariates)
+        if not (fixed := Plan(by=by).within_levels_of(problem.factors)):
+            return warned(self._terms(test, problem, covariates, typ), self.result_)
+        if typ == 2:
+            raise ValueError("Simple effects are tested in the whole model, and have no Type II. Leave out typ or by.")
+        answer = partial(test._answer, problem, in_table=True)
+        return warned(simple_effects(answer, problem, fixed, covariates), self.result_)
 
     def _terms(self, test: Self, problem: ModelProblem, covariates: bool, typ: int) -> ResultTable:
         if not (names := problem.term_names(covariates) or problem.term_names(True)):
@@ -181,6 +188,28 @@ class MeansTest(ResampledTest):
     def _term_row(self, problem: ModelProblem, name: str, typ: int) -> Result:
         return self._answer(problem, ask(problem, Hypothesis.term(name), typ), in_table=True)
 
+    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
+        """Test each pair of groups on all outcomes at once.
+
+        In the default design each pair of cells is fitted anew, from its own rows. In any other, the levels of each
+        factor are compared within the whole model. With repeated measures, two groups are compared in the part of
+        the fitted term that lies within subjects. If that is the whole term, the pairs are of its levels.
+
+        Parameters
+        ----------
+        adjust : str or None, default="holm"
+            A method of `statsmodels.stats.multitest.multipletests`, or None for no adjustment.
+        control : label, optional
+            Compare each group with this one, instead of all pairs.
+
+        Returns
+        -------
+        ResultTable
+            Columns ``first``, ``second``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``pvalue_adjusted``.
+        """
+        test, problem = self._fitted_problem()
+        return mean_pairs(test._answer, problem, test._resolved(problem), adjust, control)
+
     @_factor_may_come_first
     def contrasts(
         self,
@@ -193,16 +222,19 @@ class MeansTest(ResampledTest):
         weights: Any = None,
         trend: int | None = None,
         scores: Any = None,
+        at: Mapping[str, Any] | None = None,
+        covariate: str | None = None,
+        adjust: str | None = "simultaneous",
     ) -> ContrastTable:
-        """Compare means, with intervals and p-values that hold for all rows at once.
+        """Compare means or slopes, by default with intervals and p-values that hold for all rows at once.
 
-        By default all pairs are compared: of cells, or of the levels of the tested term. An interval excludes 0 just
-        when p is at most `alpha`.
+        By default all pairs are compared: of cells, or of the levels of the tested term. A simultaneous interval
+        excludes 0 just when p is at most `alpha`.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            One minus the joint confidence level.
+            One minus the confidence level.
         n_resamples : int, optional
             Number of draws of the largest studentised deviation, by default 9,999.
         factor : str, optional
@@ -218,101 +250,40 @@ class MeansTest(ResampledTest):
             Polynomial trends over the last factor, up to this degree. The linear one is the slope per step.
         scores : dict, optional
             For a trend, the position of each level; by default those of a fitted trend, or else evenly spaced.
+        at, covariate : optional
+            As in `means`: compare at these values of covariates, or compare the slopes on this one.
+        adjust : str or None, default="simultaneous"
+            Otherwise each interval is a plain t interval. Its p-value is adjusted by this method of
+            `statsmodels.stats.multitest.multipletests`, or with None not at all.
 
         Returns
         -------
         ContrastTable
-            Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+            Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper``, ``pvalue``, ``standard_error``
+            and ``df``.
         """
         degrees = () if trend is None else range(1, check_count("trend", trend) + 1)
         plan = Plan(
             factor, by, control, weights, degrees, None if scores is None else read_labelled(scores, "scores", 1)
         )
-        return contrast_table(self._family(plan), self._fitted_twin._runner, alpha, n_resamples)
+        if (method := adjustment(adjust, "simultaneous")) == "simultaneous":
+            return contrast_table(self._family(plan, at, covariate), self._fitted_twin._runner, alpha, n_resamples)
+        if n_resamples is not None:
+            raise ValueError(f"adjust={adjust!r} draws nothing. Leave out n_resamples, or adjust.")
+        return t_table(self._family(plan, at, covariate), alpha, method)
 
     confidence_ellipse = _contrast_methods.confidence_ellipse
 
-    def _family(self, plan: Plan | None) -> Family:
+    def _family(self, plan: Plan | None, at: Any = None, covariate: Any = None) -> Family:
         test, problem = self._fitted_problem()
         with with_cures(problem.sample):
-            return means_family(problem, test._resolved(problem), plan or Plan())
+            points = grid(problem.sample, problem.model, at, covariate)
+            return means_family(problem, test._resolved(problem), plan or Plan(), points)
 
-    def means(self, *factors: str, alpha: float = 0.05) -> ResultTable:
-        """Estimate means at the covariates' means, each with its own interval.
-
-        Parameters
-        ----------
-        *factors : str
-            The factors whose cells to show, by default all. The levels of the others weigh equally.
-        alpha : float, default=0.05
-            One minus the confidence level.
-
-        Returns
-        -------
-        ResultTable
-            A column for each factor, then ``outcome``, ``mean``, ``standard_error``, ``df``, ``lower`` and ``upper``.
-        """
-        _, problem = self._fitted_problem()
-        names = [name for term in factors for name in term_variables(term, problem.factors)]
-        with with_cures(problem.sample):
-            return means_table(problem, names or list(problem.factors), alpha)
-
-    def slopes(self, alpha: float = 0.05) -> ResultTable:
-        """Estimate each slope, with a robust standard error, an interval and a p-value.
-
-        A covariate that interacts with factors has a slope for each of their cells.
-
-        Parameters
-        ----------
-        alpha : float, default=0.05
-            One minus the confidence level.
-
-        Returns
-        -------
-        ResultTable
-            Columns ``covariate``, ``outcome``, ``slope``, ``standard_error``, ``df``, ``lower``, ``upper`` and
-            ``pvalue``.
-        """
-        _, problem = self._fitted_problem()
-        with with_cures(problem.sample):
-            return slopes_table(problem, alpha)
-
-    def plot_means(
-        self, x: str | None = None, by: str | Sequence[str] | None = None, alpha: float = 0.05, ax: "Axes | None" = None
-    ) -> "Axes":
-        """Draw the profile plot: `means` with their intervals, in a panel for each outcome.
-
-        Parameters
-        ----------
-        x : str, optional
-            The factor on the horizontal axis; by default the last within subjects, or else the first.
-        by : str or list of str, optional
-            The factors that get a line for each level; by default all others. Past seven lines, the first of
-            them get panels instead.
-        alpha : float, default=0.05
-            One minus the confidence level.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The first panel.
-        """
-        _, problem = self._fitted_problem()
-        if not problem.factors:
-            raise ValueError("plot_means() needs a factor. slopes() estimates the effects of covariates.")
-        x = x or list(problem.factors)[-1 if problem.within.factors else 0]
-        lines = problem.factors if by is None else Plan(by=by).within_levels_of(problem.factors)
-        table = self.means(x, *lines, alpha=alpha)
-        return profiles(
-            table._frame,
-            column_of_factor(x),
-            [str(key) for key in table._display.columns if key != column_of_factor(x)],
-            problem.ordered_factors()[x],
-            table.title,
-            ax,
-        )
+    means = _estimate_methods.means
+    slopes = _estimate_methods.slopes
+    plot_means = _estimate_methods.plot_means
+    plot_slopes = _estimate_methods.plot_slopes
 
     @shared_doc
     def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:

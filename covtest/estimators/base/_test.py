@@ -1,7 +1,7 @@
 """What all tests share: reading the data, storing the result, and reporting it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
@@ -23,6 +23,7 @@ from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._long import read_long
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._trials import Trials
 from covtest.reporting import _plots
 from covtest.reporting._cells import MAX_ROWS
 from covtest.reporting._result import Result
@@ -183,6 +184,8 @@ class BaseTest(BaseEstimator, ABC):
         value: Any,
         groups: Any = None,
         covariates: Any = None,
+        *,
+        aggregate: str | Callable[..., float] | None = None,
         **params: Any,
     ) -> Self:
         """Fit the test to data with one row per subject and variable.
@@ -196,6 +199,8 @@ class BaseTest(BaseEstimator, ABC):
             text as numbers, with a warning if H0 depends on an order that the data do not fix.
         groups, covariates : column name or list of them, optional
             Constant within each subject. Only `MANCOVA` and `RepeatedMeasures` take covariates.
+        aggregate : {"mean", "median"} or callable, optional
+            Makes one value of several rows, such as trials, for the same subject and variable.
         **params
             The test's parameters.
 
@@ -204,7 +209,8 @@ class BaseTest(BaseEstimator, ABC):
         The fitted test.
         """
         test = cls(**params)
-        wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks)
+        trials = Trials(aggregate, test.nan_policy)
+        wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks, trials)
         sample = test._read(wide.values, wide.groups, wide.covariates)
         notes = [*wide.notes, *sample.notes]
         return test._fit(replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True))

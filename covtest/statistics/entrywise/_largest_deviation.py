@@ -73,11 +73,15 @@ class LargestDeviation(Statistic):
         return Drawn(simulate(self), self.z.ravel())
 
     def from_limit(self, rng: np.random.Generator, size: int) -> Array:
+        return self._deviations(rng, size).reshape(-1, size).max(axis=0)
+
+    def _deviations(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw the size of each contrast's error, in its standard deviations."""
         k, n_groups, _ = self.estimates.root.shape
         errors = self.estimates.root.reshape(k, -1).T @ normals(rng, (k, size))
         deviations = (self.weights @ errors.reshape(n_groups, -1)).reshape(*self.se.shape, size)
         deviations *= self._inverse_se
-        return np.abs(deviations, out=deviations).reshape(-1, size).max(axis=0)
+        return np.abs(deviations, out=deviations)
 
     def _block_size(self, scheme: str | None) -> int:
         return block_size(self.se.size + self.estimates.values.size, self.estimates.root.size)
@@ -132,3 +136,13 @@ class LargestDeviation(Statistic):
             return root.T @ root, math.sqrt(-2 * math.log(alpha))
         df = max(float(self.df[comparison, entry].min()), 2.0)  # Hotelling's T² in two dimensions
         return root.T @ root, math.sqrt(2 * df / (df - 1) * special.fdtri(2, df - 1, 1 - alpha))
+
+
+class LargestT(LargestDeviation):
+    """The same where all contrasts of an entry share one estimate of its variance: the tests of Tukey and Dunnett."""
+
+    def from_limit(self, rng: np.random.Generator, size: int) -> Array:
+        assert self.df is not None
+        largest, df = self._deviations(rng, size).max(axis=0), self.df.flat[0]
+        t = (largest / np.sqrt(rng.chisquare(df, largest.shape) / df)).max(axis=0)
+        return -special.ndtri(special.stdtr(df, -t))

@@ -27,9 +27,9 @@ class TermEffect:
     """
 
     def __init__(
-        self, fit: Regression, covariance: Sandwich, rows: Array, within: Array | None, target: Array | None
+        self, fit: Regression, sandwich: Sandwich | None, rows: Array, within: Array | None, target: Array | None
     ) -> None:
-        self.fit, self.design, self.covariance = fit, fit.design, covariance
+        self.fit, self.design, self._sandwich = fit, fit.design, sandwich
         effects, residuals = fit.effects, fit.residuals
         if within is not None:
             effects, residuals = effects @ within.T, np.tensordot(residuals, within, (2, 1))
@@ -61,6 +61,18 @@ class TermEffect:
         """The mean over the outcomes."""
         hypothesis, error = self.sums_of_squares
         return snap(float(np.mean(hypothesis / (hypothesis + error))))
+
+    @property
+    def generalized_eta_squared(self) -> float:
+        """The same with the errors of all terms within subjects, as if no factor were merely observed."""
+        hypothesis, error = self.sums_of_squares[0], self.fit.residuals[:, 0].size  # their mean square is 1
+        return snap(float(np.mean(hypothesis / (hypothesis + error))))
+
+    @property
+    def covariance(self) -> Sandwich:
+        """The sandwich, which only the robust statistics need."""
+        assert self._sandwich is not None
+        return self._sandwich
 
     def covariance_rows(self) -> Iterator[Array]:
         """Yield chunks (rows, rank, columns), whose scatter is the covariance of `value`."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from covtest.numerics._arrays import Array, compress, reciprocal, row_dots
-from covtest.numerics._limits import check_floats
+from covtest.numerics._limits import MAX_FLOATS, check_floats, slices
 from covtest.numerics._refusals import Cause
 from covtest.statistics.linear._design import Design
 from covtest.statistics.linear._regression import Combinations
@@ -21,10 +21,13 @@ HC_WEIGHTS: dict[str, Callable[[Array, int], Array]] = {
 
 
 class Sandwich:
-    """Σ w a a' ⊗ u u' over the rows, with a a row's weights in the estimates, u its residuals and w `weights`."""
+    """Σ w a a' ⊗ u u' over the rows, with a a row's weights in the estimates, u its residuals and w `weights`.
 
-    def __init__(self, design: Design, kind: str) -> None:
-        self.design, self.name = design, f"{kind} sandwich"
+    Degrees of freedom are Welch's if each cell `has_own_mean`, and otherwise Bell and McCaffrey's.
+    """
+
+    def __init__(self, design: Design, kind: str, has_own_mean: bool) -> None:
+        self.design, self.name, self.has_own_mean = design, f"{kind} sandwich", has_own_mean
         self.weights = HC_WEIGHTS[kind](design.leverage, len(design.triangle))
 
     def rows(self, on_basis: Array, residuals: Array) -> Iterator[Array]:
@@ -41,18 +44,32 @@ class Sandwich:
         chunks = self.rows(np.eye(len(self.design.triangle)), found.fit.residuals.swapaxes(1, 2).reshape(n, -1))
         return compress((chunk.reshape(-1, width) for chunk in chunks), n, width).reshape(-1, *found.values.shape)
 
-    def errors(self, found: Combinations) -> tuple[Array, Array]:
-        """Return standard errors, in the outcomes' units, and Satterthwaite's degrees of freedom.
+    def errors(self, found: Combinations) -> Array:
+        """Return standard errors, in the outcomes' units."""
+        return np.sqrt(sum(share for _, share, _, _ in self._by_cell(found))) * found.fit.scale
 
-        Each cell's share of a variance has (Σ a²)² / Σ a⁴ × (1 - mean leverage) degrees of freedom. For differences
-        of plain means that is Welch's formula.
-        """
+    def freedom(self, found: Combinations) -> Array:
+        freedom = self._welch(found) if self.has_own_mean else self._bell_mccaffrey(found)[:, None]
+        return np.broadcast_to(np.clip(freedom, 1.0, self.design.freedom), found.offset.shape)
+
+    def _welch(self, found: Combinations) -> Array:
+        """Each cell's share of a variance has (Σ a²)² / Σ a⁴ × (1 - mean leverage) degrees of freedom."""
         variances, spread = np.zeros((2, *found.offset.shape))
         for span, share, second, fourth in self._by_cell(found):
             variances += share
             spread += share**2 * (fourth * reciprocal(second**2) / (1 - self.design.leverage[span].mean()))[:, None]
-        freedom = np.clip(variances**2 * reciprocal(spread), 1.0, self.design.freedom)
-        return np.sqrt(variances) * found.fit.scale, freedom
+        return variances**2 * reciprocal(spread)
+
+    def _bell_mccaffrey(self, found: Combinations) -> Array:
+        """With c = w a², it is (Σ c (1 - h))² / (Σ c² (1 - 2h) + Σ c_i c_j H_ij²)."""
+        (m, _, t), Q, leverage = found.on_basis.shape, self.design.basis, self.design.leverage
+        freedom = np.empty(m)
+        for part in slices(m, len(Q) * t, MAX_FLOATS // 8):
+            own = Q @ found.on_basis[part]
+            c = row_dots(own, own) * self.weights
+            c *= reciprocal(c.max(axis=1, keepdims=True))
+            freedom[part] = (c @ (1 - leverage)) ** 2 * reciprocal(c**2 @ (1 - 2 * leverage) + _hat_squares(Q, c))
+        return freedom
 
     def _by_cell(self, found: Combinations) -> Iterator[tuple[slice, Array, Array, Array]]:
         """Yield each cell's rows, its share of the variances, Σ a² and Σ a⁴."""
@@ -71,3 +88,11 @@ class Sandwich:
             if rows.stop == (span := self.design.spans[cell]).stop:
                 yield span, share, second, fourth
                 share, (second, fourth) = np.zeros(share.shape), np.zeros((2, m))
+
+
+def _hat_squares(Q: Array, c: Array) -> Array:
+    """Return Σ c_i c_j H_ij² for each row of c: as |Q' diag(c) Q|², or in a large model by pieces of H."""
+    n, p = Q.shape
+    if len(c) * p * p <= n * (p + len(c)):
+        return np.array([np.sum(((Q.T * row) @ Q) ** 2) for row in c])
+    return np.sum([row_dots(c[:, rows], c @ np.square(Q @ Q[rows].T)) for rows in slices(n, n, least=64)], axis=0)

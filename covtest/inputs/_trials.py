@@ -1,0 +1,42 @@
+"""Several rows of long data for one subject and variable, made into one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covtest._messages import choose
+from covtest.numerics._arrays import Array
+
+_NAMED = ("mean", "median")
+
+
+@dataclass(frozen=True)
+class Trials:
+    """How to `aggregate` a cell's rows, if at all. A missing value leaves its cell missing, unless it is omitted."""
+
+    aggregate: Any
+    nan_policy: str
+
+    def combined(self, values: Array, cells: Array) -> tuple[Array, list[str]]:
+        """Return a row for each of the `cells`, in order of first appearance, and a note that says what it is."""
+        if (how := self.aggregate) is None:
+            return values, []
+        name = "aggregate" if callable(how) else choose("aggregate", how, _NAMED)
+        frame = pd.DataFrame(values)
+        by_cell, is_missing = frame.groupby(cells, sort=False), frame.isna()
+        found = by_cell.agg(lambda trials: _one_number(how, trials.dropna())) if callable(how) else by_cell.agg(name)
+        if choose("nan_policy", self.nan_policy, ("raise", "omit")) == "raise":
+            found = found.mask(is_missing.groupby(cells, sort=False).any())
+        counts = by_cell.size()
+        rows = f"{counts.min()} to {counts.max()}" if counts.min() < counts.max() else str(counts.max())
+        lost = f", less {count:,} missing value(s) in all" if (count := int(is_missing.to_numpy().sum())) else ""
+        return found.to_numpy(float), [f"Each value is the {name} of {rows} row(s){lost}."]
+
+
+def _one_number(function: Any, trials: pd.Series) -> float:
+    value = function(trials) if len(trials) else np.nan
+    if np.ndim(value):
+        raise ValueError(f"aggregate must return one number for a cell's values; got shape {np.shape(value)}.")
+    return float(value)
