@@ -42,6 +42,9 @@ def fitted_tests():
         tests["names"] = ct.RepeatedMeasures(within={"of": ["hue", "alcohol", "ash"]}, statistic="f").fit(X)
         tests["mauchly"] = ct.MauchlyTest(within={"of": 3}).fit(X)
         tests["homogeneity"] = ct.HomogeneityTest(resampler=ct.Permutation(99), **seed).fit(X, groups)
+    if hasattr(Scenario, "with_gaps"):
+        holed = X.mask(np.arange(X.size).reshape(X.shape) % 11 == 0)
+        tests["gaps"] = ct.RepeatedMeasures(nan_policy="keep", cov_type="pooled", **seed).fit(holed, groups)
     return tests
 
 

@@ -29,6 +29,8 @@ PRINTS = {
     "reports": "MANCATS =",
     "plots": "The pictures are in",
     "models": "Greenhouse-Geisser",
+    "gaps": "keep, pooled",
+    "dropouts": "Subjects observed",
     "doubts": "plain combination",
     "sight": "crabs by sex",
     "small_groups": "Jackknife",

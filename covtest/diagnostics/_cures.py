@@ -31,6 +31,7 @@ _CURES = {
     Cause.MANY_DRAWS: "Lower n_resamples.",
     Cause.MANY_CONTRASTS: "Compare with a control, or give weights or a trend.",
     Cause.MODEL_MATRIX: "Use a model with fewer terms or levels.",
+    Cause.GAPS: "Drop the columns with most gaps, or one of any that are linearly dependent.",
     Cause.FEW_DRAWS: "Raise n_resamples.",
     Cause.NO_CONVERGENCE: "Give n_resamples, so that it is simulated.",
 }

@@ -7,6 +7,7 @@ from scipy import linalg
 
 from covtest._messages import Doubt
 from covtest.diagnostics._cures import exists
+from covtest.diagnostics._gap_notes import gap_notes, gap_test_notes
 from covtest.diagnostics._question_notes import origin_notes, trend_notes
 from covtest.numerics._arrays import Array, matrix_power, row_dots, scatter
 from covtest.numerics._shapes import pooled_skewness
@@ -38,6 +39,11 @@ def linear_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
     if leverage.max() > _HIGH_LEVERAGE and not term.problem.is_pooled:
         notes.append(Doubt(high_leverage(term.sample, leverage, _HIGH_LEVERAGE)))
     notes += trend_notes(term.problem, term.question.hypothesis) + origin_notes(term.problem.model)
+    if term.sample.has_gaps:
+        notes += gap_test_notes(term.problem, kind)
+        if term.problem.is_pooled:
+            return notes
+        return notes + _size_notes(term, verdict, kind) + (_combination_notes(term, verdict) if kind != "wald" else [])
     if isinstance(statistic, ClassicalStatistic | UnivariateF | PooledSum):
         notes.append(
             "This statistic assumes normal errors with one covariance matrix for all groups; the default does not."
@@ -106,8 +112,11 @@ def _combination_notes(term: TermProblem, verdict: Verdict) -> list[str]:
 def freedom_notes(problem: ModelProblem, freedom: Array) -> list[str]:
     """Say what intervals assume, or that the sandwich leaves them few degrees of freedom."""
     design = problem.fit.design
+    of_gaps = gap_notes(problem) if problem.sample.has_gaps else []
     if problem.is_pooled:
-        return ["The errors are taken to be normal, and to vary alike in all groups."]
+        return ["The errors are taken to be normal, and to vary alike in all groups.", *of_gaps]
+    if of_gaps:
+        return of_gaps
     lost = f"The sandwich leaves as few as {freedom.min():.1f} of the model's {design.freedom} degrees of freedom"
     if max(design.sizes) == 1:
         return [Doubt(f"{_ONE_ROW_EACH} {lost}. {_BLOCKS}")]

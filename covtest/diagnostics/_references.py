@@ -4,6 +4,7 @@ from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._gap_statistics import JackknifeTerm, MixedWald
 from covtest.statistics.linear._pooled import PooledSum
 
 COVARIANCES = (
@@ -27,6 +28,8 @@ ZIMMERMANN = (
     "arXiv:1902.10195"
 )
 COSINES = "Wu, Weng, Wang, Wang and Liu (2018). Test of covariance and correlation matrices. arXiv:1812.01172"
+MIXED_MODEL = "Mallinckrodt et al. (2008). Drug Information Journal 42, 303-319."
+CONDITIONAL_MEANS = "Wolbers et al. (2022). Pharmaceutical Statistics. doi:10.1002/pst.2234"
 SHIPLEY = "Shipley (2000). doi:10.1023/A:1008943611855"
 MAX_T = (
     "Westfall and Young (1993). Resampling-based multiple testing: Examples and methods for p-value adjustment. Wiley."
@@ -65,6 +68,10 @@ def matrix_references(hypothesis: Hypothesis, is_correlation: bool, scheme: str 
 
 def mean_references(verdict: Verdict, is_published: bool) -> tuple[str, ...]:
     """Cite nothing for a textbook F."""
+    if isinstance(verdict.statistic, MixedWald):
+        return (MIXED_MODEL,)
+    if isinstance(verdict.statistic, JackknifeTerm):
+        return CONDITIONAL_MEANS, _OWN.format("the test with gaps")
     if isinstance(verdict.statistic, ClassicalStatistic | UnivariateF):
         return ()
     is_published = is_published and not isinstance(verdict.statistic, PooledSum)

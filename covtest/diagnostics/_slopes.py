@@ -18,7 +18,7 @@ def slope_notes(problem: ModelProblem) -> list[str]:
     common = [t for t in model.terms if len(t.variables) == 1 and t.covariates and not model.containing(t)]
     factors = [t for t in model.terms if len(t.variables) == 1 and t.factors]
     added = len(model.columns(factors)) * len(model.columns(common))
-    if not 0 < sum(sizes) * added**2 <= _MOST_SCREENED:
+    if problem.sample.has_gaps or not 0 < sum(sizes) * added**2 <= _MOST_SCREENED:
         return []
     coding = np.repeat(model.cell_means[:, model.columns(factors)], sizes, axis=0)
     covariates = np.hstack([model.covariates[term.name].values for term in common])

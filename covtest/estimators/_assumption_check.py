@@ -123,7 +123,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = isinstance(self.test, BaseTest) and self.test.nan_policy == "omit"
+        tags.input_tags.allow_nan = isinstance(self.test, BaseTest) and get_tags(self.test).input_tags.allow_nan
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

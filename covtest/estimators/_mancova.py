@@ -100,7 +100,7 @@ class MANCOVA(MeansTest):
         return resolve_hypothesis(self.hypothesis, len(problem.sample.sizes), correlation=True)[0]
 
     def _test(self, sample: Sample) -> Result:
-        problem = self._problem(sample)
+        problem = self._kept_problem(sample)
         hypothesis = self._resolved(problem)
         result = self._answer(problem, ask(problem, hypothesis))
         notes = [*result.notes, *slope_notes(problem)]

@@ -121,7 +121,7 @@ class RepeatedMeasures(MeansTest):
 
     def _test(self, sample: Sample) -> Result:
         self._layout = read_within(self.within, sample)
-        problem = self._problem(sample)
+        problem = self._kept_problem(sample)
         return self._answer(problem, ask(problem, self._resolved(problem)))
 
     def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> RepeatedMeasuresResult:

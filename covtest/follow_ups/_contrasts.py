@@ -1,7 +1,7 @@
 """Simultaneous contrasts: one mechanism for covariances, correlations and adjusted means."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.reporting import _heatmaps
-from covtest.reporting._blocks import Column, Display
+from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._interval_plots import RATIO
 from covtest.reporting._table import ContrastTable
@@ -74,7 +74,11 @@ def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: in
     values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, verdict.pvalues], strict=True))
     how = f"Intervals and p-values hold for all rows at once ({family.method}{verdict.method}, seed {verdict.seed})."
     title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
-    return tabulated(family, title, values, how, verdict.at_floor(verdict.pvalues))
+    table = tabulated(family, title, values, how, verdict.at_floor(verdict.pvalues))
+    # These intervals are no t times the error, so printing it would mislead.
+    columns = dict(table._display.columns)
+    columns.update(dict.fromkeys(family.errors, HIDDEN))
+    return table._shown(replace(table._display, columns=columns))
 
 
 def tabulated(

@@ -105,6 +105,8 @@ def line_plot(
     center, slope = AT_THE_MEANS, Point(slopes=frozenset([covariate]))
     (shown, levels, means), (_, _, slopes) = (_cell_weights(problem, names, point) for point in (center, slope))
     lines: dict[Hashable, Line] = {}
+    is_missing = np.isnan(problem.sample.values[:, problem.within.order]).reshape(fit.residuals.shape)
+    observed = np.where(is_missing, np.nan, fit.residuals)
     for level, mean, rise in zip(levels, means, slopes, strict=True):
         fixed = dict(zip(shown, level, strict=True))
         rows = np.repeat(at_levels(problem.model.cells, problem.model.factors, fixed), problem.sample.sizes)
@@ -116,9 +118,7 @@ def line_plot(
             found.estimates, problem.covariance.errors(found), problem.covariance.freedom(found), alpha
         )
         at_mean, by_unit = Combinations(fit, np.array([mean, rise])).estimates
-        residuals = fit.residuals[rows][..., at_levels(problem.within.cells, problem.within.factors, fixed)].mean(
-            axis=2
-        )
+        residuals = observed[rows][..., at_levels(problem.within.cells, problem.within.factors, fixed)].mean(axis=2)
         points = at_mean + np.outer(x[rows] - x.mean(), by_unit) + residuals * fit.scale
         lines[level] = Line(along, found.estimates, bounds["lower"], bounds["upper"], x[rows], points)
     title = f"Fitted lines with pointwise {100 * (1 - alpha):g}% bands"

@@ -79,7 +79,8 @@ def _family(
     estimates, df = Estimates(found.values, covariance.root(found), None), covariance.freedom(found)
     # Contrasts of several combinations of occasions have as many variances, for which one t would be liberal.
     of_occasions = found.on_basis.reshape(-1, len(problem.within.cells))
-    kind = LargestT if problem.is_pooled and np.linalg.matrix_rank(of_occasions, rtol=1e-9) == 1 else LargestDeviation
+    is_classical = problem.is_pooled and not problem.sample.has_gaps
+    kind = LargestT if is_classical and np.linalg.matrix_rank(of_occasions, rtol=1e-9) == 1 else LargestDeviation
     statistic = kind(estimates, found.weights, target / fit.scale - found.offset, fit.design.sizes, df)
     notes = [*(f"The estimates compare slopes on {name}." for name in slopes), *notes]
     return Family(
@@ -88,7 +89,7 @@ def _family(
         compared,
         list(map(column_text, problem.within.outcomes)),
         fit.scale,
-        notes=notes + freedom_notes(problem, df) + interval_notes(found),
+        notes=notes + freedom_notes(problem, df) + ([] if problem.sample.has_gaps else interval_notes(found)),
         kind="mean",
         method=f"{covariance.name}, ",
         errors={"standard_error": (statistic.se * fit.scale).ravel(), "df": df.ravel()},

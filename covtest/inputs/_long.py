@@ -55,7 +55,7 @@ def read_long(
     )
     cells = subjects.codes * len(variables.levels) + variables.codes
     firsts = np.flatnonzero(~pd.Index(cells).duplicated())
-    _check_roles(subjects.take(firsts), [key.take(firsts) for key in within], variables.take(firsts))
+    _check_roles(subjects.take(firsts), [key.take(firsts) for key in within], variables.take(firsts), trials.policy)
     outcomes, notes = with_ordinal_codes(outcomes) if ordinal else (outcomes, [])
     numbers, of_trials = trials.combined(to_numbers(outcomes), cells)
     wide = np.full((len(subjects.levels), len(outcomes.names), len(variables.levels)), np.nan)
@@ -123,8 +123,8 @@ def _check_no_duplicates(table: Table, subjects: Factor, variables: Factor) -> N
     )
 
 
-def _check_roles(subjects: Factor, within: list[Factor], variables: Factor) -> None:
-    """Refuse roles that leave next to no subject complete. No policy for missing values would mend that."""
+def _check_roles(subjects: Factor, within: list[Factor], variables: Factor, policy: str) -> None:
+    """Refuse roles that leave next to no subject complete. Dropping the others would not mend that."""
     rows = np.bincount(subjects.codes)
     if np.sum(rows == len(variables.levels)) >= min(2, len(subjects.levels)):
         return
@@ -136,6 +136,8 @@ def _check_roles(subjects: Factor, within: list[Factor], variables: Factor) -> N
     for key in within:
         if len(key.levels) > 1 and (pd.Series(key.codes).groupby(subjects.codes).nunique() == 1).all():
             raise ValueError(f"Each subject has one level of {key.name!r}. Move it from variable= to groups=.")
+    if policy == "keep":
+        return
     counts = np.bincount(variables.codes)
     rarest = listing(
         (f"{variables.levels[k]!r} ({counts[k]})" for k in np.argsort(counts, kind="stable")), quote=False, most=4

@@ -1,29 +1,43 @@
-"""Missing values: refused with their counts, or dropped as whole rows and reported."""
+"""Missing values: refused with their counts, dropped as whole rows and reported, or kept as gaps."""
 
 from collections import Counter
 from collections.abc import Hashable
 
 import numpy as np
 
-from covtest._messages import Doubt, label_text, listing
+from covtest._messages import Doubt, choose, label_text, listing
 from covtest.inputs._covariates import Covariate
 from covtest.inputs._factors import Factor
 from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
+from covtest.numerics._leavers import unlike_the_rest
+
+_CLEARLY, _VISIBLY = 0.01, 0.3  # a p-value, and a difference in standard deviations
+
+
+def read_policy(nan_policy: object, gaps: bool = False) -> str:
+    """Return the policy for missing values. Only some tests can keep `gaps`."""
+    policy = choose("nan_policy", nan_policy, ("raise", "omit", "keep"))
+    if policy == "keep" and not gaps:
+        raise ValueError("nan_policy='keep' is for RepeatedMeasures and MANCOVA. Here, 'omit' drops rows with gaps.")
+    return policy
 
 
 def incomplete_rows(
-    values: Array, table: Table, factors: list[Factor], covariates: list[Covariate], policy: str
+    values: Array, table: Table, factors: list[Factor], covariates: list[Covariate], policy: str, gaps: bool
 ) -> Array:
-    """Flag the rows with a missing value, label or covariate, if the policy allows any."""
+    """Flag the rows that the policy drops for a missing value, label or covariate, if it allows any."""
     holes = np.isnan(values)
     others = [(f.name, f.codes < 0) for f in factors] + [(c.name, c.missing) for c in covariates]
     if not holes.any() and not any(flags.any() for _, flags in others):
         return np.zeros(len(values), dtype=bool)
     columns = [*zip(table.names, holes.T, strict=True), *others]
     incomplete = np.any([flags for _, flags in columns], axis=0)
+    useless = np.any([holes.all(axis=1), *(flags for _, flags in others)], axis=0)
     if policy == "omit" and not incomplete.all():
         return incomplete
+    if policy == "keep" and not holes[~useless].all(axis=0).any():
+        return useless
     counts = listing((f"{name!r}: {flags.sum()}" for name, flags in columns if flags.any()), quote=False, most=12)
     message = f"{incomplete.sum()} of {len(values)} rows have missing values (NaN). By column: {counts}."
     message += f" They are {listing(table.row_names()[incomplete].tolist(), most=5)}."
@@ -31,9 +45,33 @@ def incomplete_rows(
         message += f" {blank} of the rows are wholly empty, as blank rows of a spreadsheet are."
     if empty := [name for name, flags in columns if flags.all()]:
         raise ValueError(f"{message} Column {listing(empty)} is empty: drop it.")
+    can_keep = gaps and policy != "keep" and (incomplete & ~useless).any()
+    keep = " Pass nan_policy='keep' to use every observed value." if can_keep else ""
     if incomplete.all():
-        raise ValueError(f"{message} No row is complete: drop the columns with most gaps, or impute them.")
-    raise ValueError(f"{message} Pass nan_policy='omit' to drop these rows, or impute them first.")
+        raise ValueError(f"{message} No row is complete: drop the columns with most gaps, or impute them.{keep}")
+    raise ValueError(f"{message} Pass nan_policy='omit' to drop these rows, or impute them first.{keep}")
+
+
+def unlike_notes(
+    values: Array, names: list[Hashable], factors: list[Factor], incomplete: Array, gaps: bool
+) -> list[str]:
+    """Warn if the rows that are dropped for their gaps differ from the others in the values that they have."""
+    if not incomplete.any():
+        return []
+    codes = np.column_stack([np.zeros(len(values), int), *(factor.codes for factor in factors)])
+    rows = (codes >= 0).all(axis=1) & (~incomplete | np.isnan(values).any(axis=1)) & ~np.isinf(values).any(axis=1)
+    found = unlike_the_rest(
+        values[rows], np.unique(codes[rows], axis=0, return_inverse=True)[1].ravel(), incomplete[rows]
+    )
+    if found.pvalue > _CLEARLY or abs(found.size) < _VISIBLY:
+        return []
+    return [
+        Doubt(
+            f"The dropped rows differ from those that are kept, by {abs(found.size):.1f} standard deviations in "
+            f"{names[found.column]!r}. The result may hold only for subjects without gaps."
+            + (" nan_policy='keep' uses every observed value." if gaps else "")
+        )
+    ]
 
 
 def dropped_by_group(factors: list[Factor], incomplete: Array) -> dict[Hashable, int]:

@@ -89,7 +89,7 @@ def _real(value: Any, name: Hashable) -> float:
 
 def check_magnitudes(values: Array, names: list[Hashable]) -> None:
     """Refuse infinities, and numbers whose squares a float cannot hold."""
-    peak = np.maximum(values.max(axis=0), -values.min(axis=0))
+    peak = np.maximum(np.fmax.reduce(values), -np.fmin.reduce(values))
     if np.isinf(peak).any():
         columns = listing(names[j] for j in np.flatnonzero(np.isinf(peak)))
         raise ValueError(f"Column {columns} holds infinity. Correct those values, or replace them with NaN.")

@@ -10,10 +10,10 @@ import pandas as pd
 
 from covtest._labels._frames import split_groups
 from covtest._labels._order import embedded_numbers
-from covtest._messages import choose, column_text, listing
+from covtest._messages import column_text, listing
 from covtest.inputs._covariates import Covariate, read_covariates
 from covtest.inputs._factors import TWO_SAMPLES, Factor, categorical_orders, cross, read_factors
-from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows
+from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows, read_policy, unlike_notes
 from covtest.inputs._numbers import FROM_MATRICES, check_magnitudes, check_not_a_matrix, to_numbers, with_ordinal_codes
 from covtest.inputs._sample import Sample
 from covtest.inputs._stacking import per_group_tables, stack, stacked_factors
@@ -30,18 +30,21 @@ def read_sample(
     *,
     ordinal: bool = False,
     complete: bool = True,
+    gaps: bool = False,
 ) -> Sample:
     """Validate the data, and sort its complete rows by group.
 
     With `ordinal`, only ranks will be used. With `complete`, every combination of the factors must have rows.
+    With `gaps`, the policy may be to keep rows that lack some outcomes.
     """
-    policy = choose("nan_policy", nan_policy, ("raise", "omit"))
+    policy = read_policy(nan_policy, gaps)
     whole, table, factors, extras = _roles(X, groups, covariates)
     table, notes = with_ordinal_codes(table) if ordinal else (table, [])
     values = to_numbers(table)
     check_not_a_matrix(values, "X")
 
-    incomplete = incomplete_rows(values, table, factors, extras, policy)
+    incomplete = incomplete_rows(values, table, factors, extras, policy, gaps)
+    notes += unlike_notes(values, table.names, factors, incomplete, gaps) if policy == "omit" else []
     dropped, kept = dropped_by_group(factors, incomplete), np.flatnonzero(~incomplete)
     factors = [factor.take(kept) for factor in factors]
     codes, labels = cross(factors, len(kept), complete)

@@ -102,7 +102,7 @@ class Groups:
 
 @dataclass(frozen=True)
 class Sample(Groups):
-    """Finite float64 rows, sorted by group, in memory of their own.
+    """Float64 rows, sorted by group, in memory of their own. They are finite, unless gaps were to be kept.
 
     Attributes
     ----------
@@ -127,6 +127,10 @@ class Sample(Groups):
     @property
     def predictors(self) -> list[str]:
         return [*self.factors, *self.covariate_sources]
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return bool(np.isnan(self.values).any())
 
     @property
     def input_names(self) -> list[Hashable]:
@@ -164,7 +168,12 @@ class Sample(Groups):
         return math.ldexp(1.0, math.frexp(max(moments.sd.max() for moments in self.moments))[1])
 
     def unit_notes(self, alternative: str) -> list[str]:
-        return dominance_notes(np.max([moments.sd for moments in self.moments], axis=0), self, alternative)
+        sd = np.nanstd(self.values, axis=0) if self.has_gaps else np.max([group.sd for group in self.moments], axis=0)
+        return dominance_notes(sd, self, alternative)
+
+    def observed_counts(self) -> Array:
+        """Return how many rows of each group have a value in each column."""
+        return np.array([np.sum(~np.isnan(self.values[rows]), axis=0) for rows in spans(self.sizes)])
 
     def dependence(self) -> str:
         """Name dependent columns in the first group that has rows enough to show them, if any."""

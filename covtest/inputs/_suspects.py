@@ -94,7 +94,7 @@ def _constant_within_groups(values: Array, sizes: Sequence[int]) -> list[int]:
 
 def missing_code_notes(values: Array, names: list[Hashable]) -> list[str]:
     """Warn of values such as -999 or 99 that lie far outside the rest of their column."""
-    ends = np.array([values.min(axis=0), values.max(axis=0)])
+    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
     candidates = np.flatnonzero((ends[..., None] == _CODES).any(axis=(0, 2))).tolist()
     found = {j: codes for j in candidates if (codes := _missing_codes(values[:, j]))}
     if not found:
@@ -110,7 +110,7 @@ def missing_code_notes(values: Array, names: list[Hashable]) -> list[str]:
 
 
 def _missing_codes(column: Array) -> list[float]:
-    found = []
+    found, column = [], column[~np.isnan(column)]
     for code, count in zip(*np.unique(column[np.isin(column, _CODES)], return_counts=True), strict=True):
         rest = column[~np.isin(column, _LONG_CODES if abs(code) > 9 else _CODES)]
         if len(rest) >= 5 and np.ptp(rest) and _stands_apart(code, count, rest):

@@ -14,10 +14,10 @@ _NAMED = ("mean", "median")
 
 @dataclass(frozen=True)
 class Trials:
-    """How to `aggregate` a cell's rows, if at all. A missing value leaves its cell missing, unless it is omitted."""
+    """How to `aggregate` a cell's rows, if at all. A missing value is left out, unless the `policy` is to raise."""
 
     aggregate: Any
-    nan_policy: str
+    policy: str
 
     def combined(self, values: Array, cells: Array) -> tuple[Array, list[str]]:
         """Return a row for each of the `cells`, in order of first appearance, and a note that says what it is."""
@@ -27,7 +27,7 @@ class Trials:
         frame = pd.DataFrame(values)
         by_cell, is_missing = frame.groupby(cells, sort=False), frame.isna()
         found = by_cell.agg(lambda trials: _one_number(how, trials.dropna())) if callable(how) else by_cell.agg(name)
-        if choose("nan_policy", self.nan_policy, ("raise", "omit")) == "raise":
+        if self.policy == "raise":
             found = found.mask(is_missing.groupby(cells, sort=False).any())
         counts = by_cell.size()
         rows = f"{counts.min()} to {counts.max()}" if counts.min() < counts.max() else str(counts.max())

@@ -26,6 +26,7 @@ class Cause(Enum):
     MANY_DRAWS = auto()
     MANY_CONTRASTS = auto()
     MODEL_MATRIX = auto()
+    GAPS = auto()
     FEW_DRAWS = auto()
     NO_CONVERGENCE = auto()
 

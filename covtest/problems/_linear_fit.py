@@ -8,6 +8,7 @@ from covtest.inputs._layout import Within
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
 from covtest.numerics._refusals import DependentColumn
+from covtest.problems._gap_fit import gap_fit
 from covtest.statistics.linear._design import Design
 from covtest.statistics.linear._regression import Regression
 
@@ -25,10 +26,14 @@ def checked_fit(sample: Sample, model: Model, within: Within, is_pooled: bool) -
         design = Design(*model.matrix(sample.sizes), sample.sizes)
     except DependentColumn as error:
         raise ValueError(_dependence(model, error)) from None
-    if not is_pooled:
+    if not is_pooled and not sample.has_gaps:
         _require_residuals(sample, model, design)
     values = sample.values if within.order == sorted(within.order) else sample.values[:, within.order]
-    fit = Regression(design, values.reshape(n, len(within.outcomes), -1))
+    outcomes = values.reshape(n, len(within.outcomes), -1)
+    if sample.has_gaps:
+        fit: Regression = gap_fit(sample, design, outcomes, within.order, is_pooled, model.has_cell_means)
+    else:
+        fit = Regression(design, outcomes)
     if fit.is_exact.any():
         names = listing(within.outcomes[j] for j in np.flatnonzero(fit.is_exact))
         raise ValueError(

@@ -21,6 +21,7 @@ from covtest.problems._grid import AT_THE_MEANS, Point
 from covtest.problems._group_matrices import MatrixOfRows
 from covtest.problems._linear_fit import checked_fit
 from covtest.reporting._frames import GroupMatrices
+from covtest.statistics.linear._gaps import GapFit
 from covtest.statistics.linear._pooled import Pooled
 from covtest.statistics.linear._regression import Combinations, Regression
 from covtest.statistics.linear._sandwich import HC_WEIGHTS, Sandwich
@@ -57,7 +58,9 @@ class ModelProblem:
         return checked_fit(self.sample, self.model, self.within, self.is_pooled)
 
     @cached_property
-    def covariance(self) -> Sandwich | Pooled:
+    def covariance(self) -> Sandwich | Pooled | GapFit:
+        if isinstance(self.fit, GapFit):
+            return self.fit
         design = self.fit.design
         return Pooled(design) if self.is_pooled else Sandwich(design, self.cov_type, self.model.has_cell_means)
 
@@ -85,6 +88,10 @@ class ModelProblem:
 
     def residual_covariances(self, is_published: bool = False) -> GroupMatrices:
         """Return each cell's, over n - 1 or, as Zimmermann et al. do, over n - 1 less the covariates."""
+        if isinstance(self.fit, GapFit):
+            scale, back = self.fit.by_column().scale, np.argsort(self.within.order)
+            matrices = (self.fit.matrices * np.outer(scale, scale))[:, back[:, None], back]
+            return GroupMatrices(self.sample.labels, self.sample.variables, list(matrices))
         sample, lost = self.sample, len(self.sample.covariate_names) if is_published and not self.is_pooled else 0
         sources = [
             MatrixOfRows("covariance", self.residuals[cell], (n - 1) / (n - 1 - lost) if lost else 1.0)

@@ -14,11 +14,17 @@ from covtest.numerics._statistic import Statistic
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import Question
 from covtest.statistics.linear._classical import CLASSICAL, ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._conditional_means import ConditionalMeans
 from covtest.statistics.linear._effect import TermEffect
+from covtest.statistics.linear._gap_statistics import GapEffect, JackknifeTerm, MixedWald
+from covtest.statistics.linear._gaps import GapFit
 from covtest.statistics.linear._mancats import MANCATS, CellWald
+from covtest.statistics.linear._mixed_model import MixedModel
 from covtest.statistics.linear._pooled import PooledSum, PooledWald
 from covtest.statistics.linear._sandwich import Sandwich
 from covtest.statistics.linear._term_statistics import TermATS, TermMANCATS, TermWald
+
+_ROBUST = {"ats": TermATS.name, "mancats": MANCATS.name, "wald": TermWald.name}
 
 
 class NoStatistic(ValueError):
@@ -31,10 +37,13 @@ class TermProblem:
     def __init__(self, problem: ModelProblem, question: Question) -> None:
         self.problem, self.question, self.sample = problem, question, problem.sample
         self.is_published, c = problem.is_published(question.hypothesis), len(self.sample.covariate_names)
-        if self.is_published and not problem.is_pooled:  # each cell pays for all slopes
+        if self.is_published and not (problem.is_pooled or self.sample.has_gaps):  # each cell pays for all slopes
             self.sample.require_rows(c + 2, f" with {c} covariate(s)" if c else "")
-        sandwich = problem.covariance if isinstance(problem.covariance, Sandwich) else None
-        self.effect = TermEffect(problem.fit, sandwich, question.rows, question.within, question.target)
+        asked, covariance = (question.rows, question.within, question.target), problem.covariance
+        if isinstance(covariance, GapFit):
+            self.effect: TermEffect = GapEffect(covariance, *asked)
+        else:
+            self.effect = TermEffect(problem.fit, covariance if isinstance(covariance, Sandwich) else None, *asked)
         if len(flat := np.flatnonzero(self.effect.sums_of_squares[1] <= 1e-20 * len(self.sample.values))):
             names = self._names(flat * self.effect.n_within)
             raise ValueError(f"In outcome {names}, all subjects have the same differences, so nothing varies.")
@@ -43,6 +52,8 @@ class TermProblem:
         return listing(dict.fromkeys(self.problem.within.outcomes[j // self.effect.n_within] for j in columns))
 
     def statistic(self, kind: str) -> Statistic:
+        if isinstance(self.effect, GapEffect):
+            return self._with_gaps(kind, self.effect)
         if self.problem.is_pooled and kind in {"ats", "mancats"}:
             return self._pooled_sum(kind)
         if kind == "ats":
@@ -63,6 +74,23 @@ class TermProblem:
         if self.dependence:
             raise NoStatistic(f"{self.dependence}, so statistic={kind!r} is undefined.")
         return ClassicalStatistic(kind, self.effect) if kind in CLASSICAL else PooledWald(self.effect)
+
+    def _with_gaps(self, kind: str, effect: GapEffect) -> Statistic:
+        if isinstance(fit := effect.fit, MixedModel):
+            return MixedWald(effect, fit)
+        assert isinstance(fit, ConditionalMeans)
+        if kind not in _ROBUST:
+            raise ValueError(
+                f"statistic={kind!r} has no definition for outcomes with gaps. Use cov_type='pooled' for the mixed "
+                "model, or the default statistic."
+            )
+        try:
+            return JackknifeTerm(_ROBUST[kind], kind, effect, fit)
+        except SingularCovariance as error:
+            raise NoStatistic(
+                f"statistic={kind!r} needs a covariance of rank {error.needed}, and the jackknife gives at most "
+                f"{error.found} ({self.sample.size_listing()} rows)."
+            ) from None
 
     def _pooled_sum(self, kind: str) -> Statistic:
         if kind == "mancats":

@@ -117,7 +117,8 @@ def means_block(
 ) -> Block:
     """Lay out groups by outcomes, each as a mean with its standard error. Only whole outcomes are left out."""
     count = means.shape[1] if max_rows is None else min(means.shape[1], max(1, max_rows // 2))
-    footer = f"{'Pooled' if cov_type == 'pooled' else cov_type or 'Sandwich'} standard errors are in brackets."
+    source = cov_type or "sandwich"
+    footer = f"{source[0].upper()}{source[1:]} standard errors are in brackets."
     if count < means.shape[1]:
         footer += f" Showing the first {count} of {means.shape[1]:,} outcomes."
     factors = [name for name in means.index.names if name is not None]

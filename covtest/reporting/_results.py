@@ -3,9 +3,11 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from covtest._messages import column_text
+from covtest.numerics._arrays import Array
 from covtest.reporting._blocks import Display, frame_block, means_block
 from covtest.reporting._cells import Block
 from covtest.reporting._result import Result, shown_as
@@ -114,7 +116,41 @@ class MauchlyResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MANCOVAResult(Result):
+class _MeansResult(Result):
+    """What the results of linear models share."""
+
+    adjusted_means: pd.DataFrame = field(repr=False)
+    standard_errors: pd.DataFrame = field(repr=False)
+    cov_type: str | None = None
+    _observed: Array | None = field(default=None, repr=False)  # only where there are gaps
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """Groups by columns: the number of subjects who have a value."""
+        sizes = np.outer(list(self.group_sizes.values()), np.ones(len(self.variables), int))
+        counts = sizes if self._observed is None else self._observed
+        return pd.DataFrame(counts, self.adjusted_means.index, self.adjusted_means.columns, copy=True)
+
+    @property
+    def _method(self) -> str:
+        if self.cov_type is None or self.method.startswith("normal theory"):
+            return self.method
+        what = {"pooled": "covariance matrix", "jackknife": "of conditional means"}.get(self.cov_type, "weights")
+        return f"{self.method}, {self.cov_type} {what}"
+
+    def _with_means(self, title: str, max_rows: int | None) -> list[Block]:
+        blocks = Result._blocks(self, max_rows)
+        if self._observed is not None:
+            counts = self.observed.set_axis(list(map(self._group_text, self.group_sizes))).T
+            rows = {"column": list(map(column_text, self.variables))} | {
+                f"n in {g}": n.to_numpy() for g, n in counts.items()
+            }
+            blocks.append(frame_block("Subjects observed", pd.DataFrame(rows), max_rows, Display()))
+        return [*blocks, means_block(title, self.adjusted_means, self.standard_errors, max_rows, self.cov_type)]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MANCOVAResult(_MeansResult):
     """The `Result` of `MANCOVA`. Its `estimates` are the groups' residual covariance matrices.
 
     Attributes
@@ -127,21 +163,10 @@ class MANCOVAResult(Result):
         Where the standard errors come from.
     """
 
-    adjusted_means: pd.DataFrame = field(repr=False)
-    standard_errors: pd.DataFrame = field(repr=False)
     slopes: pd.DataFrame = field(repr=False)
-    cov_type: str | None = None
-
-    @property
-    def _method(self) -> str:
-        return _with_sandwich(self.method, self.cov_type)
 
     def _blocks(self, max_rows: int | None) -> list[Block]:
-        title = "Adjusted means" if len(self.slopes) else "Means"
-        blocks = [
-            *super()._blocks(max_rows),
-            means_block(title, self.adjusted_means, self.standard_errors, max_rows, self.cov_type),
-        ]
+        blocks = self._with_means("Adjusted means" if len(self.slopes) else "Means", max_rows)
         if len(self.slopes):
             frame = self.slopes.T.rename_axis(index=None).set_axis(list(map(column_text, self.slopes.index)), axis=1)
             rows = {"outcome": list(frame.index)} | {
@@ -152,7 +177,7 @@ class MANCOVAResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RepeatedMeasuresResult(Result):
+class RepeatedMeasuresResult(_MeansResult):
     """The `Result` of `RepeatedMeasures`. Its `estimates` are the groups' residual covariance matrices.
 
     Attributes
@@ -171,9 +196,6 @@ class RepeatedMeasuresResult(Result):
         For the univariate F, its other two p-values.
     """
 
-    adjusted_means: pd.DataFrame = field(repr=False)
-    standard_errors: pd.DataFrame = field(repr=False)
-    cov_type: str
     dropped: dict[Hashable, int]
     generalized_eta_squared: float | None = shown_as("Generalised eta squared", None)
     greenhouse_geisser: float | None = shown_as("Greenhouse-Geisser epsilon")
@@ -184,16 +206,5 @@ class RepeatedMeasuresResult(Result):
     def _term_columns(self) -> dict[str, float]:
         return {name: value for name, value in vars(self).items() if name in self._extras() and value is not None}
 
-    @property
-    def _method(self) -> str:
-        return _with_sandwich(self.method, self.cov_type)
-
     def _blocks(self, max_rows: int | None) -> list[Block]:
-        means = means_block("Cell means", self.adjusted_means, self.standard_errors, max_rows, self.cov_type)
-        return [*super()._blocks(max_rows), means]
-
-
-def _with_sandwich(method: str, cov_type: str | None) -> str:
-    if cov_type is None or method.startswith("normal theory"):
-        return method
-    return f"{method}, {cov_type} {'covariance matrix' if cov_type == 'pooled' else 'weights'}"
+        return self._with_means("Cell means", max_rows)

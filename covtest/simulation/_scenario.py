@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from covtest._labels._matching import has_names
 from covtest.inputs._matrices import read_sizes
 from covtest.inputs._reading import read_sample
-from covtest.numerics._arrays import Array, spans, symmetric_root, to_correlation
+from covtest.numerics._arrays import Array, reciprocal, spans, symmetric_root, to_correlation
 from covtest.simulation._arguments import (
     in_order,
     is_by_group,
@@ -25,6 +25,7 @@ from covtest.simulation._arguments import (
 )
 from covtest.simulation._errors import Errors, resolve_errors
 from covtest.simulation._frames import cell_frame, column_index, covariate_frame
+from covtest.simulation._gaps import missing, read_gaps
 from covtest.simulation._pools import equalised, residual_pools
 
 
@@ -71,6 +72,7 @@ class Scenario:
     _covariate_names: Sequence[Hashable] = ()
     _covariate_levels: Mapping[str, Sequence[Hashable]] = {}
     _columns: pd.Index | None = None
+    _gaps = (0.0, 0.0, 0.0)
     spread: Array | None = None
 
     def __init__(
@@ -162,7 +164,8 @@ class Scenario:
         return resolve_errors(self.errors)
 
     def __repr__(self) -> str:
-        return f"Scenario(sizes={self.sizes}, variables={self.means.shape[1]}, errors={self.errors!r})"
+        gaps = f".with_gaps{self._gaps}" if any(self._gaps) else ""
+        return f"Scenario(sizes={self.sizes}, variables={self.means.shape[1]}, errors={self.errors!r}){gaps}"
 
     def with_sizes(self, sizes: Sequence[int]) -> "Scenario":
         """Return the same populations with other group sizes; each group's covariates keep their spread.
@@ -187,6 +190,27 @@ class Scenario:
         )
         return other
 
+    def with_gaps(self, chance: float = 0.0, dropout: float = 0.0, dependence: float = 0.0) -> "Scenario":
+        """Return the same populations with missing values, for a test with a `nan_policy`.
+
+        Parameters
+        ----------
+        chance : float, default=0.0
+            The probability that any one value is missing.
+        dropout : float, default=0.0
+            The probability that a subject leaves after an occasion, and lacks all later columns.
+        dependence : float, default=0.0
+            How leaving depends on the last value: the probit's slope on its error, in standard deviations. At 1, those
+            with high values leave far more often, and at -1 those with low ones.
+
+        Returns
+        -------
+        Scenario
+        """
+        other = copy(self)
+        other._gaps = read_gaps(chance, dropout, dependence)
+        return other
+
     def sample(self, random_state: Any = None) -> tuple[Any, Any]:
         """Draw one data set.
 
@@ -202,6 +226,9 @@ class Scenario:
         """
         rng = np.random.default_rng(random_state)
         X = np.concatenate([self._deviations(group, rng) for group in range(len(self.sizes))])
+        if any(self._gaps):
+            sd = np.sqrt(np.repeat([np.diag(matrix) for matrix in self.covariances], self.sizes, axis=0))
+            X[missing(X * reciprocal(sd), *self._gaps, rng)] = np.nan
         if self.spread is not None:
             X *= self.spread
         covariates = self.covariates

@@ -3,6 +3,7 @@
 The bootstraps use 199 draws. There are three outcomes, or four occasions, unless a setting says otherwise.
 """
 
+import zlib
 from functools import partial
 from itertools import product
 
@@ -78,7 +79,7 @@ def tiny():
 
 
 def covers(X, groups):
-    test = ct.RepeatedMeasures(resampler="asymptotic", random_state=0).fit(X, groups)
+    test = ct.RepeatedMeasures(resampler="asymptotic", random_state=zlib.crc32(X.tobytes())).fit(X, groups)
     plans = {
         "occasions": {"factor": "time"},
         "groups at each": {"factor": "group", "by": "time"},
@@ -95,36 +96,38 @@ def coverage():
         yield "10/20, 4 occasions", errors, Averaged(covers), unequal_groups(4, errors)
 
 
-def cover_both(design, plan, X, groups, covariates=None):
-    """All true differences are zero."""
-    tests = {
-        name: ct.MANCOVA(design=design, cov_type=name, statistic="pillai", random_state=0) for name in ("HC4", "pooled")
-    }
-    tables = {name: t.fit(X, groups, covariates=covariates).contrasts(0.05, 999, **plan) for name, t in tests.items()}
-    return {name: (table["pvalue"] > 0.05).all() for name, table in tables.items()}
+def cover_each(test, plan, X, groups, covariates=None):
+    """All true differences are zero. Each data set has a seed of its own, or all would share one critical value."""
+    found = {}
+    for name in ("HC4", "HC2", "pooled"):
+        test.set_params(cov_type=name, random_state=zlib.crc32(X.tobytes())).fit(X, groups, covariates=covariates)
+        found[name] = (test.contrasts(n_resamples=999, **plan)["pvalue"] > 0.05).all()
+    return found
 
 
-def cover_occasions(X, groups):
-    tests = {name: ct.RepeatedMeasures(cov_type=name, statistic="f", random_state=0) for name in ("HC4", "pooled")}
-    return {
-        name: (t.fit(X, groups).contrasts("time", n_resamples=999)["pvalue"] > 0.05).all() for name, t in tests.items()
-    }
+def cover_means(design, plan, X, groups, covariates=None):
+    return cover_each(ct.MANCOVA(design=design, statistic="pillai"), plan, X, groups, covariates)
 
 
 def estimates():
     x, three, one = pd.DataFrame({"x": np.random.default_rng(0).normal(size=48)}), {"a": list("pqr")}, np.eye(1)
-    slopes = partial(cover_both, "a * x", covariates=x)
+    slopes = partial(cover_means, "a * x", covariates=x)
     designs = {
-        "3 groups of 8/16/24": (partial(cover_both, None, {}), (8, 16, 24), three, one),
+        "3 groups of 8/16/24": (partial(cover_means, None, {}), (8, 16, 24), three, one),
         "4 treatments in 6 blocks": (
-            partial(cover_both, "a + b", {"factor": "a"}),
+            partial(cover_means, "a + b", {"factor": "a"}),
             [1] * 24,
             {"a": list("pqrs"), "b": range(6)},
             one,
         ),
         "differences of slopes": (partial(slopes, {"covariate": "x"}), (8, 16, 24), three, one),
         "differences at x = -1 and 1": (partial(slopes, {"at": {"x": [-1, 1]}}), (8, 16, 24), three, one),
-        "pairs of 4 occasions": (cover_occasions, (8, 16, 24), three, autoregressive(4, 0.7)),
+        "pairs of 4 occasions": (
+            partial(cover_each, ct.RepeatedMeasures(statistic="f"), {"factor": "time"}),
+            (8, 16, 24),
+            three,
+            autoregressive(4, 0.7),
+        ),
     }
     for name, (covers_all, sizes, factors, matrix) in designs.items():
         first = len(sizes) // len(factors["a"])  # the cells of the first level

@@ -54,6 +54,11 @@ WORK = {
         )
         for n in (50_000, 500_000)
     },
+    **{
+        f"Gaps, {cov_type}, 2 x {n:,} x 10": (ct.RepeatedMeasures(nan_policy="keep", cov_type=cov_type), 2, n, 10)
+        for cov_type in ("HC4", "pooled")
+        for n in (500, 5000, 50_000)
+    },
     "CovarianceTest, 2 x 100 x 2,000": (ct.CovarianceTest(), 2, 100, 2000),
     "CovarianceTest, 2 x 100 x 5,000": (ct.CovarianceTest(), 2, 100, 5000),
     "CovarianceTest, sphericity, 200 x 5,000": (ct.CovarianceTest("sphericity"), 1, 200, 5000),
@@ -85,6 +90,8 @@ def run(name):
     warnings.simplefilter("ignore")
     test, *shape = WORK[name]
     X, groups = (noise if len(shape) > 1 else bfi)(*shape)
+    if name.startswith("Gaps"):  # a twentieth leave after each occasion
+        X[np.arange(X.shape[1]) >= np.random.default_rng(0).geometric(0.05, (len(X), 1))] = np.nan
     start = time.perf_counter()
     test.fit(X, groups)
     return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

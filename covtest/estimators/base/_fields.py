@@ -51,6 +51,7 @@ class ModelFields(VerdictFields, Effect):
     estimates: GroupMatrices
     adjusted_means: Any
     standard_errors: Any
+    _observed: Array | None
 
 
 def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
@@ -94,7 +95,8 @@ def model_fields(term: TermProblem, verdict: Verdict, notes: Sequence[str]) -> M
     return {
         **verdict_fields(verdict, sample, notes),
         "hypothesis": term.question.words,
-        "cov_type": problem.cov_type,
+        "cov_type": problem.covariance.name if sample.has_gaps else problem.cov_type,
+        "_observed": sample.observed_counts() if sample.has_gaps else None,
         "references": mean_references(verdict, term.is_published),
         "estimates": problem.residual_covariances(term.is_published),
         "effect_size": size,

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, ClassVar, Self
 
 from covtest._labels._labelled import read_labelled
@@ -40,6 +40,7 @@ from covtest.resampling._choice import assess, resolve_resampler
 from covtest.resampling._resamplers import Asymptotic, ParametricBootstrap, WildBootstrap
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._gap_statistics import MixedWald
 
 _FEW_ROWS = 10  # whose patterns of signs put a floor of 0.002 under the p-value
 
@@ -60,7 +61,7 @@ class MeansTest(ResampledTest):
     """A test of terms in a linear model. A subclass gives `_problem`, `_resolved` and `_result`."""
 
     __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
-    _takes_covariates = True
+    _takes_covariates = _keeps_gaps = True
     _statistics: ClassVar[Sequence[str]]  # the first two are the robust ones
     _terms_found: Mapping[tuple[str, int], Result | str] = {}
 
@@ -100,7 +101,7 @@ class MeansTest(ResampledTest):
         return self._fit(self._read(X, y if groups is None else groups, covariates))
 
     def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
-        sample = read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None)
+        sample = read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None, gaps=True)
         if isinstance(self.design, str) and sample.covariate_names:
             refuse_squares(f"outcomes ~ {self.design.strip().removeprefix('~')}", sample.covariate_sources)
         return sample
@@ -140,7 +141,17 @@ class MeansTest(ResampledTest):
 
     def _fitted_problem(self) -> tuple[Self, ModelProblem]:
         test, sample = self._fitted_rows()
-        return test, test._problem(sample)
+        return test, test._kept_problem(sample)
+
+    def _kept_problem(self, sample: Sample) -> ModelProblem:
+        """Return the problem of this test's own sample. One with gaps is slow to fit, so it is kept."""
+        problem = self._problems[0] if self._problems else self._problem(sample)
+        self._problems[:] = [problem] if sample.has_gaps else []
+        return problem
+
+    @cached_property
+    def _problems(self) -> list[ModelProblem]:
+        return []
 
     def terms(self, covariates: bool = False, typ: int = 3, *, by: str | Sequence[str] | None = None) -> ResultTable:
         """Test each term of the model.
@@ -303,6 +314,8 @@ class MeansTest(ResampledTest):
 def _named_exactly(verdict: Verdict) -> Verdict:
     """Call a classical F what it is: exact or approximate under normal theory, and not asymptotic."""
     statistic = verdict.statistic
+    if isinstance(statistic, MixedWald):
+        return replace(verdict, method="normal theory, mixed model by REML, F with Satterthwaite's degrees of freedom")
     if verdict.law is None or not isinstance(statistic, ClassicalStatistic | UnivariateF):
         return verdict
     if isinstance(statistic, UnivariateF) and not statistic.is_exact:

@@ -6,6 +6,7 @@ from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -21,9 +22,11 @@ from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._covariates import straight_line_note
 from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._long import read_long
+from covtest.inputs._missing import read_policy
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Groups, Sample
 from covtest.inputs._trials import Trials
+from covtest.numerics._arrays import spans
 from covtest.reporting import _plots
 from covtest.reporting._cells import MAX_ROWS
 from covtest.reporting._result import Result
@@ -41,7 +44,7 @@ class BaseTest(BaseEstimator, ABC):
     __metadata_request__fit = {"groups": True}  # noqa: RUF012
 
     nan_policy: str
-    _takes_covariates = False
+    _takes_covariates = _keeps_gaps = False
     # Follow-ups use these, so that they match the result whatever is set on this object later.
     _fitted_twin: Self
     _fitted_sample: Groups
@@ -146,7 +149,7 @@ class BaseTest(BaseEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = self.nan_policy in ("omit", "keep")
         return tags
 
     @classmethod
@@ -209,7 +212,7 @@ class BaseTest(BaseEstimator, ABC):
         The fitted test.
         """
         test = cls(**params)
-        trials = Trials(aggregate, test.nan_policy)
+        trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_gaps))
         wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks, trials)
         sample = test._read(wide.values, wide.groups, wide.covariates)
         notes = [*wide.notes, *sample.notes]
@@ -267,8 +270,10 @@ class BaseTest(BaseEstimator, ABC):
         """
         _, sample = self._fitted_rows()
         columns = locate([x, y], sample.variables)
+        pairs = (sample.values[rows][:, columns] for rows in spans(sample.sizes))
         points = {
-            self.result_._group_text(g): m.rows[:, columns] for g, m in zip(sample.labels, sample.moments, strict=True)
+            self.result_._group_text(label): pair[~np.isnan(pair).any(axis=1)]
+            for label, pair in zip(sample.labels, pairs, strict=True)
         }
         names = [sample.variables[j] for j in columns]
         return _plots.group_ellipses(points, names, check_probability("level", level), check_flag("center", center), ax)

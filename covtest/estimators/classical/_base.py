@@ -8,13 +8,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from covtest._messages import Doubt, choose
+from covtest._messages import Doubt
 from covtest.diagnostics._references import CLASSICAL_SOURCES
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
 from covtest.estimators.base._test import BaseTest
 from covtest.follow_ups._pairs import pairwise_table
 from covtest.inputs._matrices import Summaries, read_matrices, summarise
+from covtest.inputs._missing import read_policy
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle
 from covtest.numerics._diagnostics import has_kurtosis, mean_kurtosis
@@ -59,7 +60,7 @@ class ClassicalTest(BaseTest):
         The fitted test.
         """
         test, data = cls(**params), read_matrices(matrices, sizes)
-        if choose("nan_policy", test.nan_policy, ("raise", "omit")) == "omit":
+        if read_policy(test.nan_policy) == "omit":
             data = replace(data, notes=[Doubt("nan_policy is not used: matrices have no rows to drop.")])
         twin = test._frozen()
         return test._record(twin, data, twin._test(data))

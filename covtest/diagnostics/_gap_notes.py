@@ -1,0 +1,56 @@
+"""What a fit to outcomes with gaps rests on, and where it goes wrong."""
+
+import math
+
+import numpy as np
+
+from covtest._messages import Doubt
+from covtest.numerics._leavers import unlike_the_rest
+from covtest.numerics._shapes import pooled_skewness
+from covtest.problems._linear_model import ModelProblem
+
+_SKEWED, _DEPENDS = 0.17, 0.1  # an L-skewness, and the p-value of those with gaps against the others
+_MOST_COLUMNS = 20
+
+
+def gap_notes(problem: ModelProblem) -> list[str]:
+    """Return what every table of such a fit says."""
+    is_missing = np.isnan(problem.sample.values)
+    counts = f"{is_missing.any(axis=1).sum():,} of {len(is_missing):,} rows have gaps, and all their values are used."
+    notes = [f"{counts} That is valid if values are missing at random."]
+    if _is_skewed(problem) and _gaps_depend_on_values(problem):
+        notes.append(
+            Doubt(
+                "The outcomes are skewed, and the gaps seem to depend on them. The estimates are then biased, and "
+                "tests reject too often. If a transformation such as the logarithm removes the skew, use it."
+            )
+        )
+    return notes
+
+
+def gap_test_notes(problem: ModelProblem, kind: str) -> list[str]:
+    if problem.is_pooled:
+        return [
+            f"With gaps, the mixed model's Wald F stands in for statistic={kind!r}. It assumes normal errors with one "
+            "covariance matrix for all groups; the default does not.",
+            *gap_notes(problem),
+        ]
+    notes = ["Conditional means with the jackknife and this test are a combination of covtest's own, and unpublished."]
+    if problem.cov_type != "HC4":
+        notes.append(Doubt(f"cov_type={problem.cov_type!r} is not used: with gaps, the errors are the jackknife's."))
+    return notes + gap_notes(problem)
+
+
+def _is_skewed(problem: ModelProblem) -> bool:
+    seen, spans = ~np.isnan(problem.sample.values), problem.fit.design.spans
+    each = [
+        pooled_skewness([problem.residuals[cell, j, None][seen[cell, j]] for cell in spans if seen[cell, j].any()])
+        for j in range(min(problem.sample.d, _MOST_COLUMNS))
+    ]
+    return math.sqrt(np.mean(np.square(each))) > _SKEWED
+
+
+def _gaps_depend_on_values(problem: ModelProblem) -> bool:
+    values, sizes = problem.sample.values, problem.sample.sizes
+    cells = np.repeat(np.arange(len(sizes)), sizes)
+    return unlike_the_rest(values, cells, np.isnan(values.sum(axis=1))).pvalue < _DEPENDS

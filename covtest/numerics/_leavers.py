@@ -1,0 +1,36 @@
+"""Whether the rows that have gaps differ from the others, in the values that they do have."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from covtest.numerics._arrays import Array, reciprocal
+
+
+class Difference(NamedTuple):
+    """The clearest difference, in standard deviations, with its column and Bonferroni's p-value."""
+
+    size: float
+    column: int
+    pvalue: float
+
+
+def unlike_the_rest(values: Array, groups: Array, has_gaps: Array) -> Difference:
+    """Compare the two kinds of rows by t tests of each column: within each group, and over all groups."""
+    seen, places = ~np.isnan(values), np.column_stack([has_gaps, groups]).astype(int)
+    centred = np.where(seen, values - np.nanmax(values, axis=0, initial=-1e150), 0.0)
+    counts, sums = np.zeros((2, 2, groups.max() + 1, values.shape[1]))
+    np.add.at(counts, tuple(places.T), seen)
+    np.add.at(sums, tuple(places.T), centred)
+    means = sums * reciprocal(counts)
+    freedom = np.maximum(counts - 1, 0).sum(axis=(0, 1))
+    sd = np.sqrt(np.sum(((centred - means[tuple(places.T)]) * seen) ** 2, axis=0) * reciprocal(freedom))
+    weights, sizes = counts.prod(axis=0) * reciprocal(counts.sum(axis=0)), (means[1] - means[0]) * reciprocal(sd)
+    if len(weights) > 1:
+        sizes = np.vstack([sizes, np.sum(weights * sizes, axis=0) * reciprocal(weights.sum(axis=0))])
+        weights = np.vstack([weights, weights.sum(axis=0)])
+    weights[weights < 1.5] = 0  # one or two rows are no evidence, under skew
+    pvalues = 2 * special.stdtr(np.maximum(freedom, 1), -np.abs(sizes) * np.sqrt(weights))
+    best = np.unravel_index(pvalues.argmin(), pvalues.shape)
+    return Difference(float(sizes[best]), int(best[1]), min(1.0, pvalues[best] * max(np.count_nonzero(weights), 1)))

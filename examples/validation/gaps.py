@@ -1,0 +1,62 @@
+"""Measure what keeping subjects with gaps does, beside dropping them. The bootstraps use 199 draws.
+
+There are four occasions, and H0 is about the groups' change over them. A third or more of the subjects have gaps.
+"""
+
+import zlib
+
+import numpy as np
+from harness import Averaged, label, run_parts
+
+import covtest as ct
+from covtest.simulation import Scenario, autoregressive
+
+V, WILD = autoregressive(4, 0.7), ct.WildBootstrap(199)
+LEAVING = {"by chance": {"chance": 0.12}, "after high values": {"dropout": 0.15, "dependence": 1}}
+TESTS = {
+    "keep": ct.RepeatedMeasures(nan_policy="keep", resampler=WILD),
+    "keep, pooled": ct.RepeatedMeasures(nan_policy="keep", cov_type="pooled"),
+    "omit": ct.RepeatedMeasures(nan_policy="omit", resampler=WILD),
+}
+
+
+def verdicts(X, groups):
+    """Runs that a test refuses are left out of its rate."""
+    found = {}
+    for name, test in TESTS.items():
+        try:
+            notes = " ".join(test.set_params(random_state=zlib.crc32(X.tobytes())).fit(X, groups).result_.notes)
+        except ValueError:
+            found[f"{name} refuses"] = 1.0
+            continue
+        found |= {name: float(test.pvalue_ <= 0.05), f"{name} refuses": 0.0}
+        if name != "keep, pooled":
+            found[f"{name} warns"] = float("gaps seem to depend" in notes or "dropped rows differ" in notes)
+    return found
+
+
+def level():
+    for sizes, first, errors in [
+        ((15, 30), V, "normal"),
+        ((15, 30), 4 * V, "normal"),
+        ((60, 80), 4 * autoregressive(4, 0.2), "normal"),
+        ((60, 80), 4 * V, "lognormal"),
+    ]:
+        for leaving, gaps in LEAVING.items():
+            scenario = Scenario(sizes, [first, V], errors=errors).with_gaps(**gaps)
+            yield (
+                f"{label(sizes)}, {'equal' if first is V else 'unequal'}, {leaving}",
+                errors,
+                Averaged(verdicts),
+                scenario,
+            )
+
+
+def power():
+    scenario = Scenario((30, 30), V, np.outer([0, 1], np.linspace(0, 0.8, 4)))
+    for leaving, gaps in LEAVING.items():
+        yield f"30/30, equal, {leaving}", "normal", Averaged(verdicts), scenario.with_gaps(**gaps)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, {part.__name__: part for part in [level, power]})
