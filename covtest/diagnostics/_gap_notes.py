@@ -9,7 +9,7 @@ from covtest.numerics._leavers import unlike_the_rest
 from covtest.numerics._shapes import pooled_skewness
 from covtest.problems._linear_model import ModelProblem
 
-_SKEWED, _DEPENDS = 0.17, 0.1  # an L-skewness, and the p-value of those with gaps against the others
+_SKEWED, _DEPENDS = 0.17, 0.05  # an L-skewness, and the p-value of those with gaps against the others
 _MOST_COLUMNS = 20
 
 

@@ -18,18 +18,19 @@ class Difference(NamedTuple):
 
 def unlike_the_rest(values: Array, groups: Array, has_gaps: Array) -> Difference:
     """Compare the two kinds of rows by t tests of each column: within each group, and over all groups."""
-    seen, places = ~np.isnan(values), np.column_stack([has_gaps, groups]).astype(int)
-    centred = np.where(seen, values - np.nanmax(values, axis=0, initial=-1e150), 0.0)
-    counts, sums = np.zeros((2, 2, groups.max() + 1, values.shape[1]))
-    np.add.at(counts, tuple(places.T), seen)
-    np.add.at(sums, tuple(places.T), centred)
+    seen, places = ~np.isnan(values), (has_gaps.astype(int), groups)
+    centred = np.where(seen, values - np.fmax.reduce(values), 0.0)
+    counts, sums, squares = np.zeros((3, 2, groups.max() + 1, values.shape[1]))
+    np.add.at(counts, places, seen)
+    np.add.at(sums, places, centred)
     means = sums * reciprocal(counts)
-    freedom = np.maximum(counts - 1, 0).sum(axis=(0, 1))
-    sd = np.sqrt(np.sum(((centred - means[tuple(places.T)]) * seen) ** 2, axis=0) * reciprocal(freedom))
-    weights, sizes = counts.prod(axis=0) * reciprocal(counts.sum(axis=0)), (means[1] - means[0]) * reciprocal(sd)
+    np.add.at(squares, places, np.square((centred - means[places]) * seen))
+    freedom = np.maximum(counts - 1, 0).sum(axis=0)
+    sizes = (means[1] - means[0]) * reciprocal(np.sqrt(squares.sum(axis=0) * reciprocal(freedom)))
+    weights = counts.prod(axis=0) * reciprocal(counts.sum(axis=0)) * (freedom > 2)
     if len(weights) > 1:
         sizes = np.vstack([sizes, np.sum(weights * sizes, axis=0) * reciprocal(weights.sum(axis=0))])
-        weights = np.vstack([weights, weights.sum(axis=0)])
+        weights, freedom = (np.vstack([part, part.sum(axis=0)]) for part in (weights, freedom))
     weights[weights < 1.5] = 0  # one or two rows are no evidence, under skew
     pvalues = 2 * special.stdtr(np.maximum(freedom, 1), -np.abs(sizes) * np.sqrt(weights))
     best = np.unravel_index(pvalues.argmin(), pvalues.shape)

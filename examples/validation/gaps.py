@@ -1,9 +1,11 @@
 """Measure what keeping subjects with gaps does, beside dropping them. The bootstraps use 199 draws.
 
-There are four occasions, and H0 is about the groups' change over them. A third or more of the subjects have gaps.
+H0 is that two groups change alike over four occasions, or in "occasions" and "large" that nothing changes. A third or
+more of the subjects have gaps.
 """
 
 import zlib
+from functools import partial
 
 import numpy as np
 from harness import Averaged, label, run_parts
@@ -20,12 +22,13 @@ TESTS = {
 }
 
 
-def verdicts(X, groups):
+def verdicts(X, groups, hypothesis="auto"):
     """Runs that a test refuses are left out of its rate."""
     found = {}
     for name, test in TESTS.items():
         try:
-            notes = " ".join(test.set_params(random_state=zlib.crc32(X.tobytes())).fit(X, groups).result_.notes)
+            test.set_params(hypothesis=hypothesis, random_state=zlib.crc32(X.tobytes()))
+            notes = " ".join(test.fit(X, groups).result_.notes)
         except ValueError:
             found[f"{name} refuses"] = 1.0
             continue
@@ -40,7 +43,6 @@ def level():
         ((15, 30), V, "normal"),
         ((15, 30), 4 * V, "normal"),
         ((60, 80), 4 * autoregressive(4, 0.2), "normal"),
-        ((60, 80), 4 * V, "lognormal"),
     ]:
         for leaving, gaps in LEAVING.items():
             scenario = Scenario(sizes, [first, V], errors=errors).with_gaps(**gaps)
@@ -52,6 +54,18 @@ def level():
             )
 
 
+def occasions():
+    for errors in ["normal", "lognormal"]:
+        for leaving, gaps in LEAVING.items():
+            scenario = Scenario((30, 40), V, errors=errors).with_gaps(**gaps)
+            yield f"30/40, equal, {leaving}", errors, Averaged(partial(verdicts, hypothesis="time")), scenario
+
+
+def large():
+    scenario = Scenario((300, 400), V, errors="lognormal").with_gaps(**LEAVING["after high values"])
+    yield "300/400, equal, after high values", "lognormal", Averaged(partial(verdicts, hypothesis="time")), scenario
+
+
 def power():
     scenario = Scenario((30, 30), V, np.outer([0, 1], np.linspace(0, 0.8, 4)))
     for leaving, gaps in LEAVING.items():
@@ -59,4 +73,4 @@ def power():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in [level, power]})
+    run_parts(__doc__, {part.__name__: part for part in [level, occasions, large, power]})
