@@ -84,7 +84,10 @@ class ModelProblem:
     def residuals(self) -> Array:
         """In the units and the order of the columns of X."""
         fit = self.fit.by_column()
-        return (fit.residuals[..., 0] * fit.scale).take(np.argsort(self.within.order), axis=1)
+        back = np.argsort(self.within.order)
+        residuals = fit.residuals[..., 0].take(back, axis=1)
+        residuals *= fit.scale[back]
+        return residuals
 
     def residual_covariances(self, is_published: bool = False) -> GroupMatrices:
         """Return each cell's, over n - 1 or, as Zimmermann et al. do, over n - 1 less the covariates."""
