@@ -52,7 +52,7 @@ def scratch_folder(monkeypatch, tmp_path):
 )
 def test_examples(script, monkeypatch, capsys):
     monkeypatch.syspath_prepend(script.parent)
-    monkeypatch.setattr(sys, "argv", [str(script)] + ["--quick"] * (script.parent.name == "validation"))
+    monkeypatch.setattr(sys, "argv", [str(script)] + ["--quick", "--runs=2"] * (script.parent.name == "validation"))
     runpy.run_path(str(script), run_name="__main__")
     assert PRINTS[script.stem] in capsys.readouterr().out
 
@@ -61,7 +61,7 @@ def test_examples(script, monkeypatch, capsys):
 def test_the_first_setting_of_a_published_table_is_simulated_again(paper, table, monkeypatch, tmp_path):
     script = ROOT / f"examples/validation/{paper}.py"
     monkeypatch.syspath_prepend(script.parent)
-    for options in (["--quick"], [table, "--quick", "--runs=300", f"--out={tmp_path}"]):
+    for options in (["--quick", "--runs=2"], [table, "--quick", "--runs=300", f"--out={tmp_path}"]):
         monkeypatch.setattr(sys, "argv", [str(script), *options])
         runpy.run_path(str(script), run_name="__main__")
     cells = pd.read_csv(tmp_path / f"{paper}_{table}.csv").dropna()

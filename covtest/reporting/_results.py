@@ -196,6 +196,7 @@ class RepeatedMeasuresResult(_MeansResult):
         For the univariate F, its other two p-values.
     """
 
+    cov_type: str = field()  # without the default of the base
     dropped: dict[Hashable, int]
     generalized_eta_squared: float | None = shown_as("Generalised eta squared", None)
     greenhouse_geisser: float | None = shown_as("Greenhouse-Geisser epsilon")
