@@ -155,7 +155,7 @@ def test_a_scenario_from_data_keeps_a_text_covariate():
     assert (
         scenario._named_covariates()
         .astype(Z.dtypes)
-        .equals(Z.iloc[np.argsort(ARM, stable=True)].reset_index(drop=True))
+        .equals(Z.iloc[ARM.to_numpy().argsort(kind="stable")].reset_index(drop=True))
     )
     assert rejection_rate(ct.MANCOVA(design="arm * site + age", statistic="pillai"), scenario, 3).n_failed == 0
 
