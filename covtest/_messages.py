@@ -77,6 +77,18 @@ def dropped_note(count: int) -> list[str]:
     return [f"Dropped {count:,} row(s) with missing values."] if count else []
 
 
+def in_prose(items: Iterable[Any], most: int = 6) -> str:
+    """Join items as a sentence does: ``a, b and c``."""
+    *first, last = shown = list(map(str, items))
+    if len(shown) > most:
+        return listing(shown, quote=False, most=most - 1)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def adjusted_clause(covariates: Sequence[str]) -> str:
+    return f", adjusted for {in_prose(covariates)}" if covariates else ""
+
+
 def suggestion(value: Any, options: Iterable[Any]) -> str:
     """Return ``" Did you mean ...?"`` with the nearest option, or nothing if none is near."""
     by_spelling = {_spelling(str(option)): option for option in options}

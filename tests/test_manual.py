@@ -21,6 +21,8 @@ PRINTS = {
     "quickstart": "cor(petal length, petal width)       0.787",
     "homogeneity": "Cai-Liu-Xia",
     "homogeneity_nci60": "of 19,900 correlations differ",
+    "paired": "false discovery rate",
+    "paired_and_adjusted": "Paired homogeneity test",
     "mancova_rohwer": "Wilks: Outcomes 'SAT', 'PPVT', 'total' are linearly dependent",
     "cosine_bfi_rootstock": "Furthest apart",
     "repeated_measures": "treatment:gender:phase:hour",

@@ -287,3 +287,43 @@ class Term:
     def wild(self, Y, weights, kind):
         residuals = Y - np.tensordot(self.null_hat, Y, 1)
         return self.statistic(residuals * (weights / np.sqrt(1 - np.diag(self.null_hat)))[:, None, None], kind)
+
+
+def swapped_squares(first, second, swapped, kind, is_scaled, rerank=False):
+    """Return the Q of two aligned occasions: the variances' (kind 0) or the correlations' (1)."""
+    n, table = len(first), stats.zscore(np.vstack([first, second]), ddof=1)
+    j, k = np.triu_indices(table.shape[1], 1)
+    r = np.corrcoef(table.T)[j, k]
+    u = table[:, j] * table[:, k] - r * (table[:, j] ** 2 + table[:, k] ** 2) / 2 if kind else table**2
+    u = u if kind else u - u.mean(axis=0)
+    share, target = np.sum((u[:n] - u[n:]) ** 2, axis=0) / np.sum(u**2, axis=0), ridge_target(table)
+    level, change = (table[:n] + table[n:]) / 2, (table[:n] - table[n:]) / 2
+    if 0 < swapped.sum() < n and not rerank:
+        change /= np.sqrt(1 - np.clip(level**2 / np.sum(level**2, axis=0) - (0 if is_scaled else 4 / n), 0, 0.9))
+    parts = [level + sign * np.where(swapped, -1, 1)[:, None] * change for sign in (1, -1)]
+    if rerank:
+        parts = [stats.zscore(stats.rankdata(part.round(10), axis=0), ddof=1) for part in parts]
+        parts = [part * np.sqrt((2 * n - 1) / (2 * n - 2)) for part in parts]
+    (a, v), (b, w) = (jackknifed(part, target)[kind] for part in parts)
+    return (a - b) ** 2 / (v + w) / share
+
+
+def near_medians(occasions):
+    rows = np.array([X - X.mean(axis=0) for X in occasions])
+    reach, medians = 3 * stats.sem(rows - rows.mean(axis=0), axis=1), np.median(rows, axis=1)
+    return rows - np.clip(medians - medians.mean(axis=0), -reach, reach)[:, None]
+
+
+def paired_squares(occasions, swapped, matrix):
+    """Return Q for each entry, and for covariances its sum over the components."""
+
+    def over_pairs(tables, *options):
+        return 2 / len(tables) * sum(swapped_squares(a, b, swapped, *options) for a, b in combinations(tables, 2))
+
+    is_ranks = matrix == "spearman"
+    scores = [stats.zscore(stats.rankdata(X, axis=0) if is_ranks else X, ddof=1) for X in occasions]
+    correlations = over_pairs(scores, 1, True, is_ranks)
+    if matrix != "covariance":
+        return np.r_[correlations, 0]
+    components = sum(over_pairs(near_medians(component_scores(occasions)), kind, False).sum() for kind in (0, 1))
+    return np.r_[over_pairs(near_medians(occasions), 0, False), correlations, components]

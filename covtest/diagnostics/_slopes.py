@@ -13,7 +13,28 @@ _MOST_SCREENED = 10**9  # rows × added columns², a fraction of a second
 
 
 def slope_notes(problem: ModelProblem) -> list[str]:
-    """Screen the common slopes against slopes that depend on each factor."""
+    """Name the design that frees the slopes, if the data speak against common ones."""
+    if not (products := _needed_products(problem)):
+        return []
+    terms = [term.variables for term in problem.model.terms] + products
+    design = " + ".join(":".join(name if name.isidentifier() else f"`{name}`" for name in term) for term in terms)
+    return [Doubt(f"The data speak against common slopes. The design '{design}' frees them.")]
+
+
+def unequal_slope_notes(problem: ModelProblem) -> list[str]:
+    """Say what unequal slopes do to a comparison of residual matrices."""
+    if not _needed_products(problem):
+        return []
+    return [
+        Doubt(
+            "The slopes on the covariates differ between the groups. What common slopes leave over can show as a "
+            "difference of the matrices."
+        )
+    ]
+
+
+def _needed_products(problem: ModelProblem) -> list[tuple[str, ...]]:
+    """Screen the common slopes against slopes that depend on each factor, and return those terms if they gain."""
     model, sizes = problem.model, problem.sample.sizes
     common = [t for t in model.terms if len(t.variables) == 1 and t.covariates and not model.containing(t)]
     factors = [t for t in model.terms if len(t.variables) == 1 and t.factors]
@@ -24,6 +45,4 @@ def slope_notes(problem: ModelProblem) -> list[str]:
     covariates = np.hstack([model.covariates[term.name].values for term in common])
     if added_columns_screen(problem.fit, (coding[:, :, None] * covariates[:, None]).reshape(-1, added)) > _CLEARLY:
         return []
-    terms = [term.variables for term in model.terms] + [(a.name, b.name) for a, b in product(factors, common)]
-    design = " + ".join(":".join(name if name.isidentifier() else f"`{name}`" for name in term) for term in terms)
-    return [Doubt(f"The data speak against common slopes. The design '{design}' frees them.")]
+    return [(a.name, b.name) for a, b in product(factors, common)]

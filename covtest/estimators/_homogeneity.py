@@ -2,14 +2,28 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
-from covtest._messages import Doubt, choose, column_text, dropped_note, label_text, listing, warn_of_doubts
-from covtest.diagnostics._cures import with_cures
+from covtest._messages import (
+    Doubt,
+    adjusted_clause,
+    check_flag,
+    choose,
+    column_text,
+    dropped_note,
+    in_prose,
+    label_text,
+    listing,
+    warn_of_doubts,
+)
+from covtest.diagnostics._cures import citing_doubts, with_cures
 from covtest.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
 from covtest.diagnostics._references import FALSE_DISCOVERIES, MAX_T, OWN_HOMOGENEITY, SHIPLEY
+from covtest.diagnostics._slopes import unequal_slope_notes
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, verdict_fields
@@ -18,13 +32,19 @@ from covtest.follow_ups._contrasts import Family, contrast_table
 from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._statement import combination
 from covtest.hypotheses._translation import entry_names
+from covtest.inputs._formula import Formula, columns_of, read_formula
+from covtest.inputs._layout import no_within
+from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._homogeneity import HomogeneityProblem
+from covtest.problems._linear_model import ModelProblem
+from covtest.problems._residuals import adjusted_sample
 from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
@@ -51,6 +71,8 @@ class HomogeneityTest(ResampledTest):
     matrix : {"covariance", "pearson", "spearman"}, default="covariance"
         A covariance matrix is compared through its variances and its correlations. Spearman's also takes
         ordered categoricals.
+    paired : bool, default=False
+        The groups are occasions on which the same subjects were measured.
     resampler : Resampler or str, default="auto"
         By default `Permutation`, with 9,999 draws or on large data 999. On data too long for that it is
         `MonteCarlo`, the normal limit.
@@ -83,19 +105,102 @@ class HomogeneityTest(ResampledTest):
     0.0001
     """
 
+    paired = False  # for a stored test that has none
+
     def __init__(
         self,
         hypothesis: Hypothesis | str = "equal",
         *,
         matrix: str = "covariance",
+        paired: bool = False,
         resampler: Resampler | str = "auto",
         random_state: Any = None,
         n_jobs: int | None = None,
         progress: bool = False,
         nan_policy: str = "raise",
     ) -> None:
-        self.hypothesis, self.matrix = hypothesis, matrix
+        self.hypothesis, self.matrix, self.paired = hypothesis, matrix, paired
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
+
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None, subjects: Any = None) -> Self:
+        """Run the test.
+
+        Parameters
+        ----------
+        X : array, pandas or polars frame, or dict or list of one table per group
+            Rows are observations.
+        y : optional
+            The groups, by position and in pipelines.
+        groups : labels, frame of factors, or name(s) of columns of X, optional
+            The groups, or with `paired` the occasions; they win over `y`.
+        covariates : array, frame, or name(s) of columns of X, optional
+            Compare the matrices of the residuals from common slopes on these. Text, boolean and categorical ones are
+            dummy-coded. With `paired`, they may have one row for each subject.
+        subjects : labels, or name(s) of columns of X, optional
+            With `paired`, whose each row is. By default the index says so, and rows without one go by their order.
+
+        Returns
+        -------
+        self
+        """
+        self._forget()
+        return self._fit(self._read(X, y if groups is None else groups, covariates, subjects))
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, subjects: Any = None, **params: Any) -> Self:
+        """Fit the test to the columns that a formula names.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 ~ diagnosis + age"``. Text, boolean and categorical columns form the groups, and so does
+            ``C(column)``. Numeric ones are covariates.
+        data : pandas or polars frame
+            Holds the columns.
+        subjects : labels, or name(s) of columns of the data, optional
+            As in `fit`.
+        **params
+            The test's parameters.
+
+        Returns
+        -------
+        The fitted test.
+        """
+        test, read = cls(**params), read_formula(formula, data)
+        return test._fit_formula(read, partial(test._read, subjects=columns_of(data, subjects, "subjects")))
+
+    def _adopt(self, formula: Formula) -> None:
+        if formula.covariates and not formula.factors:
+            raise ValueError(
+                f"The formula has no groups, since numeric columns count as covariates: {listing(formula.covariates)}. "
+                "Write C(column) if the numbers are group labels."
+            )
+        if formula.factors and not is_crossed(formula.terms, formula.factors):
+            design = " + ".join([" * ".join(formula.factors), *formula.covariates])
+            raise ValueError(
+                f"HomogeneityTest compares the fully crossed cells, with common slopes. Write {design}. To adjust for "
+                "a factor, pass it to fit in covariates=."
+            )
+
+    def _read(self, X: Any, groups: Any, covariates: Any, subjects: Any = None) -> Sample:
+        paired, ordinal = self._is_paired, self._uses_ranks
+        return read_sample(X, groups, covariates, self.nan_policy, ordinal=ordinal, paired=paired, subjects=subjects)
+
+    def _fit(self, sample: Sample) -> Self:
+        if not sample.covariate_names:
+            return super()._fit(sample)
+        return self._fit_residuals(ModelProblem(sample, None, "pooled", no_within(sample.variables)))
+
+    def _fit_residuals(self, model: ModelProblem) -> Self:
+        with citing_doubts(model.sample), with_cures(model.sample):
+            self._problem(model.sample)  # its refusals are plainer than the model's
+            sample = adjusted_sample(model)
+            notes = [*sample.notes, *unequal_slope_notes(model)]
+        return super()._fit(replace(sample, notes=notes))
+
+    @property
+    def _is_paired(self) -> bool:
+        return check_flag("paired", self.paired)
 
     @property
     def _uses_ranks(self) -> bool:
@@ -117,8 +222,9 @@ class HomogeneityTest(ResampledTest):
         names = entry_names(problem.pairs, sample.variables, "cor")
         weights, spreads = _most_unequal(judged, parts, sample)
         return HomogeneityResult(
-            test="Homogeneity test",
-            hypothesis=problem.hypothesis.describe(_MATRICES[problem.kind]),
+            test="Paired homogeneity test" if sample.is_paired else "Homogeneity test",
+            hypothesis=_statement(problem),
+            paired=sample.is_paired,
             estimates=group_matrices(sample, problem.kind),
             **_effect(values, judged.n_variances),
             pvalue_variances=parts.get("variances"),
@@ -178,8 +284,22 @@ class HomogeneityTest(ResampledTest):
         with with_cures(sample):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
             statistic = problem.deviations(compared.weights)
-        names, notes = entry_names(problem.pairs, sample.variables, "cor"), shape_notes(problem) + self._stored_notes()
+        names = entry_names(problem.pairs, sample.variables, "cor")
+        notes = [*_design_notes(sample), *shape_notes(problem), *self._stored_notes()]
+        notes += [note for note in sample.notes if isinstance(note, Doubt)]
         return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes, "correlation")
+
+
+def _statement(problem: HomogeneityProblem) -> str:
+    words = problem.hypothesis.describe(_MATRICES[problem.kind])
+    if problem.sample.is_paired:
+        words = words.replace("all groups", "all paired occasions")
+    return words + adjusted_clause(problem.sample.adjusted_for)
+
+
+def _design_notes(sample: Sample) -> list[str]:
+    notes = [f"The occasions are paired, with {sample.sizes[0]:,} subjects."] if sample.is_paired else []
+    return notes + ([f"The estimates are adjusted for {in_prose(sample.adjusted_for)}."] if sample.adjusted_for else [])
 
 
 def _effect(values: Array, n_variances: int) -> Effect:
@@ -202,6 +322,7 @@ def _entry_table(
     labels = [label_text(label) if isinstance(label, tuple) else label for label in problem.sample.labels]
     labels = [f"group {label}" if label in keys | tests else label for label in labels]
     notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
+    notes += _design_notes(problem.sample)
     columns: dict[Any, Any] = {**keys, **dict(zip(labels, values, strict=True)), **tests}
     display = Display({"row": HIDDEN, "column": HIDDEN, **dict.fromkeys(labels, Column("number"))}, at_floor=at_floor)
     return ResultTable("Entries", columns, notes + dropped_note(problem.sample.n_dropped))._shown(display)

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from covtest._messages import Doubt
+from covtest._messages import Doubt, listing
 from covtest.diagnostics._slopes import slope_notes
+from covtest.estimators._homogeneity import HomogeneityTest
 from covtest.estimators.base._fields import model_fields
 from covtest.estimators.base._means import MeansTest
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -109,6 +110,30 @@ class MANCOVA(MeansTest):
                 Doubt("No groups were given, so the slopes are tested. If that is meant, say so with design=.")
             )
         return replace(result, notes=tuple(notes))
+
+    def homogeneity(self, hypothesis: Hypothesis | str = "equal", **params: Any) -> HomogeneityTest:
+        """Test whether the cells have one residual covariance matrix, as pooled errors and Wilks' test assume.
+
+        Parameters
+        ----------
+        hypothesis : Hypothesis or str, default="equal"
+            As in `HomogeneityTest`.
+        **params
+            Its other parameters. The seed, `n_jobs` and `progress` are by default those of this fit.
+
+        Returns
+        -------
+        HomogeneityTest
+            Fitted to this model's residuals.
+        """
+        fitted, problem = self._fitted_problem()
+        shared = {name: getattr(fitted, name) for name in ("random_state", "n_jobs", "progress")}
+        if unusable := [name for name in ("paired", "nan_policy") if name in params]:
+            raise ValueError(f"The rows are those of this fit, so {listing(unusable)} has no use here. Leave it out.")
+        if problem.sample.has_gaps:
+            raise ValueError("HomogeneityTest needs complete rows, and this fit kept gaps. Fit with nan_policy='omit'.")
+        test = HomogeneityTest(hypothesis, **shared | params)
+        return test._fit_residuals(problem) if problem.model.covariates else test._fit(problem.sample)
 
     def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> MANCOVAResult:
         sample, (names, values) = term.sample, term.problem.slopes

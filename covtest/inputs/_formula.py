@@ -11,7 +11,7 @@ import pandas as pd
 
 from covtest._messages import listing, suggestion
 from covtest.inputs._covariates import is_categorical
-from covtest.inputs._table import as_data
+from covtest.inputs._table import as_data, column_names
 
 _QUOTED = re.compile(r"\bC\(\s*(?:`(?P<quoted>[^`]*)`|(?P<bare>[^\W\d][\w.]*))\s*\)|`(?P<plain>[^`]*)`")
 _NAME = re.compile(r"[^\W\d][\w.]*")
@@ -49,6 +49,13 @@ def read_formula(formula: str, data: Any) -> Formula:
     refuse_squares(formula, covariates)
     design = re.split(r"~(?=(?:[^`]*`[^`]*`)*[^`]*$)", formula)[-1].strip()
     return Formula(frame[outcomes + factors + covariates], factors, covariates, _names(terms), design)
+
+
+def columns_of(data: Any, value: Any, role: str) -> Any:
+    """Return the columns of the data that an argument beside a formula names. Anything else comes back as it is."""
+    table = as_data(data, "data", allow_1d=True)
+    names = column_names(value, table)
+    return value if names is None else table.take(table.find(names, role))
 
 
 def read_design(design: str, factors: Collection[str], covariates: Collection[str]) -> list[tuple[str, ...]]:

@@ -36,14 +36,25 @@ class Wide:
 
 
 def read_long(
-    data: Any, subject: Any, variable: Any, value: Any, groups: Any, covariates: Any, ordinal: bool, trials: Trials
+    data: Any,
+    subject: Any,
+    variable: Any,
+    value: Any,
+    groups: Any,
+    covariates: Any,
+    ordinal: bool,
+    trials: Trials,
+    paired: bool,
 ) -> Wide:
-    """Spread long data out. Each role is the name of a column, or a list of names; `ordinal` is as in `read_sample`."""
+    """Spread long data out. Each role is the name of a column, or a list of names; `ordinal` is as in `read_sample`.
+
+    If `paired`, a subject gets a row on each occasion that `groups` names.
+    """
     table = as_data(data, "data", allow_1d=True)
     if not len(table):
         raise ValueError("The data have 0 rows; each group needs several subjects.")
     ids, within = (
-        _keys(table, subject, "subject"),
+        _keys(table, subject, "subject") + (_keys(table, groups, "groups") if paired and groups is not None else []),
         [key.in_natural_order() for key in _keys(table, variable, "variable")],
     )
     subjects, variables, outcomes = joined_keys(ids), joined_keys(within), _columns(table, value, "value")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,29 @@ from covtest.inputs._covariates import Covariate, read_covariates
 from covtest.inputs._factors import TWO_SAMPLES, Factor, categorical_orders, cross, read_factors
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows, read_policy, unlike_notes
 from covtest.inputs._numbers import FROM_MATRICES, check_magnitudes, check_not_a_matrix, to_numbers, with_ordinal_codes
+from covtest.inputs._pairing import (
+    check_one_order,
+    for_each_row,
+    places_by_occasion,
+    read_subjects,
+    shared_label_notes,
+    whole_subjects,
+)
 from covtest.inputs._sample import Sample
 from covtest.inputs._stacking import per_group_tables, stack, stacked_factors
 from covtest.inputs._suspects import missing_code_notes, suspect_notes
-from covtest.inputs._table import Table, aligned, as_data, as_table
+from covtest.inputs._table import Table, aligned, as_data, as_table, column_names
 from covtest.numerics._arrays import Array, spans
+
+
+class _Roles(NamedTuple):
+    """All of X, its columns that are variables, and what tells its rows apart. Only paired rows have `subjects`."""
+
+    whole: Table
+    variables: Table
+    factors: list[Factor]
+    covariates: list[Covariate]
+    subjects: Factor | None
 
 
 def read_sample(
@@ -31,22 +49,52 @@ def read_sample(
     ordinal: bool = False,
     complete: bool = True,
     gaps: bool = False,
+    paired: bool = False,
+    subjects: Any = None,
 ) -> Sample:
     """Validate the data, and sort its complete rows by group.
 
     With `ordinal`, only ranks will be used. With `complete`, every combination of the factors must have rows.
-    With `gaps`, the policy may be to keep rows that lack some outcomes.
+    With `gaps`, the policy may be to keep rows that lack some outcomes. With `paired`, the groups are occasions, and
+    each gets the same `subjects` in the same order.
     """
-    policy = read_policy(nan_policy, gaps)
-    whole, table, factors, extras = _roles(X, groups, covariates)
-    table, notes = with_ordinal_codes(table) if ordinal else (table, [])
+    policy, roles = read_policy(nan_policy, gaps), _roles(X, groups, covariates, paired, subjects)
+    table, notes = with_ordinal_codes(roles.variables) if ordinal else (roles.variables, [])
     values = to_numbers(table)
     check_not_a_matrix(values, "X")
+    keys = roles.factors if roles.subjects is None else [*roles.factors, roles.subjects]
+    incomplete = incomplete_rows(values, table, keys, roles.covariates, policy, gaps)
+    if roles.subjects is not None:
+        return _paired_sample(roles, roles.subjects, values, incomplete, policy, notes)
+    notes += unlike_notes(values, table.names, roles.factors, incomplete, gaps) if policy == "omit" else []
+    dropped = dropped_by_group(roles.factors, incomplete)
+    return _sorted_sample(roles, values, np.flatnonzero(~incomplete), complete, dropped, notes)
 
-    incomplete = incomplete_rows(values, table, factors, extras, policy, gaps)
-    notes += unlike_notes(values, table.names, factors, incomplete, gaps) if policy == "omit" else []
-    dropped, kept = dropped_by_group(factors, incomplete), np.flatnonzero(~incomplete)
-    factors = [factor.take(kept) for factor in factors]
+
+def _paired_sample(
+    roles: _Roles, subjects: Factor, values: Array, incomplete: Array, policy: str, notes: list[str]
+) -> Sample:
+    places = places_by_occasion(subjects, roles.factors)
+    is_whole = whole_subjects(places, incomplete, subjects, roles.factors, policy)
+    if lost := int(np.sum(~is_whole)):
+        wide = np.where(places[..., None] < 0, np.nan, values[places]).reshape(len(places), -1)
+        notes = notes + unlike_notes(wide, roles.variables.names * places.shape[1], [], ~is_whole, gaps=False)
+        notes.append(f"Dropped {lost} subject(s) who lack an occasion or a value.")
+    if unplaced := len(values) - np.count_nonzero(places >= 0):
+        notes = [*notes, f"Left out {unplaced} row(s) without a subject or an occasion."]
+    sample = _sorted_sample(roles, values, places[is_whole].ravel(), True, {}, notes + subjects.notes[:3])
+    return replace(sample, is_paired=True, dropped={None: lost} if lost else {})
+
+
+def _sorted_sample(
+    roles: _Roles, values: Array, kept: Array, complete: bool, dropped: dict[Hashable, int], notes: list[str]
+) -> Sample:
+    whole, table, extras, factors = (
+        roles.whole,
+        roles.variables,
+        roles.covariates,
+        [f.take(kept) for f in roles.factors],
+    )
     codes, labels = cross(factors, len(kept), complete)
     rows, sizes = kept[np.argsort(codes, kind="stable")], tuple(np.bincount(codes).tolist())
 
@@ -55,8 +103,10 @@ def read_sample(
     for label, span in zip(labels, spans(sizes), strict=True):
         check_not_a_matrix(values[span], f"Group {label!r}")
     covariate_values, covariate_names, sources = _covariate_columns(extras, rows)
-    notes += suspect_notes(values, table.names, rows, sizes) + missing_code_notes(covariate_values, covariate_names)
+    notes = notes + suspect_notes(values, table.names, rows, sizes)
+    notes += missing_code_notes(covariate_values, covariate_names)
     notes += [note for factor in factors for note in factor.notes] + [note for extra in extras for note in extra.notes]
+    notes += shared_label_notes(whole.index, rows, sizes) if roles.subjects is None else []
     return Sample(
         table.names,
         labels,
@@ -78,8 +128,9 @@ def read_sample(
     )
 
 
-def _roles(X: Any, groups: Any, covariates: Any) -> tuple[Table, Table, list[Factor], list[Covariate]]:
-    """Return all of X, its columns that are variables, the factors and the covariates."""
+def _roles(X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any) -> _Roles:
+    if subjects is not None and not paired:
+        raise ValueError("subjects= matches the rows of several occasions. Set paired=True, or leave it out.")
     if (tables := per_group_tables(X)) is None:
         whole, factors, used = _table_and_factors(X, groups)
     elif groups is not None:
@@ -87,11 +138,16 @@ def _roles(X: Any, groups: Any, covariates: Any) -> tuple[Table, Table, list[Fac
     else:
         whole, factors, used = stack(tables), stacked_factors(tables, X), []
         covariates = _stacked_like(covariates, tables)
+    ids, of_ids = _companion(whole, subjects, "subjects")
+    if paired and tables is not None and ids is None:
+        check_one_order(tables)
+    who = read_subjects(whole, ids, factors) if paired else None
     # The order of stacked rows is ours, so the user cannot be asked to have covariates in it.
-    extras, named = _companion(whole, covariates, "covariates", may_reorder=tables is not None)
+    extras, named = _companion(whole, covariates, "covariates", tables is not None, who)
     if both := [whole.names[j] for j in named if j in used]:
         raise ValueError(f"Column {listing(both)} cannot be both a factor and a covariate.")
-    return whole, _without(whole, {*used, *named}), factors, [] if extras is None else read_covariates(extras)
+    variables = _without(whole, {*used, *named, *of_ids})
+    return _Roles(whole, variables, factors, [] if extras is None else read_covariates(extras), who)
 
 
 def _stacked_like(covariates: Any, tables: Mapping[Hashable, Table]) -> Any:
@@ -117,30 +173,21 @@ def _table_and_factors(X: Any, groups: Any) -> tuple[Table, list[Factor], list[i
     return replace(table, index=labels.index if table.index is None else table.index), read_factors(labels), used
 
 
-def _companion(table: Table, value: Any, role: str, may_reorder: bool = False) -> tuple[Table | None, list[int]]:
-    """Return the groups or covariates as a table, and the columns of X that they name."""
+def _companion(
+    table: Table, value: Any, role: str, may_reorder: bool = False, subjects: Factor | None = None
+) -> tuple[Table | None, list[int]]:
+    """Return groups, subjects or covariates as a table, and the columns of X that they name."""
     if value is None:
         return None, []
-    if (names := _column_names(value, table)) is not None:
+    if (names := column_names(value, table)) is not None:
         positions = table.find(names, role)
         return table.take(positions), positions
     companion = value if isinstance(value, Table) else as_table(value, role, allow_1d=True)
     if role == "groups" and _is_second_sample(table, companion):
         raise ValueError(f"The second argument has the columns of X, where group labels are expected. {TWO_SAMPLES}")
+    if subjects is not None and len(companion) != len(table):
+        return for_each_row(companion, subjects, table), []
     return aligned(table, companion, role, may_reorder), []
-
-
-def _column_names(value: Any, table: Table) -> list[Hashable] | None:
-    """Tell column names from a label per row."""
-    is_name = str | int | np.integer | tuple
-    if isinstance(value, str | int | np.integer) or (
-        isinstance(value, tuple) and any(value == n for n in table.names if isinstance(n, tuple))
-    ):
-        return [value]
-    if not isinstance(value, list | tuple | pd.Index) or len(value) == len(table) > 1:
-        return None
-    names = list(value)
-    return names if all(isinstance(name, is_name) for name in names) and len(set(names)) == len(names) else None
 
 
 def _is_second_sample(table: Table, groups: Table) -> bool:

@@ -28,6 +28,8 @@ class Groups:
     # For each of those levels that is an ordered categorical, by its place, the order.
     column_orders: Mapping[int, Sequence[Hashable]] | None = field(default=None, kw_only=True)
     is_from_long: bool = field(default=False, kw_only=True)  # every level with a name is then a factor
+    is_paired: bool = field(default=False, kw_only=True)  # each group then has the same subjects, in one order
+    adjusted_for: tuple[str, ...] = field(default=(), kw_only=True)  # the covariates that are already taken out
     order_doubt: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
 
     @property
@@ -110,6 +112,8 @@ class Sample(Groups):
         Each row's index label or position in the input, for messages.
     columns_in
         The names of all columns of X as it was passed, or their positions.
+    covariates
+        Once the values are `adjusted_for` them, they have no names, and are the basis that the residuals are normal to.
     covariate_sources
         For each column of `covariates`, the covariate that it codes.
     covariate_levels

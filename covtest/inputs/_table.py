@@ -106,6 +106,19 @@ def as_data(value: Any, what: str, allow_1d: bool = False) -> Table:
     return table
 
 
+def column_names(value: Any, table: Table) -> list[Hashable] | None:
+    """Tell column names from a label per row."""
+    is_name = str | int | np.integer | tuple
+    if isinstance(value, str | int | np.integer) or (
+        isinstance(value, tuple) and any(value == n for n in table.names if isinstance(n, tuple))
+    ):
+        return [value]
+    if not isinstance(value, list | tuple | pd.Index) or len(value) == len(table) > 1:
+        return None
+    names = list(value)
+    return names if all(isinstance(name, is_name) for name in names) and len(set(names)) == len(names) else None
+
+
 def aligned(table: Table, other: Table, what: str, may_reorder: bool = False) -> Table:
     """Return labels or covariates that belong to the table's rows one by one, or refuse them."""
     if len(other) != len(table):

@@ -81,6 +81,30 @@ def _splits(rows: tuple[int, ...], sizes: Sequence[int]) -> Iterator[tuple[int, 
         yield from (chosen + split for split in _splits(rest, sizes[1:]))
 
 
+@dataclass(frozen=True)
+class Swaps(Arrangements):
+    """Orders of two stacked occasions of n subjects, in which some subjects' two rows have changed places.
+
+    Swapping all subjects only exchanges the occasions, so the first need not be swapped to go through all.
+    """
+
+    n: int
+    description = "each subject's occasions"
+
+    @property
+    def log_count(self) -> float:
+        return (self.n - 1) * math.log(2)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self._orders(rng.integers(0, 2, (size, self.n)))
+
+    def __iter__(self) -> Iterator[Array]:
+        return (self._orders(np.array([0, *swapped])) for swapped in itertools.product([0, 1], repeat=self.n - 1))
+
+    def _orders(self, swapped: Array) -> Array:
+        return np.concatenate([swapped, 1 - swapped], axis=-1) * self.n + np.tile(np.arange(self.n), 2)
+
+
 @dataclass(frozen=True, eq=False)
 class TableShuffles(Arrangements):
     """Shuffles of an n by d table, as (d, n) indices into its columns laid end to end.

@@ -24,7 +24,7 @@ class TaylorErrors:
     @classmethod
     def of(cls, group: Influence, pairs: Pairs) -> "TaylorErrors":
         correlations, d = group.estimate(pairs), group.moments.d
-        root = compress(_joint_rows(group, pairs, correlations), group.n, len(correlations) + d).T
+        root = compress(joint_rows(group, pairs, correlations), group.n, len(correlations) + d).T
         return cls(pairs, correlations, np.ascontiguousarray(root[:-d]), np.ascontiguousarray(root[-d:]))
 
     def for_drawing(self) -> "TaylorErrors":
@@ -56,7 +56,8 @@ class TaylorErrors:
         return errors
 
 
-def _joint_rows(group: Influence, pairs: Pairs, correlations: Array) -> Iterator[Array]:
+def joint_rows(group: Influence, pairs: Pairs, correlations: Array) -> Iterator[Array]:
+    """Yield the influence rows of the correlations, and then of the relative variances."""
     diagonal = np.arange(group.moments.d)
     for scores in group.moments.scores(group.moments.scale(None), len(correlations)):
         linear = CorrelationInfluence.formula(scores, pairs, correlations, group.n)

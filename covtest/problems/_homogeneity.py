@@ -11,17 +11,17 @@ from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first, triangle, triangle_size
 from covtest.numerics._estimates import Estimates, joint_root
 from covtest.numerics._moments import Moments
-from covtest.numerics._statistic import Statistic
+from covtest.problems._residuals import residual_inflation
 from covtest.statistics.entrywise._aligned import permutation_seconds
 from covtest.statistics.entrywise._homogeneity import Homogeneity
 from covtest.statistics.entrywise._homogeneity_limit import limit_estimates
-from covtest.statistics.entrywise._homogeneity_permuted import PermutedHomogeneity
+from covtest.statistics.entrywise._homogeneity_permuted import PairedHomogeneity, PermutedHomogeneity
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
-from covtest.statistics.entrywise._permuted_deviation import PermutedDeviation
+from covtest.statistics.entrywise._permuted_deviation import PairedDeviation, PermutedDeviation
 
 LONG_GROUPS = 1000  # rows, from which the normal limit keeps its level
 
-Permuted = TypeVar("Permuted", bound=Statistic)
+Permuted = TypeVar("Permuted", PermutedHomogeneity, PermutedDeviation)
 
 
 class HomogeneityProblem:
@@ -60,7 +60,8 @@ class HomogeneityProblem:
 
     @property
     def seconds_per_draw(self) -> float:
-        return permutation_seconds(self.sample.sizes, self.sample.d, self.correlations)
+        repeats = len(self.sample.sizes) - 1 if self.sample.is_paired else 1  # an occasion is in that many pairs
+        return repeats * permutation_seconds(self.sample.sizes, self.sample.d, self.correlations)
 
     @property
     def is_long(self) -> bool:
@@ -73,19 +74,22 @@ class HomogeneityProblem:
         )
 
     def statistic(self) -> Homogeneity:
-        return self._with_default_draws(PermutedHomogeneity(self.groups, *self.compares, self.is_ranks))
+        kind = PairedHomogeneity if self.sample.is_paired else PermutedHomogeneity
+        return self._calibrated(kind(self.groups, *self.compares, self.is_ranks))
 
     def deviations(self, weights: Array) -> LargestDeviation:
+        is_paired, n_variances = self.sample.is_paired, self.sample.d if self.variances else 0
         if not self.is_long:
-            return self._with_default_draws(PermutedDeviation(self.groups, *self.compares, self.is_ranks, weights))
-        values, roots = limit_estimates(
-            self.groups, self.sample.d if self.variances else 0, self.correlations, self.is_ranks
-        )
-        is_variance = np.equal(*self.pairs)
-        estimates = Estimates(values, joint_root(roots), None, ~is_variance, on_log_scale=is_variance)
+            kind = PairedDeviation if is_paired else PermutedDeviation
+            return self._calibrated(kind(self.groups, *self.compares, self.is_ranks, weights))
+        values, roots = limit_estimates(self.groups, n_variances, self.correlations, self.is_ranks, is_paired)
+        is_variance, root = np.equal(*self.pairs), np.stack(roots, axis=1) if is_paired else joint_root(roots)
+        estimates = Estimates(values, root, None, ~is_variance, on_log_scale=is_variance)
         return LargestDeviation(estimates, weights, 0.0, self.sample.sizes)
 
-    def _with_default_draws(self, statistic: Permuted) -> Permuted:
+    def _calibrated(self, statistic: Permuted) -> Permuted:
         if self.seconds_per_draw > 1e-3:
             statistic._default_resamples = 999
+        if self.sample.adjusted_for:
+            statistic.inflation = residual_inflation(self.sample)
         return statistic

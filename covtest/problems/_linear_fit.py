@@ -12,7 +12,7 @@ from covtest.problems._gap_fit import gap_fit
 from covtest.statistics.linear._design import Design
 from covtest.statistics.linear._regression import Regression
 
-_EXACT = 0.999  # a leverage at which a row has no residual to speak of
+EXACT = 0.999  # a leverage at which a row has no residual to speak of
 
 
 def checked_fit(sample: Sample, model: Model, within: Within, is_pooled: bool) -> Regression:
@@ -60,16 +60,16 @@ def _dependence(model: Model, error: DependentColumn) -> str:
 
 
 def _require_residuals(sample: Sample, model: Model, design: Design) -> None:
-    if design.leverage.max() <= _EXACT:
+    if design.leverage.max() <= EXACT:
         return
-    if lone := [cell for cell, span in enumerate(design.spans) if design.leverage[span].min() > _EXACT]:
+    if lone := [cell for cell, span in enumerate(design.spans) if design.leverage[span].min() > EXACT]:
         raise ValueError(
             f"The model fits the rows of {listing(label_text(sample.labels[cell]) for cell in lone)} exactly, which "
             "leaves their variance unknown. Each such cell needs at least "
             f"{2 + sum(1 for term in model.terms if term.factors and term.covariates)} rows; "
             f"{sample.size_listing(lone)}. Merge or drop these groups, or use cov_type='pooled'."
         )
-    raise ValueError(high_leverage(sample, design.leverage, _EXACT))
+    raise ValueError(high_leverage(sample, design.leverage, EXACT))
 
 
 def high_leverage(sample: Sample, leverage: Array, limit: float) -> str:

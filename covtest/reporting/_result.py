@@ -239,22 +239,18 @@ class Result:
                 rows.append((label, text))
         return [Block(self.test, None, rows)]
 
-    def _data_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
+    def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
         groups = [(self._group_text(label), number(n)) for label, n in self.group_sizes.items()]
-        rows: list[tuple[str, str]] = [("Rows", number(self._n))]
-        if len(groups) > 1:
-            shown = [f"{label} (n = {n})" for label, n in groups[:max_rows]]
-            rest = f" and {len(groups) - len(shown)} more" if len(shown) < len(groups) else ""
-            text = ("; " if len(self.factors) > 1 else ", ").join(shown) + rest
-            rows = [("Groups", Compound(text, [part for group in groups for part in group]))]
-        if self.variables:
-            rows.append(
-                (
-                    "Variables",
-                    listing(map(column_text, self.variables), quote=False, most=max_rows or len(self.variables)),
-                )
-            )
-        return rows
+        if len(groups) == 1:
+            return "Rows", number(self._n)
+        shown = [f"{label} (n = {n})" for label, n in groups[:max_rows]]
+        rest = f" and {len(groups) - len(shown)} more" if len(shown) < len(groups) else ""
+        text = ("; " if len(self.factors) > 1 else ", ").join(shown) + rest
+        return "Groups", Compound(text, [part for group in groups for part in group])
+
+    def _data_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
+        names = listing(map(column_text, self.variables), quote=False, most=max_rows or len(self.variables))
+        return [self._groups_row(max_rows), *([("Variables", names)] if names else [])]
 
     def _test_rows(self) -> list[tuple[str, str]]:
         rows: list[tuple[str, str]] = [(_capitalised(self.statistic_name), number(self.statistic, 6))]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from covtest._messages import column_text
+from covtest._messages import column_text, listing
 from covtest.numerics._arrays import Array
 from covtest.reporting._blocks import Display, frame_block, means_block
 from covtest.reporting._cells import Block
@@ -59,6 +59,8 @@ class HomogeneityResult(Result):
     entries : ResultTable
         Each ``entry``, its ``row`` and ``column``, a column of values for each group, a family-wise ``pvalue`` and
         a ``qvalue`` for the false discovery rate.
+    paired : bool
+        Whether the groups are occasions of the same subjects. `n_dropped` then counts subjects.
     """
 
     pvalue_variances: float | None = shown_as("p-value, variances")
@@ -69,6 +71,19 @@ class HomogeneityResult(Result):
     spreads: dict[Hashable, float] | None = field(default=None, repr=False)
     conclusion: str = shown_as("Conclusion")
     entries: ResultTable = field(repr=False)
+    paired: bool = False
+
+    @property
+    def _n(self) -> int:
+        return super()._n // len(self.group_sizes) if self.paired else super()._n
+
+    def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
+        if not self.paired:
+            return super()._groups_row(max_rows)
+        occasions = listing(
+            map(self._group_text, self.group_sizes), quote=False, most=max_rows or len(self.group_sizes)
+        )
+        return "Occasions", f"{occasions} (the same {self._n:,} subjects)"
 
     def _blocks(self, max_rows: int | None) -> list[Block]:
         frame = self.entries._frame

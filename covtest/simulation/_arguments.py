@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -50,13 +51,42 @@ def read_table(values: Any, rows: list[Hashable], variables: list[Hashable], wha
         raise ValueError(f"{what} must have shape {shape} or {shape[1:]}; got {given.shape}.") from None
 
 
-def read_covariate_rows(covariates: Any, n_rows: int, what: str = "covariates") -> tuple[Array, list[Hashable]]:
+def require_one_size(sizes: Sequence[int]) -> None:
+    if len(sizes) < 2 or len(set(sizes)) > 1:
+        raise ValueError(f"Paired data have two or more occasions, with as many subjects on each; got sizes {sizes}.")
+
+
+def read_dependence(paired: Any, groups: Sequence[Hashable], sizes: Sequence[int]) -> Array:
+    """Return the correlations of a subject's errors between the occasions."""
+    require_one_size(sizes)
+    if isinstance(paired, bool | np.bool_):
+        raise TypeError(f"In a Scenario, paired is the correlation between occasions, such as 0.7; got {paired}.")
+    if isinstance(paired, Real):
+        matrix = np.where(np.eye(len(sizes), dtype=bool), 1.0, float(paired))
+    else:
+        matrix = read_symmetric(paired, "paired").by_variables(list(groups), "paired")
+    if (
+        matrix.shape != (len(sizes),) * 2
+        or not np.allclose(np.diag(matrix), 1)
+        or np.linalg.eigvalsh(matrix)[0] < -1e-8
+    ):
+        raise ValueError(
+            f"paired must be a correlation, or a correlation matrix, that {len(sizes)} occasions can have."
+        )
+    return matrix
+
+
+def read_covariate_rows(
+    covariates: Any, sizes: Sequence[int], is_paired: bool, what: str = "covariates"
+) -> tuple[Array, list[Hashable]]:
     """Return the covariates and their names."""
     column = pd.DataFrame(covariates) if isinstance(covariates, dict) else as_pandas(covariates)
     given = read_labelled(column.to_frame() if isinstance(column, pd.Series) else column, what, ndmin=1)
-    if given.shape[0] != n_rows:
-        raise ValueError(f"{what} must have a row for each of the {n_rows} observations; got {given.shape}.")
-    values = given.array.reshape(n_rows, -1)
+    values = given.array.reshape(given.shape[0], -1)
+    if is_paired and len(values) == sizes[0]:
+        values = np.tile(values, (len(sizes), 1))
+    if len(values) != sum(sizes):
+        raise ValueError(f"{what} must have a row for each of the {sum(sizes)} observations; got {given.shape}.")
     return values, given.names or list(range(values.shape[1]))
 
 

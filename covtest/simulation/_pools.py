@@ -17,14 +17,15 @@ def residual_pools(sample: Sample) -> tuple[list[Array], Array | None]:
     return [problem.residuals[span] for span in spans(sample.sizes)], problem.slopes[1]
 
 
-def equalised(pools: list[Array]) -> list[Array]:
+def equalised(pools: list[Array], is_paired: bool) -> list[Array]:
     """Give every pool exactly the pooled covariance matrix, by symmetric roots on a unit-free scale."""
     pooled = np.concatenate(pools)
     sd = pooled.std(axis=0)
     _, values, axes = _decomposed(pooled * reciprocal(sd))
     own = [_decomposed(pool * reciprocal(sd)) for pool in pools]
     if any(len(singular_values) < len(values) for _, singular_values, _ in own):
-        return [pooled] * len(pools)
+        # The rows that stand side by side must still be one subject's.
+        return [np.roll(pooled, -k * len(pool), axis=0) if is_paired else pooled for k, pool in enumerate(pools)]
     root = values[:, None] * axes * sd
     return [rows @ (directions @ axes.T) @ root * np.sqrt(len(rows) / len(pooled)) for rows, _, directions in own]
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from covtest._labels._matching import has_names
+from covtest._messages import check_flag
 from covtest.inputs._matrices import read_sizes
 from covtest.inputs._reading import read_sample
 from covtest.numerics._arrays import Array, reciprocal, spans, symmetric_root, to_correlation
@@ -18,9 +19,11 @@ from covtest.simulation._arguments import (
     is_by_group,
     read_cells,
     read_covariate_rows,
+    read_dependence,
     read_groups,
     read_slopes,
     read_table,
+    require_one_size,
     variable_names,
 )
 from covtest.simulation._errors import Errors, resolve_errors
@@ -59,6 +62,9 @@ class Scenario:
         factor fastest; or their names, if the groups' labels are tuples. Cells may then be left out.
     spread : array-like of shape (rows,), optional
         A factor on each row's errors, for a variance that follows the covariates.
+    paired : float or matrix, optional
+        Makes the groups occasions of the same subjects, whose errors have this correlation from one to another. The
+        sizes must be equal, and the covariates may have one row for each subject.
 
     Examples
     --------
@@ -73,6 +79,8 @@ class Scenario:
     _covariate_levels: Mapping[str, Sequence[Hashable]] = {}
     _columns: pd.Index | None = None
     _gaps = (0.0, 0.0, 0.0)
+    _is_paired = False
+    _across: Array | None = None  # a root of the correlations between occasions
     spread: Array | None = None
 
     def __init__(
@@ -86,8 +94,11 @@ class Scenario:
         *,
         factors: Any = None,
         spread: ArrayLike | None = None,
+        paired: Any = None,
     ) -> None:
         self._groups, self.sizes, matrices = read_groups(sizes, covariances)
+        if paired is not None:
+            self._is_paired, self._across = True, symmetric_root(read_dependence(paired, self._groups, self.sizes))
         self._variables = variable_names(matrices, means, None if is_by_group(slopes) else slopes)
         levels = next((m.columns.levels for m in matrices if m.columns and m.names == self._variables), ())
         if levels:
@@ -100,7 +111,7 @@ class Scenario:
         self.covariates: Array | None = None
         self.slopes: Array | None = None
         if covariates is not None:
-            self.covariates, self._covariate_names = read_covariate_rows(covariates, sum(self.sizes))
+            self.covariates, self._covariate_names = read_covariate_rows(covariates, self.sizes, self._is_paired)
             self.slopes = read_slopes(slopes, self._groups, self._covariate_names, self._variables)
         elif slopes is not None:
             raise ValueError("slopes need covariates.")
@@ -110,11 +121,19 @@ class Scenario:
         if factors is not None:
             self._labels = read_cells(factors, self._groups)
         if spread is not None:
-            self.spread = read_covariate_rows(spread, sum(self.sizes), "spread")[0]
+            self.spread = read_covariate_rows(spread, self.sizes, self._is_paired, "spread")[0]
 
     @classmethod
     def from_data(
-        cls, X: Any, groups: Any = None, *, covariates: Any = None, equalize: bool = True, nan_policy: str = "raise"
+        cls,
+        X: Any,
+        groups: Any = None,
+        *,
+        covariates: Any = None,
+        equalize: bool = True,
+        nan_policy: str = "raise",
+        paired: bool = False,
+        subjects: Any = None,
     ) -> "Scenario":
         """Keep the group sizes and distribution shapes of your data, and give all groups one mean and one matrix.
 
@@ -134,15 +153,18 @@ class Scenario:
             the observed difference for the other tests. The means are equal either way.
         nan_policy : {"raise", "omit"}, default="raise"
             Whether rows with missing values are an error or are dropped.
+        paired, subjects
+            As in `HomogeneityTest`. Whole subjects are then drawn.
 
         Returns
         -------
         Scenario
         """
-        sample = read_sample(X, groups, covariates, nan_policy)
+        sample = read_sample(X, groups, covariates, nan_policy, paired=check_flag("paired", paired), subjects=subjects)
         pools, slopes = residual_pools(sample)
-        pools = equalised(pools) if equalize else pools
+        pools = equalised(pools, paired) if equalize else pools
         scenario = cls(sample.sizes, np.eye(1))
+        scenario._is_paired = paired
         scenario.covariances = [pool.T @ pool / len(pool) for pool in pools]
         scenario.means, scenario.errors = np.zeros((len(pools), sample.d)), "from data"
         if sample.covariate_names:
@@ -165,7 +187,8 @@ class Scenario:
 
     def __repr__(self) -> str:
         gaps = f".with_gaps{self._gaps}" if any(self._gaps) else ""
-        return f"Scenario(sizes={self.sizes}, variables={self.means.shape[1]}, errors={self.errors!r}){gaps}"
+        paired = ", paired" if self._is_paired else ""
+        return f"Scenario(sizes={self.sizes}{paired}, variables={self.means.shape[1]}, errors={self.errors!r}){gaps}"
 
     def with_sizes(self, sizes: Sequence[int]) -> "Scenario":
         """Return the same populations with other group sizes; each group's covariates keep their spread.
@@ -183,6 +206,8 @@ class Scenario:
             raise ValueError(f"Give {len(self.sizes)} sizes, one per group; got {len(sizes)}.")
         other = copy(self)
         other.sizes = read_sizes(sizes, list(self._groups or range(len(self.sizes))))
+        if self._is_paired:
+            require_one_size(other.sizes)
         old = zip(spans(self.sizes), self.sizes, other.sizes, strict=True)
         rows = np.concatenate([span.start + (2 * np.arange(new) + 1) * n // (2 * new) for span, n, new in old])
         other.covariates, other.spread = (
@@ -225,7 +250,7 @@ class Scenario:
             As `fit` takes them; `groups` is None for a single group. The covariates are an attribute.
         """
         rng = np.random.default_rng(random_state)
-        X = np.concatenate([self._deviations(group, rng) for group in range(len(self.sizes))])
+        X = np.concatenate(self._deviations(rng))
         if any(self._gaps):
             sd = np.sqrt(np.repeat([np.diag(matrix) for matrix in self.covariances], self.sizes, axis=0))
             X[missing(X * reciprocal(sd), *self._gaps, rng)] = np.nan
@@ -240,7 +265,7 @@ class Scenario:
                 X[rows] += covariates[rows] @ (self.slopes[group] if self.slopes.ndim == 3 else self.slopes)
         groups = self._labels.take(np.repeat(np.arange(len(self.sizes)), self.sizes))
         if isinstance(groups, pd.DataFrame):
-            groups = groups.reset_index(drop=True)
+            groups = groups.set_axis(self._index())
         elif groups.dtype == object or not pd.Index(self._labels).is_monotonic_increasing:  # fit would sort them
             groups = in_order(self._labels, self._labels).repeat(self.sizes)
         if self._pools is not None:
@@ -250,21 +275,30 @@ class Scenario:
     def _named(self, X: Any) -> Any:
         """Return drawn rows with the names of the variables, by which a hypothesis may know them."""
         if isinstance(X, np.ndarray) and (self._columns is not None or has_names(self._variables or ())):
-            return pd.DataFrame(X, columns=self._variables if self._columns is None else self._columns)
+            return pd.DataFrame(X, self._index(), self._variables if self._columns is None else self._columns)
         return X
 
     def _named_covariates(self) -> Any:
         """Return the covariates with their names, by which a design may know them."""
         if self.covariates is None or not has_names(self._covariate_names):
             return self.covariates
-        return covariate_frame(self.covariates, self._covariate_names, self._covariate_levels)
+        return covariate_frame(self.covariates, self._covariate_names, self._covariate_levels).set_axis(self._index())
 
-    def _deviations(self, group: int, rng: np.random.Generator) -> Array:
+    def _index(self) -> pd.Index:
+        if self._is_paired:
+            return pd.Index(np.tile(np.arange(self.sizes[0]), len(self.sizes)), name="subject")
+        return pd.RangeIndex(sum(self.sizes))
+
+    def _deviations(self, rng: np.random.Generator) -> list[Array]:
+        if self._pools is not None and self._is_paired:
+            subjects = rng.choice(len(self._pools[0]), self.sizes[0])
+            return [pool[subjects] for pool in self._pools]
         if self._pools is not None:
-            return rng.choice(self._pools[group], self.sizes[group])
-        root = self._roots[group]
-        errors = self._draw_errors(rng, (self.sizes[group], len(root)))
-        return errors * root if root.ndim == 1 else errors @ root
+            return [rng.choice(pool, n) for pool, n in zip(self._pools, self.sizes, strict=True)]
+        errors = [self._draw_errors(rng, (n, self.means.shape[1])) for n in self.sizes]
+        if self._across is not None:
+            errors = list(np.tensordot(self._across, errors, 1))
+        return [rows * root if root.ndim == 1 else rows @ root for rows, root in zip(errors, self._roots, strict=True)]
 
 
 def _root(covariance: Array) -> Array:

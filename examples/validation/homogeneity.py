@@ -154,8 +154,9 @@ def close():
     yield "1000/1000, normal limit", "V-shaped", ranks, Bent((1000, 1000), lambda x: abs(x - 0.6), 0.1)
 
 
-def entry_errors(differs, X, groups):
-    table = homogeneity(matrix="pearson", random_state=0).fit(X, groups).result_.entries
+def entry_errors(differs, X, groups, paired=False, covariates=None):
+    test = homogeneity(matrix="pearson", paired=paired, random_state=0)
+    table = test.fit(X, groups, covariates=covariates).result_.entries
     rejected, found = table["pvalue"] <= 0.05, table["qvalue"] <= 0.05
     rates = {
         "family-wise error": rejected[~differs].any(),
@@ -174,8 +175,8 @@ def entries():
             yield f"50/50, {setting}", errors, rates, Scenario((50, 50), [first, other], errors=errors)
 
 
-def covers(truth, X, groups):
-    table = homogeneity(random_state=0).fit(X, groups).contrasts(n_resamples=199)
+def covers(truth, X, groups, paired=False, covariates=None):
+    table = homogeneity(paired=paired, random_state=0).fit(X, groups, covariates=covariates).contrasts(n_resamples=199)
     return {"coverage": ((table["lower"] <= truth) & (truth <= table["upper"])).all()}
 
 

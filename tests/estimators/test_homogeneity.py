@@ -11,7 +11,6 @@ from covtest.numerics._moments import Moments
 from covtest.problems import _homogeneity as _homogeneity_problem
 from covtest.simulation import Scenario, autoregressive
 from covtest.statistics.entrywise._aligned import AlignedTables
-from covtest.statistics.entrywise._homogeneity import between_groups
 from covtest.statistics.entrywise._homogeneity_limit import LimitHomogeneity
 from covtest.statistics.entrywise._ranks import spearman_influence
 from tests import transcriptions as slow
@@ -286,7 +285,7 @@ def test_draws_in_single_precision_keep_three_digits(sizes, errors):
     X = getattr(rng, errors)(size=(sum(sizes), 40))
     tables = aligned(X + np.roll(X, 1, axis=1) * (0.8 if errors == "standard_normal" else 0), sizes)
     orders = np.array([rng.permutation(sum(sizes)) for _ in range(20)])
-    single, double = (table.evaluate(orders, between_groups) for table in (tables.for_drawing(), tables))
+    single, double = (table.squares(orders) for table in (tables.for_drawing(), tables))
     assert single == pytest.approx(double, rel=1e-3, abs=1e-3)
     assert errors != "standard_normal" or single.dtype == np.float32
 

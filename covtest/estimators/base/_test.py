@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from covtest._labels._matching import Position, locate
-from covtest._messages import Doubt, check_flag, check_probability, warn_of_doubts
+from covtest._messages import Doubt, check_flag, check_probability, column_text, warn_of_doubts
 from covtest.diagnostics._cures import citing_doubts, with_cures
 from covtest.diagnostics._homogeneity_notes import with_alternative
 from covtest.estimators.base._docs import shared_doc
@@ -77,7 +77,8 @@ class BaseTest(BaseEstimator, ABC):
         if covariates is not None:
             raise ValueError(
                 f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
-                "In a formula, write C(column) if the numbers are group labels. To adjust means, use MANCOVA."
+                "In a formula, write C(column) if the numbers are group labels. MANCOVA adjusts means, and "
+                "HomogeneityTest adjusts matrices."
             )
         return read_sample(X, groups, None, self.nan_policy, ordinal=self._uses_ranks)
 
@@ -88,6 +89,10 @@ class BaseTest(BaseEstimator, ABC):
                 f"The formula is an additive or partly crossed model, and {type(self).__name__} compares the fully "
                 f"crossed cells. Write {' * '.join(formula.factors)}."
             )
+
+    @property
+    def _is_paired(self) -> bool:
+        return False
 
     @property
     def _uses_ranks(self) -> bool:
@@ -172,11 +177,14 @@ class BaseTest(BaseEstimator, ABC):
         The fitted test.
         """
         test, read = cls(**params), read_formula(formula, data)
-        test._adopt(read)
-        sample = test._read(read.frame, read.factors or None, read.covariates or None)
+        return test._fit_formula(read, test._read)
+
+    def _fit_formula(self, read: Formula, reader: Callable[..., Sample]) -> Self:
+        self._adopt(read)
+        sample = reader(read.frame, read.factors or None, read.covariates or None)
         # Here nobody has said that such a column is a covariate, so the note is a doubt.
         guesses = [straight_line_note(name) for name in read.covariates]
-        return test._fit(replace(sample, notes=[Doubt(note) if note in guesses else note for note in sample.notes]))
+        return self._fit(replace(sample, notes=[Doubt(note) if note in guesses else note for note in sample.notes]))
 
     @classmethod
     def from_long(
@@ -201,7 +209,8 @@ class BaseTest(BaseEstimator, ABC):
             The variables follow the order of a categorical column. Otherwise they are sorted, numbers within
             text as numbers, with a warning if H0 depends on an order that the data do not fix.
         groups, covariates : column name or list of them, optional
-            Constant within each subject. Only `MANCOVA` and `RepeatedMeasures` take covariates.
+            Constant within each subject, or with ``paired=True`` within each of its occasions, which `groups` names.
+            Only `MANCOVA`, `RepeatedMeasures` and `HomogeneityTest` take covariates.
         aggregate : {"mean", "median"} or callable, optional
             Makes one value of several rows, such as trials, for the same subject and variable.
         **params
@@ -213,7 +222,7 @@ class BaseTest(BaseEstimator, ABC):
         """
         test = cls(**params)
         trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_gaps))
-        wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks, trials)
+        wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks, trials, test._is_paired)
         sample = test._read(wide.values, wide.groups, wide.covariates)
         notes = [*wide.notes, *sample.notes]
         return test._fit(replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True))
@@ -275,5 +284,5 @@ class BaseTest(BaseEstimator, ABC):
             self.result_._group_text(label): pair[~np.isnan(pair).any(axis=1)]
             for label, pair in zip(sample.labels, pairs, strict=True)
         }
-        names = [sample.variables[j] for j in columns]
+        names = [f"{column_text(sample.variables[j])}{', adjusted' * bool(sample.adjusted_for)}" for j in columns]
         return _plots.group_ellipses(points, names, check_probability("level", level), check_flag("center", center), ax)

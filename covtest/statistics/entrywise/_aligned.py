@@ -8,7 +8,14 @@ import numpy as np
 from covtest.numerics._arrays import Array, reciprocal, spans
 from covtest.numerics._moments import Moments
 from covtest.numerics._statistic import block_size
-from covtest.statistics.entrywise._jackknife import Estimated, FisherCorrelations, centred_batch, log_variances, strips
+from covtest.statistics.entrywise._jackknife import (
+    Estimated,
+    FisherCorrelations,
+    between_groups,
+    centred_batch,
+    log_variances,
+    strips,
+)
 from covtest.statistics.entrywise._ranks import Reranking
 from covtest.statistics.entrywise._ridge import ridge_target
 
@@ -44,6 +51,19 @@ class AlignedTables:
         self.pooled = pooled
         self.reranking = Reranking(self.correlations, sizes) if is_ranks and self.correlations is not None else None
 
+    def of_two(self, rows: Array) -> "AlignedTables":
+        """Return the tables of two equally large groups alone, given by their rows."""
+        variances = None if self.variances is None else self.variances[rows]
+        correlations = None if self.correlations is None else self.correlations[rows]
+        if self.correlations is self.variances:
+            correlations = variances
+        pooled, sizes = self.pooled if len(self.sizes) == 2 else None, [len(rows) // 2] * 2
+        return AlignedTables(variances, correlations, sizes, bool(self.reranking), self.variance_ridge, pooled)
+
+    def squares(self, orders: Array) -> Array:
+        """Return the Q of each entry, for each order of the rows."""
+        return self.evaluate(orders, between_groups)
+
     def evaluate(self, orders: Array, compare: Callable[[list[Estimated]], Array]) -> Array:
         """Regroup the rows by each order, and return what `compare` makes of the groups' estimates of each entry."""
         variances, correlations = [], []
@@ -74,9 +94,12 @@ class AlignedTables:
         return np.arange(sum(self.sizes))[None]
 
     @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(float) if self.correlations is None else self.correlations.dtype
+
+    @property
     def draws_at_once(self) -> int:
-        is_single = self.correlations is not None and self.correlations.dtype == np.float32
-        return block_size(max(sum(self.sizes) * self.d, self.n_entries) / (2 if is_single else 1))
+        return block_size(max(sum(self.sizes) * self.d, self.n_entries) * self.dtype.itemsize / 8)
 
     def for_drawing(self) -> "AlignedTables":
         """Return the same in single precision, which halves the time, where that can do no harm.

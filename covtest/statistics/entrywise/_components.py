@@ -7,7 +7,6 @@ import numpy as np
 
 from covtest.numerics._arrays import Array, compress, triangle
 from covtest.numerics._moments import Moments
-from covtest.statistics.entrywise._aligned import AlignedTables, about_medians
 
 _MOST = 20
 
@@ -36,11 +35,6 @@ class Components:
 
     def scores(self) -> list[Moments]:
         return [Moments(np.concatenate([rows @ self.weights for rows in g.scores(1 / self.sd)])) for g in self.groups]
-
-    def tables(self) -> AlignedTables:
-        """Return the scores about their medians, as the table for both their variances and their correlations."""
-        table = about_medians(self.scores())
-        return AlignedTables(table, table, [group.n for group in self.groups])
 
     def most_unequal(self) -> tuple[Array, Array]:
         """Return the combination of the variables over `sd` whose spread differs most, and each group's SD along it.

@@ -14,25 +14,8 @@ from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, lower_edge, snap
 from covtest.statistics.entrywise._components import Components
 from covtest.statistics.entrywise._entry_pvalues import EntryPvalues
-from covtest.statistics.entrywise._jackknife import Estimated
 
 _MOST_CLEAR = 8.0  # a pooled correlation of this squared z-score is plainly there
-
-
-def between_groups(groups: list[Estimated]) -> Array:
-    """Return Cochran's Q = Σ (estimate - weighted mean)² / v, with weights 1 / v. The estimates are used up."""
-    if len(groups) == 2:
-        (difference, variance), (second, second_variance) = groups
-        difference -= second
-        difference *= difference
-        variance += second_variance
-        difference /= variance
-        return difference
-    weights = [np.reciprocal(variance, out=variance) for _, variance in groups]
-    mean = sum(weight * estimate for weight, (estimate, _) in zip(weights, groups, strict=True)) / sum(weights)
-    return np.sum(
-        [weight * (estimate - mean) ** 2 for weight, (estimate, _) in zip(weights, groups, strict=True)], axis=0
-    )
 
 
 class Homogeneity(Statistic, ABC):

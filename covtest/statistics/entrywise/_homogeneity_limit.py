@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from covtest.numerics._influence import CorrelationInfluence
 from covtest.numerics._moments import Moments
 from covtest.numerics._normals import normals
 from covtest.numerics._statistic import block_size
-from covtest.numerics._taylor import TaylorErrors
+from covtest.numerics._taylor import joint_rows
 from covtest.statistics.entrywise._components import Components
-from covtest.statistics.entrywise._homogeneity import Homogeneity, between_groups
+from covtest.statistics.entrywise._homogeneity import Homogeneity
+from covtest.statistics.entrywise._jackknife import between_groups
 from covtest.statistics.entrywise._ranks import spearman_influence
 
 _LEAST_EIGENVALUE = 1e-6  # the error of a narrower component is lost in the round-off of the entries' errors
@@ -24,10 +26,12 @@ class LimitHomogeneity(Homogeneity):
 
     offers = frozenset({"limit draws"})
 
-    def __init__(self, groups: Sequence[Moments], variances: bool, correlations: bool, is_ranks: bool) -> None:
+    def __init__(
+        self, groups: Sequence[Moments], variances: bool, correlations: bool, is_ranks: bool, is_paired: bool = False
+    ) -> None:
         n_variances = groups[0].d if variances else 0
         super().__init__([group.n for group in groups], n_variances, groups if correlations else ())
-        self.values, self.roots = limit_estimates(groups, n_variances, correlations, is_ranks)
+        self.values, self.roots = limit_estimates(groups, n_variances, correlations, is_ranks, is_paired)
         self.n_entries = self.values.shape[1]
         self.components = Components(groups, _LEAST_EIGENVALUE) if "components" in self.parts else None
         if self.components:
@@ -37,20 +41,27 @@ class LimitHomogeneity(Homogeneity):
                 np.hstack([self.values, values]),
                 list(map(np.hstack, zip(self.roots, roots, strict=True))),
             )
-        self.variances = [
-            np.sum(root**2, axis=0) + 1e-8 / group.n for root, group in zip(self.roots, groups, strict=True)
-        ]
+        self.pairs = list(combinations(range(len(groups)), 2)) if is_paired else []
+        # Those of each group's estimates, or of each pair of occasions' differences.
+        errors = [self.roots[a] - self.roots[b] for a, b in self.pairs] or self.roots
+        sizes = [groups[0].n] * len(self.pairs) or self.sizes
+        self.variances = [np.sum(root**2, axis=0) + 1e-8 / n for root, n in zip(errors, sizes, strict=True)]
         [observed] = self._compare(list(self.values[:, None].copy()))
         self.squares, self.on_components = observed[:-1], float(observed[-1])
 
     def _compare(self, estimates: list[Array]) -> Array:
-        pairs = zip(estimates, self.variances, strict=True)
-        squares = between_groups(
-            [(values, np.broadcast_to(variances, values.shape).copy()) for values, variances in pairs]
-        )
+        if self.pairs:
+            differences = (estimates[a] - estimates[b] for a, b in self.pairs)
+            terms = [difference**2 / v for difference, v in zip(differences, self.variances, strict=True)]
+            squares = np.sum(terms, axis=0) * (2 / len(estimates))
+        else:
+            groups = zip(estimates, self.variances, strict=True)
+            squares = between_groups([(values, np.broadcast_to(v, values.shape).copy()) for values, v in groups])
         return np.column_stack([squares[:, : self.n_entries], squares[:, self.n_entries :].sum(axis=1)])
 
     def from_limit(self, rng: np.random.Generator, size: int) -> Array:
+        if self.pairs:
+            return self._compare(list(normals(rng, (size, len(self.roots[0]))) @ np.array(self.roots)))
         return self._compare([normals(rng, (size, len(root))) @ root for root in self.roots])
 
     def _block_size(self, scheme: str | None) -> int:
@@ -58,22 +69,30 @@ class LimitHomogeneity(Homogeneity):
 
 
 def limit_estimates(
-    groups: Sequence[Moments], n_variances: int, correlations: bool, is_ranks: bool
+    groups: Sequence[Moments], n_variances: int, correlations: bool, is_ranks: bool, is_paired: bool
 ) -> tuple[Array, list[Array]]:
-    """Return the groups' log variances and Fisher's z, and a root of each group's covariance by the delta method."""
-    pairs = triangle(groups[0].d if correlations else 0, diagonal=False)
-    check_joint_root([group.n for group in groups], len(pairs[0]) + groups[0].d)
-    values, roots = [], []
-    for group in groups:
-        if is_ranks:
-            r, root = group.matrix(None)[pairs], compress(spearman_influence(group, pairs), group.n, len(pairs[0]))
-        else:
-            errors = TaylorErrors.of(CorrelationInfluence(group), pairs)
-            r, root = errors.correlations, np.vstack([errors.variances[:n_variances], errors.linear]).T
-        root[:, n_variances:] /= _slopes(r)
-        values.append(_transformed(group.sd[:n_variances], r))
-        roots.append(root)
-    return np.array(values), roots
+    """Return the groups' log variances and Fisher's z, and a root of each group's covariance by the delta method.
+
+    Side by side, the roots of occasions are one root of their joint covariance.
+    """
+    pairs, d = triangle(groups[0].d if correlations else 0, diagonal=False), groups[0].d
+    count, width = len(pairs[0]), len(pairs[0]) + (0 if is_ranks else d)
+    check_joint_root([group.n for group in groups], count + d)
+    found = [CorrelationInfluence(group).estimate(pairs) for group in groups]
+    rows = [
+        spearman_influence(group, pairs) if is_ranks else joint_rows(CorrelationInfluence(group), pairs, r)
+        for group, r in zip(groups, found, strict=True)
+    ]
+    if is_paired:
+        joint = compress(map(np.hstack, zip(*rows, strict=True)), groups[0].n, len(groups) * width)
+        roots = np.hsplit(joint, len(groups))
+    else:
+        roots = [compress(chunks, group.n, width) for chunks, group in zip(rows, groups, strict=True)]
+    values = [_transformed(group.sd[:n_variances], r) for group, r in zip(groups, found, strict=True)]
+    return np.array(values), [
+        np.hstack([root[:, count : count + n_variances], root[:, :count] / _slopes(r)])
+        for root, r in zip(roots, found, strict=True)
+    ]
 
 
 def _transformed(sd: Array, r: Array) -> Array:

@@ -104,6 +104,22 @@ class FisherCorrelations:
         return z, moderated(squares, n, 1.0)
 
 
+def between_groups(groups: list[Estimated]) -> Array:
+    """Return Cochran's Q = Σ (estimate - weighted mean)² / v, with weights 1 / v. The estimates are used up."""
+    if len(groups) == 2:
+        (difference, variance), (second, second_variance) = groups
+        difference -= second
+        difference *= difference
+        variance += second_variance
+        difference /= variance
+        return difference
+    weights = [np.reciprocal(variance, out=variance) for _, variance in groups]
+    mean = sum(weight * estimate for weight, (estimate, _) in zip(weights, groups, strict=True)) / sum(weights)
+    return np.sum(
+        [weight * (estimate - mean) ** 2 for weight, (estimate, _) in zip(weights, groups, strict=True)], axis=0
+    )
+
+
 def strips(d: int) -> list[tuple[slice, Array]]:
     """Cut a matrix into strips that fit the cache and skip most of the lower triangle.
 

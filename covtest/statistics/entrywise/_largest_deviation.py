@@ -118,10 +118,13 @@ class LargestDeviation(Statistic):
             other, other_se = z[second], se[second]
         else:
             other, other_se = self.target[row, columns], np.zeros(len(columns))
+        # The estimates of occasions are correlated, which tilts the ellipse.
+        shared = se[first] ** 2 + other_se**2 - (self.se[row] * critical)[columns] ** 2
+        tilt = np.arcsin(np.clip(shared * reciprocal(2 * se[first] * other_se), -1, 1))
         # The last angle is where the ellipse first touches z1 = z2, which ties the bounds to the p-value.
-        grid = np.linspace(0, np.pi / 2, 63)[:, None] + np.zeros(len(columns))
-        angles = np.vstack([grid, np.arctan2(other_se, se[first])])
-        up, down = se[first] * np.cos(angles), other_se * np.sin(angles)
+        grid = np.linspace(0, 1, 63)[:, None] * (np.pi / 2 + tilt)
+        angles = np.vstack([grid, np.arctan2(other_se * np.cos(tilt), se[first] - other_se * np.sin(tilt))])
+        up, down = se[first] * np.cos(angles), other_se * np.sin(angles - tilt)
         lower = (np.tanh(z[first] - up) - np.tanh(other + down)).min(axis=0)
         upper = (np.tanh(z[first] + up) - np.tanh(other - down)).max(axis=0)
         return np.array([lower, upper])

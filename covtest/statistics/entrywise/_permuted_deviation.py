@@ -1,7 +1,7 @@
 """Simultaneous ratios of variances and differences of correlations, calibrated by permutations."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from covtest.numerics._arrays import Array, triangle
 from covtest.numerics._estimates import Estimates
 from covtest.numerics._limits import check_floats
 from covtest.numerics._moments import Moments
-from covtest.numerics._permutations import Regroupings
+from covtest.numerics._permutations import Arrangements, Regroupings, Swaps
 from covtest.numerics._refusals import Cause
 from covtest.statistics.entrywise._aligned import AlignedTables, about_medians, standardised
 from covtest.statistics.entrywise._jackknife import Estimated
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
+from covtest.statistics.entrywise._paired import PairedTables, about_near_medians
 
 _VARIANCE_RIDGE = 0.01  # a ratio is not shrunk, so nor must its error be; but a permuted variance must not be 0
 
@@ -27,16 +28,16 @@ class PermutedDeviation(LargestDeviation):
     """
 
     offers = frozenset({"permutations"})
+    inflation = 1.0  # a factor on each drawn square
 
     def __init__(
         self, groups: Sequence[Moments], variances: bool, correlations: bool, is_ranks: bool, weights: Array
     ) -> None:
         sizes, sds = tuple(group.n for group in groups), np.array([group.sd for group in groups])
-        spreads = about_medians(groups) / np.repeat(sds, sizes, axis=0) if variances else None
+        spreads = self._on_one_scale(groups) if variances else None
         self.tables = AlignedTables(
             spreads, standardised(groups) if correlations else None, sizes, is_ranks, _VARIANCE_RIDGE
         )
-        self.arrangements = Regroupings(sizes)
         check_floats(8 * len(weights) * self.tables.n_entries, "The table of contrasts", Cause.JOINT_ROOT)
         values, self._variances = self.tables.evaluate(self.tables.unpermuted, partial(np.stack, axis=1))[:, :, 0]
         is_variance = np.arange(values.shape[1]) < self.tables.n_variances
@@ -44,6 +45,13 @@ class PermutedDeviation(LargestDeviation):
             values[:, is_variance] = 2 * np.log(sds)
         estimates = Estimates(values, np.zeros((0, *values.shape)), None, ~is_variance, on_log_scale=is_variance)
         super().__init__(estimates, weights, 0.0, sizes)
+
+    @cached_property
+    def arrangements(self) -> Arrangements:  # type: ignore[override]
+        return Regroupings(self.sizes)
+
+    def _on_one_scale(self, groups: Sequence[Moments]) -> Array:
+        return np.concatenate([about_medians([group]) / group.sd for group in groups])
 
     def _spread(self) -> tuple[Array, Array]:
         return self._variances, np.sqrt(self.weights**2 @ self._variances)
@@ -54,9 +62,12 @@ class PermutedDeviation(LargestDeviation):
         return estimate, lower, upper
 
     def from_permutations(self, permutations: Array) -> Array:
-        return np.sqrt(self.tables.evaluate(permutations, self._largest_square).max(axis=1))
+        return np.sqrt(self._largest_squares(permutations) * self.inflation)
 
-    def _largest_square(self, groups: list[Estimated]) -> Array:
+    def _largest_squares(self, permutations: Array) -> Array:
+        return self.tables.evaluate(permutations, self._over_comparisons).max(axis=1)
+
+    def _over_comparisons(self, groups: list[Estimated]) -> Array:
         estimates, variances = np.swapaxes(groups, 0, 1)
         return np.max(
             np.tensordot(self.weights, estimates, 1) ** 2 / np.tensordot(self.weights**2, variances, 1), axis=0
@@ -64,6 +75,29 @@ class PermutedDeviation(LargestDeviation):
 
     def _block_size(self, scheme: str | None) -> int:
         return max(1, self.tables.draws_at_once // len(self.weights))
+
+
+class PairedDeviation(PermutedDeviation):
+    """The same for occasions, whose rows are the same subjects in one order."""
+
+    @cached_property
+    def arrangements(self) -> Arrangements:  # type: ignore[override]
+        return Swaps(self.sizes[0])
+
+    @cached_property
+    def pairs(self) -> PairedTables:
+        return PairedTables(self.tables, (True, True), [(row.argmax(), row.argmin()) for row in self.weights])
+
+    def _on_one_scale(self, groups: Sequence[Moments]) -> Array:
+        return about_near_medians([Moments(group.centred(None)) for group in groups])
+
+    def _spread(self) -> tuple[Array, Array]:
+        """All occasions get one variance, since any share is possible only between equal ones."""
+        variances, se = super()._spread()
+        return np.broadcast_to(variances.mean(axis=0), variances.shape), se * np.sqrt(self.pairs.shares)
+
+    def _largest_squares(self, permutations: Array) -> Array:
+        return np.max(self.pairs.pair_squares(permutations), axis=(0, 2))
 
 
 def plain_entries(groups: Sequence[Moments], variances: bool, correlations: bool) -> Array:

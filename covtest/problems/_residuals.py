@@ -1,0 +1,64 @@
+"""A sample with its covariates taken out, so that the groups' residual matrices can be compared."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from covtest._messages import label_text, listing
+from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array, row_dots, spans
+from covtest.problems._linear_fit import EXACT, high_leverage
+from covtest.problems._linear_model import ModelProblem
+
+_LEAST_FREEDOM = 3  # what four rows have without covariates
+
+
+def adjusted_sample(problem: ModelProblem) -> Sample:
+    """Return each cell's means plus its residuals, scaled to the variance that they would have without covariates."""
+    sample, design = problem.sample, problem.fit.design
+    basis = np.concatenate([design.of_rows[span] - design.of_rows[span].mean(axis=0) for span in design.spans])
+    # The test allows for each group's own mean, so only the slopes' part of the leverage is made up for.
+    leverage = row_dots(basis, basis) / np.repeat(1 - 1 / np.array(sample.sizes), sample.sizes)
+    _require_freedom(sample, leverage, basis.shape[1])
+    scale = 1 / np.sqrt(1 - leverage)[:, None]
+    means = np.repeat(problem.on_columns(problem.model.cell_means).estimates, sample.sizes, axis=0)
+    return replace(
+        sample,
+        values=problem.residuals * scale + means,
+        covariates=basis * scale,
+        covariate_names=[],
+        covariate_sources=(),
+        covariate_levels=None,
+        adjusted_for=tuple(problem.model.covariates),
+    )
+
+
+def _require_freedom(sample: Sample, leverage: Array, n_slopes: int) -> None:
+    freedom = [(len(part) - 1) * (1 - part.mean()) for part in (leverage[span] for span in spans(sample.sizes))]
+    if min(freedom) < _LEAST_FREEDOM:
+        found = (f"{label_text(label)!r} keeps {df:.1f}" for label, df in zip(sample.labels, freedom, strict=True))
+        raise ValueError(
+            f"After {n_slopes} slope(s), too few residual degrees of freedom are left: each group needs "
+            f"{_LEAST_FREEDOM}, and {listing(found, quote=False)}. Adjust for fewer covariates, or merge groups."
+        )
+    if leverage.max() > EXACT:
+        raise ValueError(high_leverage(sample, leverage, EXACT))
+
+
+def residual_inflation(sample: Sample) -> float:
+    """Return the mean Q of real groups of residuals over that of permuted ones, under normal theory.
+
+    Two residuals correlate by the product of their rows of `covariates`. A group that decides the slopes has more of
+    those correlations within it than a permuted one, and so noisier estimates.
+    """
+    n, parts = len(sample.values), [sample.covariates[span] for span in spans(sample.sizes)]
+    within, overall = (
+        sum(_squared_correlations(part) / len(part) for part in parts),
+        _squared_correlations(sample.covariates),
+    )
+    return max((1 + (within - overall / n) / (len(parts) - 1)) / (1 - overall / (n * (n - 1))), 1.0)
+
+
+def _squared_correlations(rows: Array) -> float:
+    """Return their sum over all pairs of different rows."""
+    return float(np.sum((rows.T @ rows) ** 2) - np.sum(row_dots(rows, rows) ** 2))

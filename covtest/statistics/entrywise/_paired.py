@@ -1,0 +1,130 @@
+"""The same subjects on several occasions: a draw swaps a subject's two rows, or does not."""
+
+from collections.abc import Sequence
+from copy import copy
+from itertools import combinations
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, reciprocal, spans, triangle
+from covtest.numerics._moments import Moments
+from covtest.statistics.entrywise._aligned import AlignedTables
+
+_LEAST_SHARE = 1e-4  # a variable that is the same on both occasions differs by round-off alone
+_MOST_OFFSET = 3  # standard errors of the mean change
+_OUTLYING = 2  # standard deviations; set by simulation, and docs/validation.md has the rates
+_MOST_LEVERAGE = 0.9
+
+
+class PairedTables:
+    """The tables of each pair of occasions, or of the `compared` ones. One set of swaps serves all pairs.
+
+    Permuting a subject's rows freely would assume that all occasions are equally dependent. `scaled` says whether the
+    table of variances, and that of correlations, has each occasion on a scale of its own.
+
+    Attributes
+    ----------
+    shares
+        For each pair and entry, the variance of the difference over what it would be in independent groups.
+    """
+
+    def __init__(
+        self, tables: AlignedTables, scaled: tuple[bool, bool], compared: Sequence[tuple[int, int]] = ()
+    ) -> None:
+        self.n_occasions, self.n_entries, occasions = len(tables.sizes), tables.n_entries, spans(tables.sizes)
+        self.unpermuted = np.arange(2 * tables.sizes[0])[None]
+        self.shares, self.observed, self.drawn = list[Array](), list[Array](), list[AlignedTables]()
+        for first, second in compared or combinations(range(self.n_occasions), 2):
+            pair = tables.of_two(np.r_[occasions[first], occasions[second]])
+            self.shares.append(_unshared(pair))
+            self.observed.append(pair.squares(self.unpermuted)[0])
+            self.drawn.append(_widened_pair(pair, scaled))
+
+    def pair_squares(self, orders: Array) -> list[Array]:
+        """Return each pair's squared studentised difference in each entry."""
+        n = orders.shape[1] // 2
+        is_observed = np.count_nonzero(orders[:, :n] < n, axis=1) % n == 0  # none or all are swapped
+        found = [tables.squares(orders) for tables in self.drawn]
+        for squares, observed, share in zip(found, self.observed, self.shares, strict=True):
+            squares[is_observed] = observed
+            squares /= share
+        return found
+
+    def squares(self, orders: Array) -> Array:
+        """Return Q, which like Cochran's has a mean near the number of occasions less one."""
+        first, *others = self.pair_squares(orders)
+        return sum(others, first) * (2 / self.n_occasions) if others else first
+
+    @property
+    def draws_at_once(self) -> int:
+        return self.drawn[0].draws_at_once
+
+    def for_drawing(self) -> "PairedTables":
+        single = copy(self)
+        single.drawn = [tables.for_drawing() for tables in self.drawn]
+        single.shares = [share.astype(t.dtype) for share, t in zip(self.shares, single.drawn, strict=True)]
+        return single
+
+
+def about_near_medians(occasions: Sequence[Moments]) -> Array:
+    """Subtract each occasion's medians, but keep them near the means.
+
+    Medians of tied scores move by whole steps. That would shift all subjects' changes, and so swell every draw.
+    """
+    rows = np.array([occasion.centred(1.0) for occasion in occasions])
+    medians = np.median(rows, axis=1, keepdims=True)
+    reach = _MOST_OFFSET * (rows - rows.mean(axis=0)).std(axis=1, ddof=1, keepdims=True) / np.sqrt(rows.shape[1])
+    return np.concatenate(rows - np.clip(medians - medians.mean(axis=0), -reach, reach))
+
+
+def _widened_pair(pair: AlignedTables, scaled: tuple[bool, bool]) -> AlignedTables:
+    wide = copy(pair)
+    if pair.variances is not None:
+        wide.variances = _widened(pair.variances, scaled[0])
+    if pair.correlations is pair.variances:
+        wide.correlations = wide.variances
+    elif pair.correlations is not None and not pair.reranking:  # ranks have no outliers, and their ties must stay
+        wide.correlations = _widened(pair.correlations, scaled[1])
+    return wide
+
+
+def _widened(table: Array, is_scaled: bool) -> Array:
+    """Give each subject's change back what aligning took from it, as HC2 weights do for a residual.
+
+    Scaling the occasions apart regresses the changes on the subjects' levels. Centring alone tells only on outliers.
+    """
+    first, second = np.split(_about_mean(table), 2)
+    level, change = (first + second) / 2, (first - second) / 2
+    leverage = level**2 * reciprocal(np.sum(level**2, axis=0)) - (0 if is_scaled else _OUTLYING**2 / len(level))
+    change /= np.sqrt(1 - np.clip(leverage, 0, _MOST_LEVERAGE))
+    return np.concatenate([level + change, level - change])
+
+
+def _unshared(pair: AlignedTables) -> Array:
+    """Return Σ (u - w)² / Σ (u² + w²) of each entry, for a subject's influence u on one occasion and w on the other.
+
+    No swap changes it. Without it, the entries that subjects keep best would be drowned by the others.
+    """
+    sums = []
+    if pair.variances is not None:
+        u, w = np.split(_about_mean(_about_mean(pair.variances) ** 2), 2)
+        sums.append([np.sum(u * w, axis=0), np.sum(u * u + w * w, axis=0)])
+    if pair.correlations is not None:
+        scores, upper = _about_mean(pair.correlations), triangle(pair.d, diagonal=False)
+        (first, second), r = np.split(scores, 2), scores.T @ scores / (len(scores) - 1)
+        sums.append([_influence_products(first, second, r)[upper], _influence_products(scores, scores, r)[upper]])
+    shared, total = np.hstack(sums)
+    total[total < 1e-12 * sum(pair.sizes)] = 0.0  # round-off, as for duplicated columns
+    return np.clip(1 - 2 * shared * reciprocal(total), _LEAST_SHARE, 2.0)
+
+
+def _about_mean(table: Array) -> Array:
+    return table - table.mean(axis=0)
+
+
+def _influence_products(x: Array, y: Array, r: Array) -> Array:
+    """Return Σ u(x) u(y) for all pairs of columns, where u(x) = x_j x_k - r_jk (x_j² + x_k²) / 2."""
+    xy, xx, yy = x * y, x * x, y * y
+    odd = (x * yy).T @ x + (y * xx).T @ y
+    even = xx.T @ yy + np.sum(xy * xy, axis=0)
+    return xy.T @ xy - r * (odd + odd.T) / 2 + r**2 * (even + even.T) / 4
