@@ -1,6 +1,6 @@
 """Tests for covariance matrices, correlation matrices and adjusted means that do not assume normality."""
 
-from covtest import simulation
+from covtest import _version, simulation
 from covtest._messages import CovtestWarning
 from covtest._storage import _format, _format_1
 from covtest.estimators._assumption_check import AssumptionCheck
@@ -42,7 +42,7 @@ from covtest.resampling._resamplers import (
     WildBootstrap,
 )
 
-__version__ = "0.3.0"
+__version__ = _version.VERSION
 
 __all__ = [
     "MANCOVA",

@@ -2,17 +2,20 @@
 
 import difflib
 import inspect
+import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 # `warnings.catch_warnings` is shared by all threads, so it cannot silence one simulation among several.
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+IN_SMALL_GROUPS = "in groups this small the test can reject too often"  # a clause that several doubts share
 
 
 class CovtestWarning(UserWarning):
@@ -20,7 +23,30 @@ class CovtestWarning(UserWarning):
 
 
 class Doubt(str):
-    """A note that puts the p-value in doubt, and is therefore also a warning."""
+    """A note that puts the p-value in doubt, and is therefore also a warning.
+
+    Its `clause` is what a sentence for a paper says of it: by default its own first sentence. One that only a
+    programmer need hear has none.
+    """
+
+    clause: str
+
+    def __new__(cls, text: str, clause: str | None = None) -> Self:
+        doubt, first = super().__new__(cls, text), sentences(text)[0].removesuffix(".")
+        doubt.clause = _uncapitalised(first) if clause is None else clause
+        return doubt
+
+
+def _uncapitalised(text: str) -> str:
+    return text[0].lower() + text[1:] if re.match(r"[A-Z][a-z]*[ ,]", text) else text
+
+
+def sentences(text: str) -> list[str]:
+    return re.split(r"(?<=[a-z\d)'\]]\.) (?=[A-Z])", text)
+
+
+def doubts_among(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if isinstance(note, Doubt)]
 
 
 def warn_of_doubts(notes: Iterable[str]) -> None:
@@ -63,8 +89,11 @@ def label_text(label: Any) -> str:
 
 def cell_text(label: Any, factors: Sequence[str]) -> str:
     """Return a cell's label with the names of its factors, as in ``sex = F, arm = drug``."""
-    levels = label if len(factors) > 1 else (label,)
-    return ", ".join(f"{factor} = {label_text(level)}" for factor, level in zip(factors, levels, strict=True))
+    return levels_text(dict(zip(factors, label if len(factors) > 1 else (label,), strict=True)))
+
+
+def levels_text(levels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{factor} = {label_text(level)}" for factor, level in levels.items())
 
 
 def column_text(name: Any) -> str:
@@ -72,9 +101,13 @@ def column_text(name: Any) -> str:
     return label_text(tuple(part for part in name if part != "") if isinstance(name, tuple) else name)
 
 
-def dropped_note(count: int) -> list[str]:
-    """Return what every table says of the rows that its fit dropped, if it dropped any."""
-    return [f"Dropped {count:,} row(s) with missing values."] if count else []
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def dropped_note(count: int, noun: str) -> list[str]:
+    """Return what every table says of the rows or subjects that its fit dropped, if it dropped any."""
+    return [f"Dropped {counted(count, noun)} with missing values."] if count else []
 
 
 def in_prose(items: Iterable[Any], most: int = 6) -> str:

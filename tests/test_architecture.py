@@ -48,7 +48,7 @@ def test_every_package_has_its_layer():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_downwards(layer):
-    used = {parts[1] for parts in imports(layer) if parts[0] == "covtest"} - {layer, "_messages"}
+    used = {parts[1] for parts in imports(layer) if parts[0] == "covtest"} - {layer, "_messages", "_version"}
     assert all(LAYERS[other] < LAYERS[layer] for other in used)
 
 

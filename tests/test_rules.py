@@ -1,5 +1,6 @@
 """The general rules of docs/inputs.md, for every estimator and follow-up."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -101,9 +102,10 @@ def test_dropped_rows_appear_in_every_table_and_sentence(name):
     )
     test.fit(X, GROUPS[1], **({"covariates": ROWS[:, 3]} if test._takes_covariates else {}))
     for table in [*tables(test).values(), ct.compare({"it": test})]:
-        assert "Dropped 14 row(s)" in " ".join(table.notes)
-        assert all("14" in found.details and "dropp" in found.details for found in table._findings)
-    assert "N = 70, after dropping 14 with missing values" in test.apa()
+        assert f"Dropped 14 {'subjects' if name == 'repeated' else 'rows'} with" in " ".join(table.notes)
+        assert all(re.search(r"; 14 \w+ with missing values dropped", line) for line in table.apa().splitlines())
+    assert "N = 70; 14 " in test.apa()
+    assert re.search(r"dropped 14 \w+ with missing values, which left 70", test.methods_text())
 
 
 OTHER_VALUES = {

@@ -21,9 +21,9 @@ from covtest.numerics._laws import BoxSeries, ChiSquare, ChiSquareMixture, Fishe
 from covtest.numerics._statistic import Statistic
 from covtest.problems._group_matrices import MatrixOfRows
 from covtest.reporting._blocks import Column, Display
-from covtest.reporting._cells import Block, Compound, Number
+from covtest.reporting._cells import Block, Compound, Number, PValue
 from covtest.reporting._frames import GroupMatrices
-from covtest.reporting._sentences import Finding
+from covtest.reporting._sentences import Finding, Wording
 
 FORMAT = 3
 
@@ -54,7 +54,7 @@ def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, objec
 def register(public: Iterable[object]) -> None:
     """Store the public classes, and the private ones that they hold, in this format."""
     held = [Axis, Doubt, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries, Within]
-    shown = [Block, Column, Compound, Display, Finding, Number]
+    shown = [Block, Column, Compound, Display, Finding, Number, PValue, Wording]
     laws = [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio]
     for kind in (*public, *held, *shown, *laws):
         if isinstance(kind, type) and not issubclass(kind, Warning | Statistic):

@@ -14,12 +14,15 @@ from covtest.inputs._plain_columns import layout_in_turn, tokens
 from covtest.inputs._sample import Groups, Sample
 from covtest.inputs._within import given_factors, read_within
 from covtest.reporting._blocks import HIDDEN, LABEL, Column, Display
+from covtest.reporting._sentences import Finding
 
 
 def keep_meaning(stored: object) -> None:
     """Settle in a fit what a later release would resolve otherwise."""
     if isinstance(stored, Display):
         _declare_columns(vars(stored))
+    if isinstance(stored, Finding):
+        vars(stored).update(effect=f"effect size = {stored.effect} ({vars(stored).pop('details')})")
     if not isinstance(stored, RepeatedMeasures | MauchlyTest) or "_fitted_twin" not in vars(stored):
         return
     twin, data = stored._fitted_twin, stored._fitted_sample

@@ -27,7 +27,8 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
         notes.append(
             Doubt(
                 "The groups' means clearly differ, so their raw rows are not exchangeable, and the test may reject "
-                "for that alone. Use center=True, or CovarianceTest."
+                "for that alone. Use center=True, or CovarianceTest.",
+                "the test may reject because the groups' means differ",
             )
         )
     if (
@@ -39,7 +40,8 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
         notes.append(
             Doubt(
                 "The data have heavy tails. In small groups, centred rows are then not exchangeable and the test "
-                "rejects too often. Transform the data, use matrix='spearman', or center=False if the means are equal."
+                "rejects too often. Transform the data, use matrix='spearman', or center=False if the means are equal.",
+                "with these heavy tails the test can reject too often",
             )
         )
     return notes
@@ -58,7 +60,8 @@ def target_notes(sample: Sample, hypothesis: Hypothesis, kind: str) -> list[str]
         notes.append(
             Doubt(
                 f"The columns' {'means' if means_differ else 'variances'} clearly differ, so the values within a "
-                "row are not exchangeable and the p-value is not valid. Use CovarianceTest, or CorrelationTest."
+                "row are not exchangeable and the p-value is not valid. Use CovarianceTest, or CorrelationTest.",
+                "the p-value is not valid for variables that differ in location or scale",
             )
         )
     return notes

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from covtest._messages import Doubt
+from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._leavers import unlike_the_rest
 from covtest.numerics._shapes import pooled_skewness
 from covtest.problems._linear_model import ModelProblem
@@ -13,16 +14,22 @@ _SKEWED, _DEPENDS = 0.17, 0.05  # an L-skewness, and the p-value of those with g
 _MOST_COLUMNS = 20
 
 
+def missing_at_random(sample: Groups) -> list[str]:
+    """Return what every table of a fit with gaps says."""
+    if not isinstance(sample, Sample) or not sample.has_gaps:
+        return []
+    counts = f"{np.isnan(sample.values).any(axis=1).sum():,} of {len(sample.values):,} {sample.noun}s have gaps"
+    return [f"{counts}, and all their values are used. That is valid if values are missing at random."]
+
+
 def gap_notes(problem: ModelProblem) -> list[str]:
-    """Return what every table of such a fit says."""
-    is_missing = np.isnan(problem.sample.values)
-    counts = f"{is_missing.any(axis=1).sum():,} of {len(is_missing):,} rows have gaps, and all their values are used."
-    notes = [f"{counts} That is valid if values are missing at random."]
+    notes = missing_at_random(problem.sample)
     if _is_skewed(problem) and _gaps_depend_on_values(problem):
         notes.append(
             Doubt(
                 "The outcomes are skewed, and the gaps seem to depend on them. The estimates are then biased, and "
-                "tests reject too often. If a transformation such as the logarithm removes the skew, use it."
+                "tests reject too often. If a transformation such as the logarithm removes the skew, use it.",
+                "skewed outcomes with gaps that depend on them can bias the result",
             )
         )
     return notes
@@ -37,7 +44,9 @@ def gap_test_notes(problem: ModelProblem, kind: str) -> list[str]:
         ]
     notes = ["Conditional means with the jackknife and this test are a combination of covtest's own, and unpublished."]
     if problem.cov_type != "HC4":
-        notes.append(Doubt(f"cov_type={problem.cov_type!r} is not used: with gaps, the errors are the jackknife's."))
+        notes.append(
+            Doubt(f"cov_type={problem.cov_type!r} is not used: with gaps, the errors are the jackknife's.", "")
+        )
     return notes + gap_notes(problem)
 
 

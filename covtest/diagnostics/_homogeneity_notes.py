@@ -26,7 +26,8 @@ def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict) -> list[str
         notes.append(
             Doubt(
                 f"With {smallest} rows in a group and these tails, the normal limit can reject too often. "
-                "Use resampler='permutation'."
+                "Use resampler='permutation'.",
+                "with these tails the normal limit can reject too often",
             )
         )
     return notes + shape_notes(problem)
@@ -41,7 +42,8 @@ def shape_notes(problem: HomogeneityProblem) -> list[str]:
     return [
         Doubt(
             "The groups visibly differ in shape, some being more skewed. A small sample of a skewed variable looks "
-            "less variable than it is, so no test of variances keeps its level here. The correlations' p-value does."
+            "less variable than it is, so no test of variances keeps its level here. The correlations' p-value does.",
+            "the groups differ in shape, which can show as a difference in variance",
         )
     ]
 
@@ -56,7 +58,9 @@ def with_alternative(result: Result, sample: Groups, like: tuple[str, str] | Non
         name = f"HomogeneityTest(matrix={kind!r})"
     doubts = [k for k, note in enumerate(notes) if isinstance(note, Doubt) and note not in sample.notes]
     if doubts and _is_answered(sample, hypothesis, kind):
-        notes[doubts[0]] = Doubt(f"{notes[doubts[0]]} {name} is made for such data.")
+        first = notes[doubts[0]]
+        assert isinstance(first, Doubt)
+        notes[doubts[0]] = Doubt(f"{first} {name} is made for such data.", first.clause)
     can_miss = by_entries and hypothesis == "equal" and kind in {"covariance", "pearson"}
     if can_miss and result.pvalue > 0.05 and (blind_spot := _blind_spot(sample)):
         notes.append(blind_spot + _sees_there(sample, kind))

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy import linalg
 
-from covtest._messages import Doubt
+from covtest._messages import IN_SMALL_GROUPS, Doubt
 from covtest.diagnostics._cures import exists
 from covtest.diagnostics._gap_notes import gap_notes, gap_test_notes
 from covtest.diagnostics._question_notes import origin_notes, trend_notes
+from covtest.diagnostics._slopes import slope_notes
 from covtest.numerics._arrays import Array, matrix_power, row_dots, scatter
 from covtest.numerics._shapes import pooled_skewness
 from covtest.problems._linear_fit import high_leverage
@@ -37,8 +38,11 @@ def linear_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
     """Return all that is to be said of the test of one term by the statistic `kind`."""
     statistic, leverage, notes = verdict.statistic, term.effect.design.leverage, list[str]()
     if leverage.max() > _HIGH_LEVERAGE and not term.problem.is_pooled:
-        notes.append(Doubt(high_leverage(term.sample, leverage, _HIGH_LEVERAGE)))
+        notes.append(
+            Doubt(high_leverage(term.sample, leverage, _HIGH_LEVERAGE), "an observation has a leverage near 1")
+        )
     notes += trend_notes(term.problem, term.question.hypothesis) + origin_notes(term.problem.model)
+    notes += slope_notes(term.problem)
     if term.sample.has_gaps:
         notes += gap_test_notes(term.problem, kind)
         if term.problem.is_pooled:
@@ -49,11 +53,16 @@ def linear_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
             "This statistic assumes normal errors with one covariance matrix for all groups; the default does not."
         )
         if kind == "roy" and isinstance(statistic, ClassicalStatistic) and not statistic.is_exact:
-            notes.append(Doubt("Roy's p-value is a lower bound: the true one is larger."))
+            notes.append(
+                Doubt("Roy's p-value is a lower bound: the true one is larger.", "Roy's p-value is a lower bound")
+            )
         return notes
     if kind == "wald" and term.dependence:
         notes.append(
-            Doubt(f"{term.dependence}, so the Wald statistic does not have its chi-square distribution. Drop one.")
+            Doubt(
+                f"{term.dependence}, so the Wald statistic does not have its chi-square distribution. Drop one.",
+                "the outcomes are linearly dependent",
+            )
         )
     notes += _size_notes(term, verdict, kind)
     if term.question.within is None or abs(term.question.within.sum()) > 1e-9:  # skew cancels between occasions
@@ -75,7 +84,11 @@ def _size_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
         rows = effect.rank**2 / float(effect.shares @ effect.shares)  # Kish's effective number
         enough = _ROWS_FOR_LIMIT * (effect.rank + 1) * (effect.value.shape[1] if kind == "wald" else 1)
         finding = f"The term rests on about {rows:.0f} rows, and under {enough} the large-sample distribution"
-        return [Doubt(f"{finding} rejects too often. Use the default bootstrap.")] if round(rows) < enough else []
+        return (
+            [Doubt(f"{finding} rejects too often. Use the default bootstrap.", IN_SMALL_GROUPS)]
+            if round(rows) < enough
+            else []
+        )
     most, leverage = _TINY
     tiny = [
         n
@@ -85,11 +98,16 @@ def _size_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
     if not tiny or verdict.scheme != "multipliers":
         return []
     if max(design.sizes) == 1:
-        return [Doubt(f"{_ONE_ROW_EACH} The test can then reject too often. {_BLOCKS}")]
+        return [
+            Doubt(
+                f"{_ONE_ROW_EACH} The test can then reject too often. {_BLOCKS}", "each cell has only one observation"
+            )
+        ]
     return [
         Doubt(
             f"A group has only {min(tiny)} rows to show its own variance. The test can then reject too often, most of "
-            "all if that group varies more than the others. Merge levels, or drop a factor."
+            "all if that group varies more than the others. Merge levels, or drop a factor.",
+            IN_SMALL_GROUPS,
         )
     ]
 
@@ -106,10 +124,19 @@ def _combination_notes(term: TermProblem, verdict: Verdict) -> list[str]:
         f"A combination of the columns differs far more than any single one. The {verdict.statistic.name} ignores how "
         "they are correlated, and so has little power against that. Use statistic='wald'."
     )
-    return [Doubt(note) if verdict.pvalue > 0.05 else note]
+    return [
+        Doubt(note, "a combination of the outcomes seems to differ, which this statistic can miss")
+        if verdict.pvalue > 0.05
+        else note
+    ]
 
 
-def freedom_notes(problem: ModelProblem, freedom: Array) -> list[str]:
+def estimate_notes(problem: ModelProblem, freedom: Array) -> list[str]:
+    """Return all that is to be said of means, slopes or contrasts with these degrees of freedom."""
+    return _freedom_notes(problem, freedom) + slope_notes(problem)
+
+
+def _freedom_notes(problem: ModelProblem, freedom: Array) -> list[str]:
     """Say what intervals assume, or that the sandwich leaves them few degrees of freedom."""
     design = problem.fit.design
     of_gaps = gap_notes(problem) if problem.sample.has_gaps else []
@@ -119,9 +146,9 @@ def freedom_notes(problem: ModelProblem, freedom: Array) -> list[str]:
         return of_gaps
     lost = f"The sandwich leaves as few as {freedom.min():.1f} of the model's {design.freedom} degrees of freedom"
     if max(design.sizes) == 1:
-        return [Doubt(f"{_ONE_ROW_EACH} {lost}. {_BLOCKS}")]
+        return [Doubt(f"{_ONE_ROW_EACH} {lost}. {_BLOCKS}", "each cell has only one observation")]
     if freedom.min() < min(_FEW_DEGREES, design.freedom / 2):
-        return [f"{lost}; if the groups vary alike, cov_type='pooled' keeps them all."]
+        return [f"{lost}; if the groups vary alike, pooled errors keep them all. Ask for those with cov_type='pooled'."]
     return []
 
 
@@ -142,7 +169,8 @@ def _skew_notes(fit: Regression, on_basis: Array, consequence: str) -> list[str]
     return [
         Doubt(
             "The residuals are skewed, and the rows are too few or too unevenly weighted to even that out. "
-            f"{consequence} If a transformation such as the logarithm removes the skew, use it."
+            f"{consequence} If a transformation such as the logarithm removes the skew, use it.",
+            "skewed residuals can make the result too liberal",
         )
     ]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from covtest._messages import Doubt, is_quiet
+from covtest._messages import IN_SMALL_GROUPS, Doubt, is_quiet
 from covtest.diagnostics._cures import with_cures
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._schemes import has_scheme
@@ -52,7 +52,8 @@ def _covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) ->
         notes.append(
             Doubt(
                 f"The smallest group has {smallest} rows, and under {enough} this method can reject too often. "
-                "Measure its error rate for your design with covtest.simulation.rejection_rate."
+                "Measure its error rate for your design with covtest.simulation.rejection_rate.",
+                IN_SMALL_GROUPS,
             )
         )
     return notes
@@ -68,7 +69,8 @@ def _correlation_notes(sample: Sample, verdict: Verdict) -> list[str]:
         Doubt(
             f"The smallest group has {smallest} rows, and under {enough} this published method "
             "can reject too often. Jackknife, covtest's own unpublished method for small groups, "
-            + _jackknife_cure(sample)
+            + _jackknife_cure(sample),
+            IN_SMALL_GROUPS,
         )
     ]
 
@@ -90,7 +92,8 @@ def _wald_notes(departure: Departure, verdict: Verdict) -> list[str]:
         Doubt(
             f"The Wald statistic rejects too often in small samples, and there are {per_constraint:.3g} rows per "
             f"constraint here. With fewer than {_PER_CONSTRAINT}, or a group under {_FOR_WALD} rows, prefer "
-            "statistic='ats'."
+            "statistic='ats'.",
+            IN_SMALL_GROUPS,
         )
     ]
 
@@ -102,7 +105,8 @@ def _wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> lis
     return [
         Doubt(
             f"There are more variables ({sample.d}) than rows in a group ({min(sample.sizes)}). The error rate can "
-            f"then be far from the nominal one, and the power low.{cure}"
+            f"then be far from the nominal one, and the power low.{cure}",
+            "with more variables than observations the test is unreliable",
         )
     ]
 
@@ -116,7 +120,8 @@ def combined_notes(sample: Sample, n_components: int) -> list[str]:
     return [
         Doubt(
             f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
-            "combined test is liberal: it rejects too often."
+            "combined test is liberal: it rejects too often.",
+            IN_SMALL_GROUPS,
         )
     ]
 
@@ -127,7 +132,16 @@ def coverage_notes(sample: Sample, about_variances: bool, of_each_group: bool = 
         causes.append(f"a group under {least} rows")
     if about_variances and has_heavy_tails(sample.moments):
         causes.append("tails as heavy as these")
-    return [Doubt(f"With {' and '.join(causes)}, the intervals can cover less often than stated.")] if causes else []
+    return (
+        [
+            Doubt(
+                f"With {' and '.join(causes)}, the intervals can cover less often than stated.",
+                "with these data the intervals can cover less often than stated",
+            )
+        ]
+        if causes
+        else []
+    )
 
 
 def ratio_notes(hypothesis: Hypothesis, sample: Sample) -> list[str]:
@@ -136,7 +150,8 @@ def ratio_notes(hypothesis: Hypothesis, sample: Sample) -> list[str]:
     return [
         Doubt(
             "This is CovCorTest's form of AR(1), which compares ratios of bands and hardly ever rejects compound "
-            f"symmetry. Hypothesis.{hypothesis.name}() tests the structure itself."
+            f"symmetry. Hypothesis.{hypothesis.name}() tests the structure itself.",
+            "this form of the test has little power",
         )
     ]
 
@@ -158,7 +173,8 @@ def _band_notes(problem: MatrixProblem) -> list[str]:
                 Doubt(
                     f"The mean of band {weakest + first_band} is near zero in {sample.group_name(group)}, so the "
                     "variance of its ratio swamps the statistic and the test has almost no power. A large "
-                    "p-value is no support for AR(1)."
+                    "p-value is no support for AR(1).",
+                    "with a band near zero the test has almost no power",
                 )
             )
     if not first_band:

@@ -20,7 +20,7 @@ def trend_notes(problem: ModelProblem, hypothesis: Hypothesis) -> list[str]:
     if hypothesis._arguments[1] is None and len(problem.within.factors) > 1:
         cure = f"Name the factor in the hypothesis: Hypothesis.trend({plan.degrees[0]}, {plan.factor!r})."
         notes.append(
-            Doubt(f"pvalue_ is about {plan.factor!r} only because it is the last factor within subjects. {cure}")
+            Doubt(f"pvalue_ is about {plan.factor!r} only because it is the last factor within subjects. {cure}", "")
         )
     return notes
 
@@ -32,13 +32,23 @@ def order_notes(problem: ModelProblem, plan: Plan, crossing: Crossing) -> list[s
     name = crossing[-1][0]
     levels = problem.ordered_factors()[name]
     if (is_even := are_evenly_spaced(levels)) is False:
-        return [Doubt(f"The trend takes {listing(map(label_text, levels))} as evenly spaced. If not, give scores.")]
+        return [
+            Doubt(
+                f"The trend takes {listing(map(label_text, levels))} as evenly spaced. If not, give scores.",
+                "the levels were taken as evenly spaced",
+            )
+        ]
     if is_even and embedded_numbers(levels) is not None:
         return []
     is_text = any(isinstance(level, str) for level in levels)
     if name in problem.sample.unordered or (name in problem.within.factors and problem.sample.order_doubt and is_text):
         cure = "Set it with pandas.Categorical(column, order, ordered=True), or give scores."
-        return [Doubt(f"The data do not fix the order of {name!r}, so it was sorted: {listing(levels)}. {cure}")]
+        return [
+            Doubt(
+                f"The data do not fix the order of {name!r}, so it was sorted: {listing(levels)}. {cure}",
+                f"the levels of {name} were taken in alphabetical order",
+            )
+        ]
     return []
 
 
@@ -54,7 +64,8 @@ def origin_notes(model: Model) -> list[str]:
                 return [
                     Doubt(
                         f"The model has {term.name!r} without {':'.join(rest)!r}, so it depends on where {name!r} is "
-                        "zero, which here is at its mean. Other programs keep its own zero. Add that term."
+                        "zero, which here is at its mean. Other programs keep its own zero. Add that term.",
+                        f"the result depends on {name} being centred",
                     )
                 ]
     return []
@@ -69,7 +80,8 @@ def range_notes(problem: ModelProblem, points: Sequence[Point]) -> list[str]:
             notes.append(
                 Doubt(
                     f"{name} = {listing(dict.fromkeys(outside))} lies outside the data, which run from "
-                    f"{values.min():.6g} to {values.max():.6g}. The estimates there are extrapolated."
+                    f"{values.min():.6g} to {values.max():.6g}. The estimates there are extrapolated.",
+                    f"some values of {name} lie outside the data",
                 )
             )
     return notes

@@ -28,9 +28,23 @@ ZIMMERMANN = (
     "arXiv:1902.10195"
 )
 COSINES = "Wu, Weng, Wang, Wang and Liu (2018). Test of covariance and correlation matrices. arXiv:1812.01172"
-MIXED_MODEL = "Mallinckrodt et al. (2008). Drug Information Journal 42, 303-319."
-CONDITIONAL_MEANS = "Wolbers et al. (2022). Pharmaceutical Statistics. doi:10.1002/pst.2234"
-SHIPLEY = "Shipley (2000). doi:10.1023/A:1008943611855"
+MIXED_MODEL = (
+    "Mallinckrodt, Lane, Schnell, Peng and Mancuso (2008). Recommendations for the primary analysis of continuous "
+    "endpoints in longitudinal clinical trials. Drug Information Journal 42, 303-319."
+)
+CONDITIONAL_MEANS = (
+    "Wolbers, Noci, Delmar, Gower-Page, Yiu and Bartlett (2022). Standard and reference-based conditional mean "
+    "imputation. Pharmaceutical Statistics 21, 1246-1257. doi:10.1002/pst.2234"
+)
+SHIPLEY = (
+    "Shipley (2000). A permutation procedure for testing the equality of pattern hypotheses across groups involving "
+    "correlation or covariance matrices. Statistics and Computing 10, 253-257. doi:10.1023/A:1008943611855"
+)
+MILLER = "Miller (1968). Jackknifing variances. The Annals of Mathematical Statistics 39, 567-582."
+WINKLER = (
+    "Winkler, Ridgway, Webster, Smith and Nichols (2014). Permutation inference for the general linear model. "
+    "NeuroImage 92, 381-397."
+)
 MAX_T = (
     "Westfall and Young (1993). Resampling-based multiple testing: Examples and methods for p-value adjustment. Wiley."
 )
@@ -39,7 +53,8 @@ FALSE_DISCOVERIES = (
     "multiple testing. Journal of the Royal Statistical Society, Series B 57, 289-300."
 )
 CLASSICAL_SOURCES = {
-    "Box's M test": "Rencher and Christensen (2012). Methods of multivariate analysis. Wiley.",
+    "Box's M test": "Box (1949). A general distribution theory for a class of likelihood criteria. Biometrika 36, "
+    "317-346.",
     "Mauchly's test": "Mauchly (1940). Significance test for sphericity of a normal n-variate distribution. "
     "The Annals of Mathematical Statistics 11, 204-209.",
     "Bartlett's test": "Bartlett (1951). The effect of standardization on a chi square approximation in factor "
@@ -51,7 +66,6 @@ CLASSICAL_SOURCES = {
 }
 
 _OWN = "covtest's manual, for {}, which is its own and unpublished."
-OWN_HOMOGENEITY = _OWN.format("the homogeneity test")
 OWN_ROWS = _OWN.format("the choice of the rows that are permuted")
 
 
@@ -64,6 +78,18 @@ def matrix_references(hypothesis: Hypothesis, is_correlation: bool, scheme: str 
     if scheme == "jackknife":
         found.append(_OWN.format("the jackknife of correlations"))
     return tuple(found)
+
+
+def homogeneity_references(is_plain: bool) -> tuple[str, ...]:
+    """Swaps within subjects, and permuted residuals, have a source of their own."""
+    return (
+        MILLER,
+        SHIPLEY,
+        *(() if is_plain else [WINKLER]),
+        MAX_T,
+        FALSE_DISCOVERIES,
+        _OWN.format("the homogeneity test"),
+    )
 
 
 def mean_references(verdict: Verdict, is_published: bool) -> tuple[str, ...]:

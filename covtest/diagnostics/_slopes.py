@@ -9,16 +9,18 @@ from covtest.problems._linear_model import ModelProblem
 from covtest.statistics.linear._screen import added_columns_screen
 
 _CLEARLY = 0.01  # Rohwer's data give 0.006; true models get the doubt in under 2% of runs
+_CLAUSE = "the slopes on the covariates seem to differ between the groups"
 _MOST_SCREENED = 10**9  # rows × added columns², a fraction of a second
 
 
 def slope_notes(problem: ModelProblem) -> list[str]:
     """Name the design that frees the slopes, if the data speak against common ones."""
-    if not (products := _needed_products(problem)):
+    is_pair = "" in problem.factors  # fitted alone, it has the notes of the whole model
+    if is_pair or problem.within.factors or not (products := _needed_products(problem)):
         return []
     terms = [term.variables for term in problem.model.terms] + products
     design = " + ".join(":".join(name if name.isidentifier() else f"`{name}`" for name in term) for term in terms)
-    return [Doubt(f"The data speak against common slopes. The design '{design}' frees them.")]
+    return [Doubt(f"The data speak against common slopes. The design '{design}' frees them.", _CLAUSE)]
 
 
 def unequal_slope_notes(problem: ModelProblem) -> list[str]:
@@ -28,7 +30,8 @@ def unequal_slope_notes(problem: ModelProblem) -> list[str]:
     return [
         Doubt(
             "The slopes on the covariates differ between the groups. What common slopes leave over can show as a "
-            "difference of the matrices."
+            "difference of the matrices.",
+            _CLAUSE,
         )
     ]
 

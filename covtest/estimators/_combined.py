@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from covtest._messages import dropped_note
 from covtest.diagnostics._cures import with_cures
 from covtest.diagnostics._quadratic_notes import combined_notes, coverage_notes
 from covtest.diagnostics._references import CORRELATIONS, COVCORTEST
@@ -19,12 +18,14 @@ from covtest.follow_ups._contrasts import (
     entry_keys,
 )
 from covtest.follow_ups._pairs import pairwise_table
+from covtest.follow_ups._wording import sample_notes, slots, wording
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first
 from covtest.numerics._estimates import fisher_estimates
 from covtest.problems._group_matrices import group_matrices
+from covtest.reporting._blocks import FAMILY_WISE, Display
 from covtest.reporting._results import CombinedResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
@@ -113,8 +114,8 @@ class CombinedTest(ResampledTest):
             pvalue_variances=variances,
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
-            entries=ResultTable("Differences with adjusted p-values", columns, dropped_note(sample.n_dropped))._shown(
-                comparison_display(sample, compared, verdict.at_floor(verdict.pvalues))
+            entries=_entry_table(
+                sample, columns, comparison_display(sample, compared, verdict.at_floor(verdict.pvalues))
             ),
             **verdict_fields(verdict, sample, notes, shown=largest),
         )
@@ -151,3 +152,11 @@ def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
     """Return the variances and then the correlations: their places, names and units."""
     j, k = diagonal_first(sample.d)
     return (j, k), entry_names((j, k), sample.variables, "cor"), np.where(j == k, sample.unit() ** 2, 1.0)
+
+
+def _entry_table(sample: Sample, columns: dict[str, Any], display: Display) -> ResultTable:
+    slot, table = slots(columns), ResultTable("Differences with adjusted p-values", columns, sample_notes(sample))
+    text = (
+        f"the difference {slot('comparison')} in {slot('entry')} was {slot('estimate')}, family-wise {slot('pvalue')}"
+    )
+    return table._shown(display.with_columns({"pvalue": FAMILY_WISE}), wording=wording(sample, text))

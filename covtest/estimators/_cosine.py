@@ -120,11 +120,16 @@ class CosineTest(ResampledTest):
             statistic = _against_target(sample, hypothesis, kind, mapping)
             notes += target_notes(sample, hypothesis, kind)
             if not center:
-                notes.append(Doubt("center=False is not used: it concerns only the comparison of groups."))
+                notes.append(Doubt("center=False is not used: it concerns only the comparison of groups.", ""))
         _check_defined(statistic, sample)
         notes += resolution_notes(hypothesis, sample.variables, sample.order_doubt)
         if mapping == "cholesky" and sample.order_doubt:
-            notes.append(Doubt(f"A Cholesky factor depends on the order of the variables. {sample.order_doubt}"))
+            notes.append(
+                Doubt(
+                    f"A Cholesky factor depends on the order of the variables. {sample.order_doubt}",
+                    "the order of the variables was inferred from their names",
+                )
+            )
         tested, of_what = _exchangeable(statistic, kind) if center and hypothesis.name == "equal" else (statistic, "")
         verdict = self._assess(tested, "permutation")
 

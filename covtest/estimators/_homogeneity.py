@@ -14,7 +14,6 @@ from covtest._messages import (
     check_flag,
     choose,
     column_text,
-    dropped_note,
     in_prose,
     label_text,
     listing,
@@ -22,7 +21,7 @@ from covtest._messages import (
 )
 from covtest.diagnostics._cures import citing_doubts, with_cures
 from covtest.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
-from covtest.diagnostics._references import FALSE_DISCOVERIES, MAX_T, OWN_HOMOGENEITY, SHIPLEY
+from covtest.diagnostics._references import homogeneity_references
 from covtest.diagnostics._slopes import unequal_slope_notes
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
@@ -30,6 +29,7 @@ from covtest.estimators.base._fields import Effect, verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import Family, contrast_table
 from covtest.follow_ups._pairs import pairwise_table
+from covtest.follow_ups._wording import sample_notes, slots, wording
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import is_crossed
@@ -45,8 +45,9 @@ from covtest.problems._group_matrices import group_matrices
 from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._residuals import adjusted_sample
-from covtest.reporting._blocks import HIDDEN, Column, Display
+from covtest.reporting._blocks import FAMILY_WISE, HIDDEN, Column, Display
 from covtest.reporting._results import HomogeneityResult
+from covtest.reporting._sentences import verbatim
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.entrywise._homogeneity import Homogeneity
@@ -144,7 +145,7 @@ class HomogeneityTest(ResampledTest):
         self
         """
         self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, covariates, subjects))
+        return self._fit(self._read(X, y if groups is None else groups, covariates, subjects=subjects))
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, *, subjects: Any = None, **params: Any) -> Self:
@@ -182,9 +183,11 @@ class HomogeneityTest(ResampledTest):
                 "a factor, pass it to fit in covariates=."
             )
 
-    def _read(self, X: Any, groups: Any, covariates: Any, subjects: Any = None) -> Sample:
+    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "row", subjects: Any = None) -> Sample:
         paired, ordinal = self._is_paired, self._uses_ranks
-        return read_sample(X, groups, covariates, self.nan_policy, ordinal=ordinal, paired=paired, subjects=subjects)
+        return read_sample(
+            X, groups, covariates, self.nan_policy, ordinal=ordinal, paired=paired, subjects=subjects, noun=noun
+        )
 
     def _fit(self, sample: Sample) -> Self:
         if not sample.covariate_names:
@@ -235,7 +238,7 @@ class HomogeneityTest(ResampledTest):
             spreads=spreads,
             conclusion=_conclusion(parts, names, pvalues, judged.squares) + _in_words(weights, spreads),
             entries=_entry_table(problem, names, values, pvalues, qvalues, verdict.at_floor(pvalues)),
-            references=(SHIPLEY, MAX_T, FALSE_DISCOVERIES, OWN_HOMOGENEITY),
+            references=homogeneity_references(not sample.is_paired and not sample.adjusted_for),
             **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
         )
 
@@ -245,7 +248,8 @@ class HomogeneityTest(ResampledTest):
         return [
             Doubt(
                 "This fit was stored by a release whose test missed differences among strongly correlated variables. "
-                "Its result is kept, and its follow-ups use the corrected method. Fit it anew."
+                "Its result is kept, and its follow-ups use the corrected method. Fit it anew.",
+                "this stored result may miss differences among strongly correlated variables",
             )
         ]
 
@@ -286,7 +290,6 @@ class HomogeneityTest(ResampledTest):
             statistic = problem.deviations(compared.weights)
         names = entry_names(problem.pairs, sample.variables, "cor")
         notes = [*_design_notes(sample), *shape_notes(problem), *self._stored_notes()]
-        notes += [note for note in sample.notes if isinstance(note, Doubt)]
         return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes, "correlation")
 
 
@@ -324,8 +327,15 @@ def _entry_table(
     notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
     notes += _design_notes(problem.sample)
     columns: dict[Any, Any] = {**keys, **dict(zip(labels, values, strict=True)), **tests}
-    display = Display({"row": HIDDEN, "column": HIDDEN, **dict.fromkeys(labels, Column("number"))}, at_floor=at_floor)
-    return ResultTable("Entries", columns, notes + dropped_note(problem.sample.n_dropped))._shown(display)
+    shown = {
+        label: Column("estimate", label_text(own)) for label, own in zip(labels, problem.sample.labels, strict=True)
+    }
+    display = Display({"row": HIDDEN, "column": HIDDEN, "pvalue": FAMILY_WISE, **shown}, at_floor=at_floor)
+    slot = slots(columns)
+    each = in_prose((f"{slot(label)} in {verbatim(column.header)}" for label, column in shown.items()), len(shown))
+    text = f"the entry {slot('entry')} was {each}, family-wise {slot('pvalue')}"
+    table = ResultTable("Entries", columns, notes + sample_notes(problem.sample))
+    return table._shown(display, wording=wording(problem.sample, text))
 
 
 def _conclusion(parts: dict[str, float], names: list[str], pvalues: Array, squares: Array) -> str:

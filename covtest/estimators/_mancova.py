@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from covtest._messages import Doubt, listing
-from covtest.diagnostics._slopes import slope_notes
 from covtest.estimators._homogeneity import HomogeneityTest
 from covtest.estimators.base._fields import model_fields
 from covtest.estimators.base._means import MeansTest
@@ -104,10 +103,10 @@ class MANCOVA(MeansTest):
         problem = self._kept_problem(sample)
         hypothesis = self._resolved(problem)
         result = self._answer(problem, ask(problem, hypothesis))
-        notes = [*result.notes, *slope_notes(problem)]
+        notes = list(result.notes)
         if self.design is None and not sample.factors and hypothesis.name == "equal":
             notes.append(
-                Doubt("No groups were given, so the slopes are tested. If that is meant, say so with design=.")
+                Doubt("No groups were given, so the slopes are tested. If that is meant, say so with design=.", "")
             )
         return replace(result, notes=tuple(notes))
 

@@ -103,6 +103,9 @@ class RepeatedMeasures(MeansTest):
         )
         return not any(set(term.split(":")) & set(covariates) for term in terms)
 
+    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "subject") -> Sample:
+        return super()._read(X, groups, covariates, noun)
+
     def _problem(self, sample: Sample) -> ModelProblem:
         return ModelProblem(sample, self.design, self.cov_type, self._layout)
 
@@ -130,6 +133,7 @@ class RepeatedMeasures(MeansTest):
         return RepeatedMeasuresResult(
             test="Repeated measures",
             dropped=dict(sample.dropped),
+            _outcome_names=() if problem.within.outcomes == ["value"] else tuple(problem.within.outcomes),
             generalized_eta_squared=None if term.question.fixed else term.effect.generalized_eta_squared,
             greenhouse_geisser=f.greenhouse_geisser if f else None,
             huynh_feldt=f.huynh_feldt if f else None,

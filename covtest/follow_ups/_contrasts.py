@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import check_probability, dropped_note, label_text, suggestion, warn_of_doubts
+from covtest._messages import check_probability, in_prose, label_text, suggestion, warn_of_doubts
 from covtest.diagnostics._cures import with_cures
+from covtest.follow_ups._estimates import unnamed_outcome
+from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, to_correlation
@@ -16,6 +18,7 @@ from covtest.reporting import _heatmaps
 from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._interval_plots import RATIO
+from covtest.reporting._sentences import Wording, verbatim
 from covtest.reporting._table import ContrastTable
 from covtest.resampling._choice import assess
 from covtest.resampling._parallel import Runner
@@ -25,6 +28,8 @@ from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SIMULTANEOUS = "simultaneous"
 
 
 @dataclass(frozen=True)
@@ -41,24 +46,36 @@ class Family:
     kind: str = ""  # "covariance" or "correlation" for entries of a matrix, and "mean" for outcomes
     method: str = ""
     errors: Mapping[str, Array] = field(default_factory=dict)  # more columns: the standard errors and their df
+    slopes: Sequence[str] = ()  # the covariates whose slopes are compared, in place of means
 
     def keys(self) -> dict[str, list[str]]:
         return entry_keys(self.comparisons, self.entries)
 
+    @property
+    def noun(self) -> str:
+        return "difference" if all(" - " in name for name in self.comparisons.names) else "contrast"
+
+    def ratio_names(self) -> list[str]:
+        """Name each comparison of two groups as their ratio."""
+        labels = [
+            f"({label_text(label)})" if "/" in label_text(label) else label_text(label) for label in self.sample.labels
+        ]
+        return [f"{labels[row.argmax()]} / {labels[row.argmin()]}" for row in self.comparisons.weights]
+
     def plot_scales(self) -> tuple[list[str], Array]:
         """Return the axis that each entry belongs on, and a divisor that frees it of its units."""
-        count = len(self.entries)
+        count, noun = len(self.entries), self.noun if self.kind == "mean" or len(self.sample.sizes) > 1 else "departure"
         if self.kind == "mean" and count <= 6:
-            return self.entries, np.ones(count)
+            return [f"{noun} in {'the slope of ' * bool(self.slopes)}{entry}" for entry in self.entries], np.ones(count)
         if self.kind == "mean":
-            return ["difference / residual SD"] * count, np.asarray(self.to_user_units)
+            return [f"{noun} / residual SD"] * count, np.asarray(self.to_user_units)
         if self.pairs is None or not self.kind:
-            return ["estimate"] * count, np.ones(count)
+            return [noun] * count, np.ones(count)
         sd = np.sqrt(np.average([group.sd**2 for group in self.sample.moments], axis=0, weights=self.sample.sizes))
         (j, k), are_ratios = self.pairs, np.any(self.statistic.estimates.on_log_scale)
         has_units = (j == k) & (not are_ratios) | (self.kind == "covariance")
-        off_diagonal = "covariances / pooled SDs" if self.kind == "covariance" else "correlations"
-        axes = np.where(j == k, RATIO if are_ratios else "variances / pooled variance", off_diagonal)
+        off_diagonal = f"{noun} of {'covariances / pooled SDs' if self.kind == 'covariance' else 'correlations'}"
+        axes = np.where(j == k, RATIO if are_ratios else f"{noun} of variances / pooled variance", off_diagonal)
         return axes.tolist(), np.where(has_units & (sd[j] * sd[k] > 0), sd[j] * sd[k], 1.0)
 
 
@@ -74,24 +91,51 @@ def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: in
     values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, verdict.pvalues], strict=True))
     how = f"Intervals and p-values hold for all rows at once ({family.method}{verdict.method}, seed {verdict.seed})."
     title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
-    table = tabulated(family, title, values, how, verdict.at_floor(verdict.pvalues))
-    # These intervals are no t times the error, so printing it would mislead.
-    columns = dict(table._display.columns)
-    columns.update(dict.fromkeys(family.errors, HIDDEN))
-    return table._shown(replace(table._display, columns=columns))
+    return tabulated(family, title, values, how, alpha, _SIMULTANEOUS, verdict.at_floor(verdict.pvalues))
 
 
 def tabulated(
-    family: Family, title: str, values: Mapping[str, Array], how: str, at_floor: Array | None = None
+    family: Family,
+    title: str,
+    values: Mapping[str, Array],
+    how: str,
+    alpha: float,
+    correction: str,
+    at_floor: Array | None = None,
 ) -> ContrastTable:
+    """Return the table of contrasts whose p-values have this `correction`, if any."""
     columns: dict[str, object] = {**family.keys(), **values, **family.errors}
+    count, shown = len(family.comparisons.names), {"pvalue": Column("pvalue", f"{correction} p-value".strip())}
+    if correction == _SIMULTANEOUS:  # these intervals are no t times the error, so printing it would mislead
+        shown |= dict.fromkeys(family.errors, HIDDEN)
+    display = comparison_display(family.sample, family.comparisons, at_floor, family.kind)
     if np.any(are_ratios := family.statistic.estimates.on_log_scale):
-        columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), len(family.comparisons.names))
+        columns["scale"], shown["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), count), HIDDEN
+        both = zip(family.comparisons.names, family.ratio_names(), strict=True)
+        display = replace(
+            display, texts={"comparison": [pair[k] for pair in both for k in np.ravel(are_ratios).tolist()]}
+        )
+    if family.kind == "mean":
+        display = display.with_columns(unnamed_outcome("entry", family.entries))
     warn_of_doubts(family.notes)
-    table = ContrastTable(title, columns, [how, *dropped_note(family.sample.n_dropped), *family.notes])
-    (axes, divisors), count = family.plot_scales(), len(family.comparisons.names)
+    table, (axes, divisors) = (
+        ContrastTable(title, columns, [how, *sample_notes(family.sample), *family.notes]),
+        family.plot_scales(),
+    )
     table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
-    return table._shown(comparison_display(family.sample, family.comparisons, at_floor, family.kind))
+    return table._shown(display.with_columns(shown), wording=_wording(family, list(columns), alpha, correction))
+
+
+def _wording(family: Family, columns: list[str], alpha: float, correction: str) -> Wording:
+    slot, is_joint = slots(columns), correction == _SIMULTANEOUS
+    what = f"the slope of {slot('entry')} on {verbatim(in_prose(family.slopes))}" if family.slopes else slot("entry")
+    if len(family.sample.sizes) == 1 and family.kind != "mean":
+        subject = f"the departure from H0 in {what}"
+    else:
+        subject = f"the {slot('scale') if 'scale' in columns else family.noun} {slot('comparison')} in {what}"
+    adjusted = "adjusted" if is_joint else correction and f"{correction}-adjusted"
+    text = f"{subject} {interval_words(slot, 'estimate', alpha, correction * is_joint)}, {adjusted} {slot('pvalue')}"
+    return wording(family.sample, text, alpha, family.slopes)
 
 
 def comparison_display(sample: Sample, compared: Comparisons, at_floor: Array | None, kind: str = "") -> Display:
@@ -140,11 +184,12 @@ def difference_plot(family: Family, runner: Runner, alpha: float, ax: "Axes | No
     grids = np.full((2, len(names), d, d), np.nan)
     grids[..., *family.pairs] = grids[..., *family.pairs[::-1]] = values
     labels = dict(zip(np.equal(*family.pairs).tolist(), axes, strict=True))
-    label, of_diagonal = (f"difference of {labels.get(is_diagonal)}" for is_diagonal in (False, True))
-    if labels.get(True) == RATIO:
+    label, of_diagonal = labels.get(False, ""), labels.get(True, "")
+    if of_diagonal == RATIO:
         of_diagonal = f"log2 {RATIO}"
+        names = [name.replace(" - ", " against ") for name in names] if label else family.ratio_names()
     panels = _heatmaps.Panels(names, family.sample.variables, grids[0], grids[1] <= alpha)
-    ax = _heatmaps.draw(panels, label, ax, of_diagonal if True in labels else "")
+    ax = _heatmaps.draw(panels, label, ax, of_diagonal)
     ax.set_title(f"Stars: simultaneous p at most {alpha:g}", fontsize="medium")
     return ax
 

@@ -1,22 +1,28 @@
 """Means and slopes of a linear model, each with its own interval."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from covtest._messages import check_probability, dropped_note, listing, warn_of_doubts
-from covtest.diagnostics._linear_notes import freedom_notes
+from covtest._labels._order import embedded_numbers, positions
+from covtest._messages import check_probability, in_prose, listing, warn_of_doubts
+from covtest.diagnostics._linear_notes import estimate_notes
 from covtest.diagnostics._question_notes import range_notes
+from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
 from covtest.hypotheses._comparisons import Cell, at_levels
 from covtest.numerics._arrays import Array
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
 from covtest.problems._grid import AT_THE_MEANS, Point, numeric_covariate
 from covtest.problems._linear_model import ModelProblem
-from covtest.reporting._blocks import LABEL, Display
+from covtest.reporting._blocks import HIDDEN, LABEL, Column, Display
+from covtest.reporting._interval_plots import LevelAxis
 from covtest.reporting._line_plots import Line, fitted_lines
+from covtest.reporting._sentences import verbatim
 from covtest.reporting._table import ResultTable
 from covtest.statistics.linear._regression import Combinations
 
@@ -40,8 +46,22 @@ def means_table(problem: ModelProblem, names: Sequence[str], points: Sequence[Po
         del columns["pvalue"]
     what = f"Slopes on {listing(points[0].slopes, quote=False)}" if kind == "slope" else problem.means.capitalize()
     warn_of_doubts(notes := notes + range_notes(problem, points))
-    table = ResultTable(f"{what} with {100 * (1 - alpha):g}% intervals", labels | columns, notes)
-    return table._shown(Display(dict.fromkeys(labels, LABEL)))
+    table = ResultTable(
+        f"{what} with {100 * (1 - alpha):g}% intervals", labels | columns, notes + sample_notes(problem.sample)
+    )
+    slot, slopes = slots(table._frame), points[0].slopes
+    where = ", ".join(
+        f"{verbatim(name)} = {slot(key)}" for name, key in zip([*shown[0], *points[0].at], headers, strict=True)
+    )
+    on = f" on {verbatim(in_prose(sorted(slopes)))}" if slopes else ""
+    text = f"the {kind} of {slot('outcome')}{on}{f' for {where}' * bool(where)} {interval_words(slot, kind, alpha)}"
+    said = wording(problem.sample, text + (f", {slot('pvalue')}" if slopes else ""), alpha, [*slopes, *points[0].at])
+    return table._shown(Display(dict.fromkeys(labels, LABEL) | unnamed_outcome("outcome", outcomes)), wording=said)
+
+
+def unnamed_outcome(column: str, outcomes: Sequence[Hashable]) -> dict[Hashable, Column]:
+    """Hide the column of outcomes if it only holds the stand-in for a name."""
+    return {column: HIDDEN} if list(outcomes) == ["value"] else {}
 
 
 def _cell_weights(problem: ModelProblem, names: Sequence[str], point: Point) -> tuple[list[str], list[Cell], Array]:
@@ -49,10 +69,15 @@ def _cell_weights(problem: ModelProblem, names: Sequence[str], point: Point) -> 
     factors, cells, rows = problem.cells(names, point)
     shown = [name for name in factors if name in names or name not in problem.within.factors]
     keys = [tuple(level for name, level in zip(factors, cell, strict=True) if name in shown) for cell in cells]
+    levels, members = membership(keys)
+    return shown, levels, problem.on_coefficients(members / members.sum(axis=1, keepdims=True), rows)
+
+
+def membership(keys: list[Cell]) -> tuple[list[Cell], Array]:
+    """Return the different keys, and for each a row with ones at its places."""
     levels = list(dict.fromkeys(keys))
     check_floats(len(levels) * len(keys) * 4, "The table of means", Cause.JOINT_ROOT)
-    members = np.array([[key == level for key in keys] for level in levels])
-    return shown, levels, problem.on_coefficients(members / members.sum(axis=1, keepdims=True), rows)
+    return levels, np.array([[key == level for key in keys] for level in levels], dtype=float)
 
 
 def column_of_factor(name: str, role: str = "factor", of_terms: bool = False) -> str:
@@ -68,7 +93,14 @@ def slopes_table(problem: ModelProblem, alpha: float) -> ResultTable:
     outcomes = [problem.sample.variables[j] for j in problem.within.order]
     columns, notes = _intervals(problem, problem.on_columns(rows), outcomes, alpha, "slope")
     labels = {"covariate": [name for name in names for _ in outcomes]}
-    return ResultTable(f"Slopes with {100 * (1 - alpha):g}% intervals", labels | columns, notes)
+    table = ResultTable(
+        f"Slopes with {100 * (1 - alpha):g}% intervals", labels | columns, notes + sample_notes(problem.sample)
+    )
+    slot, terms = slots(table._frame), problem.sample.covariate_terms
+    text = f"the slope of {slot('outcome')} on {slot('covariate')} {interval_words(slot, 'slope', alpha)}"
+    text += f", {slot('pvalue')}"
+    setting = f"in the model with {in_prose([*problem.sample.factors, *terms])}"
+    return table._shown(Display(), wording=replace(wording(problem.sample, text, alpha), setting=setting))
 
 
 def _intervals(
@@ -80,7 +112,7 @@ def _intervals(
     how = (
         f"Standard errors are from the {problem.covariance.name}. Each interval holds on its own, not for all at once."
     )
-    notes = [how, *map(str, freedom_notes(problem, df)), *dropped_note(problem.sample.n_dropped)]
+    notes = [how, *estimate_notes(problem, df)]
     return {"outcome": outcomes * len(estimates), **{key: array.ravel() for key, array in values.items()}}, notes
 
 
@@ -89,6 +121,19 @@ def t_intervals(estimates: Array, errors: Array, df: Array, alpha: float) -> dic
     reach = errors * special.stdtrit(df, 1 - check_probability("alpha", alpha) / 2)
     pvalues = 2 * special.stdtr(df, -np.abs(estimates) / np.maximum(errors, 1e-300).clip(np.abs(estimates) * 1e-150))
     return {"lower": estimates - reach, "upper": estimates + reach, "pvalue": pvalues}
+
+
+def factor_axis(problem: ModelProblem, name: str) -> LevelAxis:
+    """Place a factor's levels, and say whether a line may join them."""
+    levels, sample = list(problem.ordered_factors()[name]), problem.sample
+    are_numbers = all(isinstance(level, Real) and not isinstance(level, bool) for level in levels)
+    places = np.array(levels, float).tolist() if are_numbers else positions(levels) or embedded_numbers(levels)
+    if name in problem.within.factors:
+        is_ordered = places is not None or not sample.order_doubt
+    else:  # 1, 2, 3 and "site 4" are mostly names of groups
+        is_count = sorted(places or ()) in ([*range(start, start + len(levels))] for start in (0, 1))
+        is_ordered = name in sample.ordinal or (positions(levels) is not None and not is_count)
+    return LevelAxis(levels, places if places and is_ordered else list(range(len(levels))), is_ordered)
 
 
 def line_plot(

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from covtest._messages import column_text
-from covtest.diagnostics._linear_notes import freedom_notes, interval_notes
+from covtest.diagnostics._linear_notes import estimate_notes, interval_notes
 from covtest.diagnostics._question_notes import order_notes, range_notes
 from covtest.follow_ups._contrasts import Family, tabulated
 from covtest.follow_ups._estimates import t_intervals
-from covtest.follow_ups._pairs import adjusted_pvalues
+from covtest.follow_ups._pairs import adjusted_pvalues, adjustment_name
 from covtest.hypotheses._comparisons import Comparisons, Crossing, Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations
@@ -89,8 +89,9 @@ def _family(
         compared,
         list(map(column_text, problem.within.outcomes)),
         fit.scale,
-        notes=notes + freedom_notes(problem, df) + ([] if problem.sample.has_gaps else interval_notes(found)),
+        notes=notes + estimate_notes(problem, df) + ([] if problem.sample.has_gaps else interval_notes(found)),
         kind="mean",
+        slopes=tuple(sorted(slopes)),
         method=f"{covariance.name}, ",
         errors={"standard_error": (statistic.se * fit.scale).ravel(), "df": df.ravel()},
     )
@@ -106,4 +107,6 @@ def t_table(family: Family, alpha: float, method: str) -> ContrastTable:
     values["pvalue"] = adjusted_pvalues(values["pvalue"], method)
     adjusted = "are not adjusted" if method == "none" else f"are adjusted for all rows ({method})"
     how = f"Each interval holds on its own, not for all at once ({family.method}t). The p-values {adjusted}."
-    return tabulated(family, f"Contrasts with {100 * (1 - alpha):g}% intervals", values, how)
+    return tabulated(
+        family, f"Contrasts with {100 * (1 - alpha):g}% intervals", values, how, alpha, adjustment_name(method)
+    )

@@ -7,6 +7,8 @@ import numpy as np
 
 from covtest._messages import cell_text
 from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._slopes import slope_notes
+from covtest.follow_ups._estimates import membership
 from covtest.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
 from covtest.hypotheses._comparisons import Cell, Plan, group_pairs
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -34,14 +36,11 @@ def mean_pairs(
         for_pairs(Hypothesis.equal() if terms else hypothesis, problem.sample)
         between = _between(problem, hypothesis, inner)
         if problem.model.is_crossed:
-            return pairwise_table(
-                lambda pair: _of_pair(answer, problem, between, pair), problem.sample, adjust, control
-            )
+            sample = replace(problem.sample, notes=[*problem.sample.notes, *slope_notes(problem)])
+            return pairwise_table(lambda pair: _of_pair(answer, problem, between, pair), sample, adjust, control)
         pairs = _level_pairs(problem, hypothesis, between, control)
     with with_cures(problem.sample):
-        return adjusted_table(
-            ((a, b, answer(problem, asked)) for a, b, asked in pairs), adjust, problem.sample.n_dropped
-        )
+        return adjusted_table(((a, b, answer(problem, asked)) for a, b, asked in pairs), adjust, problem.sample)
 
 
 def _between(problem: ModelProblem, hypothesis: Hypothesis, inner: list[str]) -> Question:
@@ -72,9 +71,8 @@ def _level_pairs(problem: ModelProblem, hypothesis: Hypothesis, between: Questio
 
 def _occasion_pairs(problem: ModelProblem, inner: list[str], control: Hashable | None) -> _Pairs:
     places = [k for k, name in enumerate(problem.within.factors) if name in inner]
-    keys = [tuple(cell[k] for k in places) for cell in problem.within.cells]
-    cells, mean = list(dict.fromkeys(keys)), np.eye(1, problem.model.width)
-    members = np.array([[key == cell for key in keys] for cell in cells], dtype=float)
+    cells, members = membership([tuple(cell[k] for k in places) for cell in problem.within.cells])
+    mean = np.eye(1, problem.model.width)
     for first, second, difference in _differences(cells, members, [], control):
         within = difference / np.linalg.norm(difference)
         yield first, second, Question(Hypothesis.equal(), f"the two {problem.means} are equal", mean, within)

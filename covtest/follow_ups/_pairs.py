@@ -5,17 +5,20 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from statsmodels.stats.multitest import multipletests, multitest_alias
+from statsmodels.stats.multitest import multipletests, multitest_alias, multitest_methods_names
 
-from covtest._messages import Doubt, choose, dropped_note, label_text, warn_of_doubts
+from covtest._messages import Doubt, choose, doubts_among, dropped_note, label_text, warn_of_doubts
 from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._gap_notes import missing_at_random
 from covtest.follow_ups._rows import result_display, result_row, row_doubts
 from covtest.hypotheses._comparisons import group_pairs
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
 from covtest.numerics._arrays import Array
+from covtest.reporting._blocks import Column
 from covtest.reporting._result import Result
+from covtest.reporting._sentences import Finding, between_two
 from covtest.reporting._table import ResultTable
 
 Data = TypeVar("Data", bound=Groups)
@@ -34,40 +37,63 @@ def pairwise_table(
             with with_cures(pair := sample.pair(i, j)):
                 yield sample.labels[i], sample.labels[j], run(pair)
 
-    return adjusted_table(results(), adjust, sample.n_dropped, list(sample.factors))
+    return adjusted_table(results(), adjust, sample, list(sample.factors))
 
 
 def adjusted_table(
     results: Iterable[tuple[Hashable, Hashable, Result]],
     adjust: str | None,
-    n_dropped: int,
+    sample: Groups,
     factors: Sequence[str] = (),
 ) -> ResultTable:
     """Tabulate the results of pairs, with their p-values adjusted for their number."""
-    method, rows, notes, findings = adjustment(adjust), [], {}, []
-    for first, second, result in results:
-        findings.append(result._finding())
-        rows.append({"first": first, "second": second} | result_row(result))
-        notes[f"{label_text(first)} - {label_text(second)}"] = result.notes
-    adjusted = adjusted_pvalues(np.array([row["pvalue"] for row in rows]), method).tolist()
-    rows = [row | {"pvalue_adjusted": value} for row, value in zip(rows, adjusted, strict=True)]
-    doubts = row_doubts(notes) + _resolution_notes(result, len(rows), method)
-    warn_of_doubts(doubts)
-    how = f"H0 for each pair: {result.hypothesis}. Method: {result._method}. Adjustment: {method}."
-    # The result for a pair of groups knows only its own rows.
-    elsewhere = f"; {n_dropped:,} dropped from all groups for missing values" if n_dropped > result.n_dropped else ""
-    findings = [
-        replace(
-            found,
-            hypothesis=f"{found.hypothesis} ({pair})",
-            pvalue=value,
-            details=f"{found.details}; adjustment: {method}{elsewhere}",
-        )
-        for found, pair, value in zip(findings, notes, adjusted, strict=True)
+    method, pairs = adjustment(adjust), list(results)
+    found, name = [result for _, _, result in pairs], adjustment_name(method)
+    adjusted = adjusted_pvalues(np.array([result.pvalue for result in found]), method).tolist()
+    rows = [
+        {"first": first, "second": second} | result_row(result) | {"pvalue_adjusted": pvalue}
+        for (first, second, result), pvalue in zip(pairs, adjusted, strict=True)
     ]
-    remarks = [how, f"Effect size: {result.effect_size_name}.", *dropped_note(n_dropped), *doubts]
-    table = ResultTable(f"Pairwise: {result.test}", rows, remarks)
-    return table._shown(result_display(result, findings, factors), findings)
+    own = {f"{label_text(a)} - {label_text(b)}": [n for n in r.notes if n not in sample.notes] for a, b, r in pairs}
+    coarse = _resolution_notes(found[0], len(rows), method)
+    warn_of_doubts(doubts := row_doubts(own) + coarse)
+    remarks = [
+        f"H0 for each pair: {_of_both(found[0].hypothesis)}. Method: {found[0]._method}. Adjustment: {method}.",
+        f"Effect size: {found[0].effect_size_name}.",
+        *dropped_note(sample.n_dropped, sample.noun),
+        *missing_at_random(sample),
+        *doubts_among(sample.notes),
+        *doubts,
+    ]
+    findings = [
+        replace(_finding(result, sample, coarse, name), pvalue=pvalue, between=between_two(first, second, factors))
+        for (first, second, result), pvalue in zip(pairs, adjusted, strict=True)
+    ]
+    column = Column("pvalue", f"{name} p-value") if name else Column("hidden")
+    display = result_display(found, factors).with_columns({"pvalue_adjusted": column})
+    return ResultTable(f"Pairwise: {found[0].test}", rows, remarks)._shown(display, findings)
+
+
+def _of_both(hypothesis: str) -> str:
+    return hypothesis.replace("all groups", "both groups").replace(" all paired", " both paired")
+
+
+def _finding(result: Result, sample: Groups, notes: list[str], adjustment: str) -> Finding:
+    """Add what the result of a pair lacks, since it may know only its own rows."""
+    whole = replace(
+        result,
+        hypothesis=_of_both(result.hypothesis),
+        n_dropped=sample.n_dropped,
+        adjusted_for=sample.covariate_terms,
+        notes=(*sample.notes, *result.notes, *notes),
+    )
+    found = whole._finding(" from all groups" if sample.n_dropped > result.n_dropped and not sample.is_paired else "")
+    return replace(found, correction=f"{adjustment}-adjusted") if adjustment else found
+
+
+def adjustment_name(method: str) -> str:
+    """Return what a report calls a method of `adjustment`, which for none is nothing."""
+    return "" if method == "none" else multitest_methods_names[multitest_alias[method]].removeprefix("FDR ")
 
 
 def adjustment(adjust: str | None, *others: str) -> str:
@@ -97,4 +123,9 @@ def for_pairs(hypothesis: Hypothesis, sample: Groups) -> Hypothesis:
 def _resolution_notes(result: Result, n_tests: int, method: str) -> list[str]:
     if method == "none" or result.seed is None or n_tests / ((result.n_resamples or 0) + 1) <= 0.05:
         return []
-    return [Doubt(f"{result.n_resamples:,} draws are too few to adjust {n_tests} p-values. Raise n_resamples.")]
+    return [
+        Doubt(
+            f"{result.n_resamples:,} draws are too few to adjust {n_tests} p-values. Raise n_resamples.",
+            "the draws were too few for this adjustment",
+        )
+    ]

@@ -1,13 +1,13 @@
 """Several results as the rows of one table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
 from covtest._messages import Doubt, listing
 from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._result import Result
-from covtest.reporting._sentences import SYMBOLS, Finding
+from covtest.reporting._sentences import SYMBOLS, short_effect
 
 
 def result_row(result: Result) -> dict[str, object]:
@@ -17,11 +17,21 @@ def result_row(result: Result) -> dict[str, object]:
     return row | {"df": result.df, "effect_size": result.effect_size, "pvalue": result.pvalue}
 
 
-def result_display(result: Result, findings: Sequence[Finding], factors: Sequence[str] = ()) -> Display:
-    """Put the statistic's own name over its column; the notes give the method."""
-    name = SYMBOLS.get(result.statistic_name, result.statistic_name).replace("χ²", "chi-square")
-    at_floor = np.array([finding.is_floor for finding in findings])
-    return Display({"statistic": Column("statistic", name), "method": HIDDEN}, factors, at_floor)
+def result_display(results: Sequence[Result | None], factors: Sequence[str] = ()) -> Display:
+    """Put over each column its own name: the statistic's, the effect size's, and that of the p-value's correction."""
+    found = [result for result in results if result]
+    name = SYMBOLS.get(found[0].statistic_name, found[0].statistic_name).replace("χ²", "chi-square")
+    columns: dict[Hashable, Column] = {
+        "statistic": Column("statistic", name),
+        "effect_size": Column("effect"),
+        "method": HIDDEN,
+    }
+    if any(result._correction for result in found):
+        columns["pvalue"] = Column("pvalue", "GG p-value")
+    kinds = [short_effect(result.effect_size_name) if result else "" for result in results]
+    return Display(
+        columns, factors, np.array([bool(result and result._is_floor) for result in results]), {"effect_size": kinds}
+    )
 
 
 def described(subject: str, by_row: Mapping[str, str]) -> str:

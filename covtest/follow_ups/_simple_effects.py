@@ -3,7 +3,8 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 
-from covtest._messages import listing
+from covtest._messages import levels_text, listing
+from covtest.diagnostics._gap_notes import missing_at_random
 from covtest.follow_ups._estimates import column_of_factor
 from covtest.follow_ups._terms import attempted, tabulated_terms
 from covtest.problems._grid import AT_THE_MEANS
@@ -27,10 +28,11 @@ def simple_effects(
     levels = dict.fromkeys(tuple(pair for pair in zip(factors, cell, strict=True) if pair[0] in by) for cell in cells)
     found, keys = {}, []
     for fixed, term in ((dict(level), term) for level in levels for term in terms):
-        at = ", ".join(f"{name} = {level}" for name, level in fixed.items())
-        found[f"{term} at {at}"] = attempted(partial(run, term, fixed), problem.sample)
+        found[f"{term} at {levels_text(fixed)}"] = attempted(partial(run, term, fixed), problem.sample)
         keys.append({column_of_factor(name, of_terms=True): level for name, level in fixed.items()} | {"term": term})
-    return tabulated_terms(found, f"Simple effects within {listing(by, quote=False)}", keys)
+    return tabulated_terms(
+        found, f"Simple effects within {listing(by, quote=False)}", keys, missing_at_random(problem.sample)
+    )
 
 
 def _terms_without(problem: ModelProblem, by: list[str], covariates: bool) -> list[str]:

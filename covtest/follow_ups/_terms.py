@@ -4,15 +4,13 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 
-import numpy as np
-
 from covtest._messages import Doubt, dropped_note, warn_of_doubts
 from covtest.diagnostics._cures import with_cures
 from covtest.follow_ups._rows import described, result_display, result_row, row_doubts
 from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
-from covtest.reporting._blocks import LABEL, Display
+from covtest.reporting._blocks import LABEL
 from covtest.reporting._cells import Block, printable
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
@@ -38,7 +36,10 @@ def attempted(run: Callable[[], Result], sample: Groups) -> Result | str:
 
 
 def tabulated_terms(
-    found: Mapping[str, Result | str], title: str = "Terms", keys: Sequence[Mapping[str, Hashable]] = ()
+    found: Mapping[str, Result | str],
+    title: str = "Terms",
+    keys: Sequence[Mapping[str, Hashable]] = (),
+    notes: Sequence[str] = (),
 ) -> ResultTable:
     """Return a row for each term: its result, or else the reason, which leaves the others standing.
 
@@ -55,19 +56,16 @@ def tabulated_terms(
     frame = [rows.get(term) or _void_row(term, str(found[term]), next(iter(rows.values()))) for term in found]
     if keys:
         frame = [{**key, **row, **key} for key, row in zip(keys, frame, strict=True)]
-    notes = [
+    remarks = [
         described("Method", {term: result._method for term, result in results.items()}),
         described("Effect size", {term: result.effect_size_name for term, result in results.items()}),
         *(f"{term} is not tested. {reason}" for term, reason in found.items() if term not in results),
-        *dropped_note(first.n_dropped),
+        *dropped_note(first.n_dropped, first._noun),
+        *notes,
         *row_doubts({term: result.notes for term, result in results.items()}),
     ]
-    findings = [result._finding() for result in results.values()]
-    at_floor = np.array([term in results and results[term]._is_floor for term in found])
-    display = result_display(first, findings)
-    columns = dict(display.columns)
-    columns.update(dict.fromkeys(keys[0] if keys else (), LABEL))
-    return ResultTable(title, frame, notes)._shown(Display(columns, at_floor=at_floor), findings)
+    display = result_display(list(map(results.get, found))).with_columns(dict.fromkeys(keys[0] if keys else (), LABEL))
+    return ResultTable(title, frame, remarks)._shown(display, [result._finding() for result in results.values()])
 
 
 def _void_row(term: str, reason: str, like: Mapping[str, object]) -> dict[str, object]:
@@ -87,12 +85,14 @@ def warned(table: ResultTable, result: Result) -> ResultTable:
 
 
 def summary_with_terms(
-    result: Result, blocks: list[Block], terms: Callable[[], ResultTable], max_rows: int | None
+    result: Result, blocks: list[Block], terms: Callable[[], ResultTable], max_rows: int | None, digits: int | None
 ) -> Summary:
     """Return a summary with the table of terms in second place, or with the reason why there is none."""
     try:
         table = terms()
     except ValueError as error:
-        return Summary(blocks, [*result.notes, f"The terms are not shown. {error}"])
+        return Summary(blocks, [*result.notes, f"The terms are not shown. {error}"], digits)
     doubts = _new_doubts(table, result)
-    return Summary([blocks[0], table._block(max_rows and max(max_rows, 64)), *blocks[1:]], [*result.notes, *doubts])
+    return Summary(
+        [blocks[0], table._block(max_rows and max(max_rows, 64)), *blocks[1:]], [*result.notes, *doubts], digits
+    )

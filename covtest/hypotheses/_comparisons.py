@@ -105,7 +105,9 @@ class Plan:
         """Warn of the arguments that these comparisons do not use."""
         notes: list[str] = []
         if self.scores is not None and not self.degrees:
-            notes.append(Doubt("scores place the levels for a trend, and are not used without one. Give trend= too."))
+            notes.append(
+                Doubt("scores place the levels for a trend, and are not used without one. Give trend= too.", "")
+            )
         paired = [f for crossing in crossings for part in crossing[: -1 if self.degrees else None] for f in part]
         if isinstance(self.control, Mapping):
             idle = [name for name in self.control if name not in paired]
@@ -113,7 +115,9 @@ class Plan:
             is_used = isinstance(self.control, tuple) or any(self.control in factors[name] for name in paired)
             idle = [] if self.control is None or is_used else [self.control]
         if idle:
-            notes.append(Doubt(f"The control for {listing(idle)} is not used: its factor is not compared in pairs."))
+            notes.append(
+                Doubt(f"The control for {listing(idle)} is not used: its factor is not compared in pairs.", "")
+            )
         return notes
 
     def within_levels_of(self, factors: Factors) -> list[str]:

@@ -51,6 +51,7 @@ def resolve_hypothesis(hypothesis: Any, n_groups: int, correlation: bool) -> tup
     return found, [
         Doubt(
             f"{hypothesis!r} names a hypothesis about correlations, which leaves the variances free. On "
-            "covariances it constrains the variances too; CorrelationTest does not."
+            "covariances it constrains the variances too; CorrelationTest does not.",
+            "this hypothesis constrains the variances too",
         )
     ]

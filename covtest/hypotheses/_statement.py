@@ -73,13 +73,19 @@ def depends_on_order(hypothesis: Hypothesis, variables: Sequence[Hashable]) -> b
 def resolution_notes(hypothesis: Hypothesis, variables: Sequence[Hashable], order_doubt: str) -> list[str]:
     """Warn where H0 rests on an order of the variables that nothing vouches for."""
     if order_doubt and depends_on_order(hypothesis, variables):
-        return [Doubt(f"H0 depends on the order of the variables. {order_doubt}")]
+        return [
+            Doubt(
+                f"H0 depends on the order of the variables. {order_doubt}",
+                "the order of the variables was inferred from their names",
+            )
+        ]
     for matrix in _matrices(hypothesis):
         if matrix.is_unmatched(variables):
             return [
                 Doubt(
                     f"The columns of X have no names, so they are taken to be {listing(matrix.names or ())}, as in "
-                    "the hypothesis' matrix. Pass X as a frame, to have them matched by name."
+                    "the hypothesis' matrix. Pass X as a frame, to have them matched by name.",
+                    "",
                 )
             ]
     return []

@@ -28,6 +28,7 @@ class Factor:
     codes: Array
     levels: list[Hashable]
     is_ordered: bool = False  # whether the data fix the order of the levels, as numbers and categoricals do
+    is_ordinal: bool = False  # whether they are an ordered categorical
 
     def take(self, rows: Array) -> "Factor":
         """Keep some rows, none of them missing, and only the levels that they use."""
@@ -52,7 +53,8 @@ class Factor:
             Doubt(
                 f"The labels {listing(map(ascii, alike), quote=False)} of {self.name!r} differ only in case, spaces, "
                 "type or Unicode form, yet count as different. If they are one, clean them first, as with "
-                ".astype(str).str.normalize('NFKC').str.strip().str.upper()."
+                ".astype(str).str.normalize('NFKC').str.strip().str.upper().",
+                f"some labels of {self.name} differ only in their spelling",
             )
             for alike in spellings.values()
             if len(alike) > 1
@@ -73,7 +75,7 @@ def read_factor(column: Any, name: str) -> Factor:
     found = [_plain(level) for level in uniques]
     is_blank = [isinstance(level, str) and not level.strip() for level in found]
     codes = np.where(np.append(is_blank, True).astype(bool)[codes], -1, codes)
-    return Factor(name, codes, found, _fixes_order(column.dtype, found))
+    return Factor(name, codes, found, _fixes_order(column.dtype, found), bool(getattr(column.dtype, "ordered", False)))
 
 
 def _fixes_order(dtype: Any, levels: list[Hashable]) -> bool:

@@ -23,6 +23,7 @@ class Wide:
     groups: pd.DataFrame | None
     covariates: pd.DataFrame | None
     notes: list[str]
+    outcome: Hashable  # the name of the values, if they are one column
 
     @property
     def order_doubt(self) -> str:
@@ -77,6 +78,7 @@ def read_long(
         within,
         *per_subject,
         notes + of_trials + [note for key in (*ids, *within) for note in key.notes[:3]],
+        outcomes.names[0] if len(outcomes.names) == 1 else None,
     )
 
 

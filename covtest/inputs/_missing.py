@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from covtest._messages import Doubt, choose, label_text, listing
+from covtest._messages import Doubt, choose, counted, label_text, listing
 from covtest.inputs._covariates import Covariate
 from covtest.inputs._factors import Factor
 from covtest.inputs._table import Table
@@ -24,7 +24,7 @@ def read_policy(nan_policy: object, gaps: bool = False) -> str:
 
 
 def incomplete_rows(
-    values: Array, table: Table, factors: list[Factor], covariates: list[Covariate], policy: str, gaps: bool
+    values: Array, table: Table, factors: list[Factor], covariates: list[Covariate], policy: str, gaps: bool, noun: str
 ) -> Array:
     """Flag the rows that the policy drops for a missing value, label or covariate, if it allows any."""
     holes = np.isnan(values)
@@ -39,7 +39,7 @@ def incomplete_rows(
     if policy == "keep" and not holes[~useless].all(axis=0).any():
         return useless
     counts = listing((f"{name!r}: {flags.sum()}" for name, flags in columns if flags.any()), quote=False, most=12)
-    message = f"{incomplete.sum()} of {len(values)} rows have missing values (NaN). By column: {counts}."
+    message = f"{incomplete.sum()} of {len(values)} {noun}s have missing values (NaN). By column: {counts}."
     message += f" They are {listing(table.row_names()[incomplete].tolist(), most=5)}."
     if blank := holes.all(axis=1).sum():
         message += f" {blank} of the rows are wholly empty, as blank rows of a spreadsheet are."
@@ -48,12 +48,12 @@ def incomplete_rows(
     can_keep = gaps and policy != "keep" and (incomplete & ~useless).any()
     keep = " Pass nan_policy='keep' to use every observed value." if can_keep else ""
     if incomplete.all():
-        raise ValueError(f"{message} No row is complete: drop the columns with most gaps, or impute them.{keep}")
-    raise ValueError(f"{message} Pass nan_policy='omit' to drop these rows, or impute them first.{keep}")
+        raise ValueError(f"{message} No {noun} is complete: drop the columns with most gaps, or impute them.{keep}")
+    raise ValueError(f"{message} Pass nan_policy='omit' to drop these {noun}s, or impute them first.{keep}")
 
 
 def unlike_notes(
-    values: Array, names: list[Hashable], factors: list[Factor], incomplete: Array, gaps: bool
+    values: Array, names: list[Hashable], factors: list[Factor], incomplete: Array, gaps: bool, noun: str
 ) -> list[str]:
     """Warn if the rows that are dropped for their gaps differ from the others in the values that they have."""
     if not incomplete.any():
@@ -67,9 +67,10 @@ def unlike_notes(
         return []
     return [
         Doubt(
-            f"The dropped rows differ from those that are kept, by {abs(found.size):.1f} standard deviations in "
+            f"The dropped {noun}s differ from those that are kept, by {abs(found.size):.1f} standard deviations in "
             f"{names[found.column]!r}. The result may hold only for subjects without gaps."
-            + (" nan_policy='keep' uses every observed value." if gaps else "")
+            + (" nan_policy='keep' uses every observed value." if gaps else ""),
+            f"the dropped {noun}s differ from the others",
         )
     ]
 
@@ -89,7 +90,7 @@ def dropped_by_group(factors: list[Factor], incomplete: Array) -> dict[Hashable,
 
 
 def dropped_notes(
-    dropped: dict[Hashable, int], labels: list[Hashable], factors: list[Factor], complete: bool
+    dropped: dict[Hashable, int], labels: list[Hashable], factors: list[Factor], complete: bool, noun: str
 ) -> list[str]:
     """Report the dropped rows. A model that must be `complete` cannot lose a group, since that changes H0."""
     if not dropped:
@@ -103,7 +104,7 @@ def dropped_notes(
     counts = [f"{label_text(label)}: {dropped[label]}" for label in (*labels, *lost) if label in dropped]
     if None in dropped:
         counts.append(f"without a label: {dropped[None]}")
-    notes = [f"Dropped {sum(dropped.values())} row(s) with missing values ({', '.join(counts)})."]
+    notes = [f"Dropped {counted(sum(dropped.values()), noun)} with missing values ({', '.join(counts)})."]
     for k, factor in enumerate(factors):
         levels = dict.fromkeys(cell[k] if len(factors) > 1 and isinstance(cell, tuple) else cell for cell in lost)
         if gone := [level for level in levels if level not in factor.levels]:

@@ -42,7 +42,15 @@ def plain_layout(given: Given, data: Groups) -> Within:
     doubt = (
         "The columns' names suggest another layout than within gives, or allow several, so they are read by position."
     )
-    return replace(in_turn, notes=[Doubt(f"{doubt} {in_turn.in_words(variables)} {_CURE}")])
+    return replace(
+        in_turn,
+        notes=[
+            Doubt(
+                f"{doubt} {in_turn.in_words(variables)} {_CURE}",
+                "the columns were matched to the occasions by position",
+            )
+        ],
+    )
 
 
 def layout_in_turn(given: Given, variables: list[Hashable]) -> Within:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from covtest._labels._frames import split_groups
 from covtest._labels._order import embedded_numbers
-from covtest._messages import column_text, listing
+from covtest._messages import column_text, counted, listing
 from covtest.inputs._covariates import Covariate, read_covariates
 from covtest.inputs._factors import TWO_SAMPLES, Factor, categorical_orders, cross, read_factors
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows, read_policy, unlike_notes
@@ -38,6 +38,7 @@ class _Roles(NamedTuple):
     factors: list[Factor]
     covariates: list[Covariate]
     subjects: Factor | None
+    noun: str
 
 
 def read_sample(
@@ -51,22 +52,23 @@ def read_sample(
     gaps: bool = False,
     paired: bool = False,
     subjects: Any = None,
+    noun: str = "row",
 ) -> Sample:
     """Validate the data, and sort its complete rows by group.
 
     With `ordinal`, only ranks will be used. With `complete`, every combination of the factors must have rows.
     With `gaps`, the policy may be to keep rows that lack some outcomes. With `paired`, the groups are occasions, and
-    each gets the same `subjects` in the same order.
+    each gets the same `subjects` in the same order. Messages call a row by the `noun`.
     """
-    policy, roles = read_policy(nan_policy, gaps), _roles(X, groups, covariates, paired, subjects)
+    policy, roles = read_policy(nan_policy, gaps), _roles(X, groups, covariates, paired, subjects, noun)
     table, notes = with_ordinal_codes(roles.variables) if ordinal else (roles.variables, [])
     values = to_numbers(table)
     check_not_a_matrix(values, "X")
     keys = roles.factors if roles.subjects is None else [*roles.factors, roles.subjects]
-    incomplete = incomplete_rows(values, table, keys, roles.covariates, policy, gaps)
+    incomplete = incomplete_rows(values, table, keys, roles.covariates, policy, gaps, "row" if paired else noun)
     if roles.subjects is not None:
         return _paired_sample(roles, roles.subjects, values, incomplete, policy, notes)
-    notes += unlike_notes(values, table.names, roles.factors, incomplete, gaps) if policy == "omit" else []
+    notes += unlike_notes(values, table.names, roles.factors, incomplete, gaps, noun) if policy == "omit" else []
     dropped = dropped_by_group(roles.factors, incomplete)
     return _sorted_sample(roles, values, np.flatnonzero(~incomplete), complete, dropped, notes)
 
@@ -78,10 +80,10 @@ def _paired_sample(
     is_whole = whole_subjects(places, incomplete, subjects, roles.factors, policy)
     if lost := int(np.sum(~is_whole)):
         wide = np.where(places[..., None] < 0, np.nan, values[places]).reshape(len(places), -1)
-        notes = notes + unlike_notes(wide, roles.variables.names * places.shape[1], [], ~is_whole, gaps=False)
-        notes.append(f"Dropped {lost} subject(s) who lack an occasion or a value.")
-    if unplaced := len(values) - np.count_nonzero(places >= 0):
-        notes = [*notes, f"Left out {unplaced} row(s) without a subject or an occasion."]
+        notes = notes + unlike_notes(wide, roles.variables.names * places.shape[1], [], ~is_whole, False, roles.noun)
+        notes.append(f"Dropped {counted(lost, roles.noun)} with a missing occasion or value.")
+    if unplaced := len(values) - int(np.sum(places >= 0)):
+        notes = [*notes, f"Left out {counted(unplaced, 'row')} without a subject or an occasion."]
     sample = _sorted_sample(roles, values, places[is_whole].ravel(), True, {}, notes + subjects.notes[:3])
     return replace(sample, is_paired=True, dropped={None: lost} if lost else {})
 
@@ -120,7 +122,9 @@ def _sorted_sample(
         {column_text(one.name): one.content.take(rows).levels for one in extras if isinstance(one.content, Factor)},
         factors={factor.name: factor.levels for factor in factors},
         dropped=dropped,
-        notes=notes + dropped_notes(dropped, labels, factors, complete),
+        notes=notes + dropped_notes(dropped, labels, factors, complete, roles.noun),
+        noun=roles.noun,
+        ordinal=[factor.name for factor in factors if factor.is_ordinal],
         unordered=[factor.name for factor in factors if not factor.is_ordered],
         column_levels=list(table.data.columns.names) if isinstance(table.data, pd.DataFrame) else (),
         column_orders=categorical_orders(table.data.columns) if isinstance(table.data, pd.DataFrame) else None,
@@ -128,7 +132,7 @@ def _sorted_sample(
     )
 
 
-def _roles(X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any) -> _Roles:
+def _roles(X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any, noun: str) -> _Roles:
     if subjects is not None and not paired:
         raise ValueError("subjects= matches the rows of several occasions. Set paired=True, or leave it out.")
     if (tables := per_group_tables(X)) is None:
@@ -147,7 +151,9 @@ def _roles(X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any) ->
     if both := [whole.names[j] for j in named if j in used]:
         raise ValueError(f"Column {listing(both)} cannot be both a factor and a covariate.")
     variables = _without(whole, {*used, *named, *of_ids})
-    return _Roles(whole, variables, factors, [] if extras is None else read_covariates(extras), who)
+    return _Roles(
+        whole, variables, factors, [] if extras is None else read_covariates(extras), who, "subject" if paired else noun
+    )
 
 
 def _stacked_like(covariates: Any, tables: Mapping[Hashable, Table]) -> Any:

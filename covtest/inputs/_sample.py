@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from covtest._messages import Doubt, label_text, listing
+from covtest._messages import Doubt, column_text, in_prose, label_text, listing
 from covtest.numerics._arrays import Array, dependent_columns, spans
 from covtest.numerics._moments import Moments
 
@@ -30,6 +30,9 @@ class Groups:
     is_from_long: bool = field(default=False, kw_only=True)  # every level with a name is then a factor
     is_paired: bool = field(default=False, kw_only=True)  # each group then has the same subjects, in one order
     adjusted_for: tuple[str, ...] = field(default=(), kw_only=True)  # the covariates that are already taken out
+    noun: str = field(default="row", kw_only=True)  # what a report calls one of the rows
+    outcome: Hashable = field(default=None, kw_only=True)  # the name of long data's one column of values
+    ordinal: Collection[str] = field(default=(), kw_only=True)  # the factors that are ordered categoricals
     order_doubt: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
 
     @property
@@ -45,6 +48,11 @@ class Groups:
     def predictors(self) -> list[str]:
         """The names of the factors and covariates."""
         return list(self.factors)
+
+    @property
+    def covariate_terms(self) -> tuple[str, ...]:
+        """The covariates by their own names, whether they are taken out already or not."""
+        return self.adjusted_for
 
     @property
     def n_dropped(self) -> int:
@@ -132,6 +140,10 @@ class Sample(Groups):
     def predictors(self) -> list[str]:
         return [*self.factors, *self.covariate_sources]
 
+    @property
+    def covariate_terms(self) -> tuple[str, ...]:
+        return self.adjusted_for or tuple(dict.fromkeys(self.covariate_sources or map(str, self.covariate_names)))
+
     @cached_property
     def has_gaps(self) -> bool:
         return bool(np.isnan(self.values).any())
@@ -206,9 +218,11 @@ def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
     is_gap[0] |= shares[0] > _MOST
     if not len(gaps := np.flatnonzero(is_gap)):
         return []
-    names, ratio = groups.column_names(order[: gaps[0] + 1]), ratios[gaps[0]]
+    largest = [groups.variables[j] for j in order[: gaps[0] + 1]]
+    names, ratio = listing(largest), ratios[gaps[0]]
     if gaps[0] == 0:
         finding = f"Column {names} dominates the statistic, which depends on units: its standard deviation is"
     else:
         finding = f"Columns {names} dominate the statistic, which depends on units: their least standard deviation is"
-    return [Doubt(f"{finding} {ratio:.3g} times the next. Put the columns on one scale{alternative}.")]
+    clause = f"the statistic is dominated by the larger scale of {in_prose(map(column_text, largest))}"
+    return [Doubt(f"{finding} {ratio:.3g} times the next. Put the columns on one scale{alternative}.", clause)]

@@ -29,14 +29,16 @@ def suspect_notes(values: Array, names: list[Hashable], rows: Array, sizes: Sequ
         notes.append(
             Doubt(
                 f"Column {listing(ids)} looks like a leftover index or an ID, yet it is tested as a variable. "
-                "Drop it, or read the file with index_col=."
+                "Drop it, or read the file with index_col=.",
+                "a column that looks like an ID was tested as a variable",
             )
         )
     if own := _constant_within_groups(values, sizes):
         notes.append(
             Doubt(
                 f"Column {listing(names[j] for j in own)} has one value for each group, as the groups' own column "
-                "has, yet it is tested as a variable. Drop it."
+                "has, yet it is tested as a variable. Drop it.",
+                "a column that is constant within groups was tested as a variable",
             )
         )
     return notes + missing_code_notes(values, names)
@@ -104,7 +106,8 @@ def missing_code_notes(values: Array, names: list[Hashable]) -> list[str]:
         Doubt(
             f"Column {listing(names[j] for j in found)} holds {shown}, far outside its other "
             f"values. If that marks a missing value, read the file with na_values=[{shown}] and pass "
-            "nan_policy='omit'."
+            "nan_policy='omit'.",
+            f"{shown} may be a code for missing values",
         )
     ]
 

@@ -37,7 +37,7 @@ def read_within(within: object, data: Groups) -> Within:
                 f"{name!r} is a factor both within and between subjects. If it differs between subjects, leave it out "
                 "of within. If they are two, rename the one within, or pass the groups as a Series of another name."
             )
-    return found
+    return found if data.outcome is None or found.outcomes != ["value"] else replace(found, outcomes=[data.outcome])
 
 
 def given_factors(within: object) -> _Given:
@@ -58,7 +58,12 @@ def _from_multiindex(given: _Given, levels: list[str | None], data: Groups) -> W
         notes.append(f"The column level {listing(marks)} marks the outcomes. To make it a factor, list it in within.")
     if given and not any(levels) and _are_interchangeable(given, places, data):
         doubt = "The levels of the columns have no names, so they are matched to within by position."
-        notes.append(Doubt(f"{doubt} {found.in_words(data.variables)} Name them with rename_axis(columns=[...])."))
+        notes.append(
+            Doubt(
+                f"{doubt} {found.in_words(data.variables)} Name them with rename_axis(columns=[...]).",
+                "the columns were matched to the occasions by position",
+            )
+        )
     return replace(found, notes=notes)
 
 

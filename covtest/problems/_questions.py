@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 from scipy import linalg
 
-from covtest._messages import label_text, listing
+from covtest._messages import label_text, levels_text, listing
 from covtest.hypotheses._comparisons import Plan, at_levels, level_comparisons
 from covtest.hypotheses._design import solve_constraints, term_projection
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -114,7 +114,7 @@ def simple_effect(problem: ModelProblem, term: str, fixed: Mapping[str, Hashable
             list(compress(cells, inside)), factors, [(n,) for n in compared], by, Plan()
         ).weights
     between = np.tensordot(weights, rows.reshape(len(cells), -1, model.width)[inside], 1).reshape(-1, model.width)
-    hypothesis, at = Hypothesis.term(term), ", ".join(f"{name} = {label_text(level)}" for name, level in fixed.items())
-    words = f"{hypothesis.describe('means' if slopes else problem.means)} at {at}"
+    hypothesis = Hypothesis.term(term)
+    words = f"{hypothesis.describe('means' if slopes else problem.means)} at {levels_text(fixed)}"
     within = term_projection(inner, problem.within.factors, fixed) if problem.within.factors else None
     return Question(hypothesis, words, _span(between), within, fixed=tuple(fixed))

@@ -2,29 +2,30 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from covtest._messages import cell_text, column_text, label_text
 from covtest.numerics._arrays import Array
-from covtest.reporting._cells import Block, Compound, Number, formatted, number_format, numbers, pvalue
+from covtest.reporting._cells import Block, Compound, Number, estimates, number, numbers, pvalue
 
 
 @dataclass(frozen=True)
 class Column:
     """How a column is printed, and the `header` over it, if that is not its name.
 
-    An ``"estimate"`` shares its decimals with the table's others. A ``"pvalue"`` may be a bound that the draws set.
+    An ``"estimate"`` shares its decimals with its row's others. A ``"pvalue"`` may be a bound that the draws set.
+    The `texts` of an ``"effect"`` are the kinds of its sizes.
     """
 
-    kind: Literal["label", "number", "estimate", "statistic", "freedom", "pvalue", "qvalue", "hidden"]
+    kind: Literal["label", "number", "estimate", "statistic", "freedom", "effect", "pvalue", "qvalue", "hidden"]
     header: str = ""
 
 
-LABEL, HIDDEN = Column("label"), Column("hidden")
+LABEL, HIDDEN, FAMILY_WISE = Column("label"), Column("hidden"), Column("pvalue", "family-wise p-value")
 
 # The columns that covtest's tables have in common. A table declares its others, and any that a user has named.
 _STANDARD: dict[Hashable, Column] = {
@@ -57,11 +58,17 @@ class Display:
         The names of the parts of labels that are tuples.
     at_floor
         Flags the rows whose p-value is the least that the draws could give.
+    texts
+        For some columns, what is printed for each row in place of its value.
     """
 
     columns: Mapping[Hashable, Column] = field(default_factory=dict)
     factors: Sequence[str] = ()
     at_floor: Array | None = None
+    texts: Mapping[Hashable, Sequence[str]] | None = None
+
+    def with_columns(self, columns: Mapping[Any, Column]) -> "Display":
+        return replace(self, columns={**self.columns, **columns})
 
     def of(self, frame: pd.DataFrame) -> dict[Hashable, Column]:
         known = _STANDARD | dict(self.columns)
@@ -74,27 +81,68 @@ def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, display: 
         which = "with the smallest p-values" if "pvalue" in frame else "that come first"
         footer = f"Showing the {max_rows} of {len(frame):,} rows {which}. {footer}".strip()
         frame = frame.nsmallest(max_rows, "pvalue").sort_index() if "pvalue" in frame else frame.head(max_rows)
-    columns: list[tuple[str, list[str]]] = []
+    columns: list[tuple[Hashable, str, list[str]]] = []
+    printed = printed_cells(frame, display)
     for name, column in display.of(frame).items():
         if column.kind == "freedom":
-            columns += _freedom_columns(frame[name].tolist())
+            columns += [(name, *part) for part in _freedom_columns(frame[name].tolist())]
+        elif column.kind == "effect":
+            columns += [(name, *part) for part in _effect_columns(frame[name].tolist(), printed[name])]
         elif column.kind != "hidden":
-            columns.append((column.header or str(name), _cells(frame, name, column.kind, display)))
-    shown = [(header, cells) for header, cells in columns if any(cells)]
-    return Block(title, [header for header, _ in shown], list(zip(*(cells for _, cells in shown), strict=True)), footer)
+            columns.append((name, column.header or str(name), printed[name]))
+    names, header, cells = (
+        zip(*(column for column in columns if any(column[2])), strict=True) if len(frame) else ((), (), ())
+    )
+    return Block(title, list(header), list(zip(*cells, strict=True)), footer, _interval(names, display))
+
+
+def _interval(names: Sequence[Hashable], display: Display) -> tuple[int, int, int] | None:
+    """Return the places of an estimate and its bounds, unless a user has given their names to other columns."""
+    for estimate in ("estimate", "mean", "slope", "rate"):
+        if all(name in names and name not in display.columns for name in (estimate, "lower", "upper")):
+            return names.index(estimate), names.index("lower"), names.index("upper")
+    return None
+
+
+def printed_cells(frame: pd.DataFrame, display: Display) -> dict[Hashable, list[str]]:
+    """Return the text of each cell, by column. That of an effect size is its kind."""
+    kinds, texts = {name: column.kind for name, column in display.of(frame).items()}, display.texts or {}
+    together = [name for name, kind in kinds.items() if kind == "estimate" and frame[name].dtype.kind in "iuf"]
+    rows = frame[together].to_numpy(float)
+    precisions = _precisions(frame, together, display)
+    found: dict[Hashable, list[str]] = dict(
+        zip(together, map(list, zip(*estimates(rows, precisions), strict=True)), strict=False)
+    )
+    found |= {name: [column[row] for row in frame.index] for name, column in texts.items()}
+    return {name: found.get(name) or _cells(frame, name, kind, display) for name, kind in kinds.items()}
+
+
+def _precisions(frame: pd.DataFrame, together: list[Hashable], display: Display) -> Array:
+    """Return half of each row's interval, or else its typical value. The rows of one outcome share theirs."""
+    if not _interval(together, display):
+        return frame[together].abs().median(axis=1).to_numpy(float)
+    reach = (frame["upper"] - frame["lower"]) / 2
+    keys = [frame[name].astype(str) for name in ("outcome", "covariate", "entry") if name in frame]
+    shared = reach.groupby(keys).transform("median") if keys else reach
+    return shared.where(shared < 10 * reach, reach).to_numpy(float)
 
 
 def _cells(frame: pd.DataFrame, name: Hashable, kind: str, display: Display) -> list[str]:
     values = frame[name].tolist()
-    if kind == "label" or frame[name].dtype.kind not in "iuf":
+    if kind in {"label", "hidden", "freedom"} or frame[name].dtype.kind not in "iuf":
         return [_label(value, display.factors) for value in values]
     if kind in {"pvalue", "qvalue"}:
         floors = [False] * len(frame) if display.at_floor is None or kind == "qvalue" else display.at_floor[frame.index]
         return ["" if math.isnan(value) else pvalue(value, bound) for value, bound in zip(values, floors, strict=True)]
-    if kind != "estimate":
-        return numbers(values, least_decimals=2 if kind == "statistic" else 0)
-    others = [other for other, column in display.of(frame).items() if column.kind == kind and other != name]
-    return numbers(values, like=frame[others].to_numpy(float).ravel().tolist())
+    return numbers(values, least_decimals=2 if kind == "statistic" else 0)
+
+
+def _effect_columns(values: list[float], kinds: Sequence[str]) -> list[tuple[str, list[str]]]:
+    """Give each kind of effect size a column of its own."""
+    return [
+        (kind, numbers([value if own == kind else math.nan for value, own in zip(values, kinds, strict=True)]))
+        for kind in dict.fromkeys(kinds)
+    ]
 
 
 def _label(value: object, factors: Sequence[str]) -> str:
@@ -105,41 +153,32 @@ def _label(value: object, factors: Sequence[str]) -> str:
 
 def _freedom_columns(values: list[float | tuple[float, float] | None]) -> list[tuple[str, list[str]]]:
     pairs = [df if isinstance(df, tuple) else (math.nan if df is None else df, math.nan) for df in values]
-    columns = []
-    for column in zip(*pairs, strict=True):
-        form = ".0f" if all(df % 1 == 0 or math.isnan(df) for df in column) else ".2f"
-        columns.append(["" if math.isnan(df) else Number(format(df, form), df) for df in column])
+    columns = [list(map(_freedom, column)) for column in zip(*pairs, strict=True)]
     return list(zip(("df1", "df2") if columns and any(columns[1]) else ("df", ""), columns, strict=False))
 
 
+def _freedom(df: float) -> str:
+    if math.isnan(df):
+        return ""
+    return number(round(df)) if abs(df - round(df)) < 1e-6 else Number(f"{df:.2f}", df)
+
+
 def means_block(
-    title: str, means: pd.DataFrame, errors: pd.DataFrame, max_rows: int | None, cov_type: str | None
+    title: str, means: pd.DataFrame, errors: pd.DataFrame, max_rows: int | None, cov_type: str | None, noun: str
 ) -> Block:
     """Lay out groups by outcomes, each as a mean with its standard error. Only whole outcomes are left out."""
     count = means.shape[1] if max_rows is None else min(means.shape[1], max(1, max_rows // 2))
     source = cov_type or "sandwich"
     footer = f"{source[0].upper()}{source[1:]} standard errors are in brackets."
     if count < means.shape[1]:
-        footer += f" Showing the first {count} of {means.shape[1]:,} outcomes."
+        footer += f" Showing the first {count} of {means.shape[1]:,} {noun}."
     factors = [name for name in means.index.names if name is not None]
     columns: list[list[str]] = [list(map(label_text, means.index.get_level_values(k))) for k in range(len(factors))]
     header: list[str] = list(map(str, factors))
     values, spreads = means.to_numpy(float)[:, :count], errors.to_numpy(float)[:, :count]
-    for j, form in enumerate(_mean_formats(values, spreads)):
-        name = column_text(means.columns[j])
-        cells = zip(formatted(values[:, j].tolist(), form), formatted(spreads[:, j].tolist(), form), strict=True)
+    # A column's errors decide its decimals, and the occasions of one outcome share them.
+    for j, texts in enumerate(estimates(np.vstack([values, spreads]).T, np.median(spreads, axis=0))):
+        name, cells = column_text(means.columns[j]), zip(texts[: len(values)], texts[len(values) :], strict=True)
         columns.append([Compound(f"{mean} ({error})", [mean, error]) for mean, error in cells])
         header.append(Compound(name, [name, f"SE of {name}"]))
     return Block(title, header, list(zip(*columns, strict=True)), footer)
-
-
-def _mean_formats(means: Array, errors: Array) -> list[str]:
-    """Return a format for each column: the same for all if they are on one scale, as occasions of one outcome are."""
-
-    def form(columns: int | slice) -> str:
-        return number_format([*means[:, columns].flat, *np.repeat(errors[:, columns], 3)])  # the errors decide
-
-    typical = errors.mean(axis=0)
-    if typical.max() < 5 * typical.min():
-        return [form(slice(None))] * len(typical)
-    return [form(j) for j in range(len(typical))]

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Self
 
 import numpy as np
 
-from covtest._messages import label_text
+from covtest._messages import label_text, sentences
+from covtest.numerics._arrays import Array
 
 MAX_ROWS = 30
 
@@ -25,6 +26,10 @@ class Number(str):
         return number
 
 
+class PValue(Number):
+    """A p-value, which may be a bound."""
+
+
 class Compound(str):
     """Text with several numbers or names in it, each of which gets a cell of its own in CSV."""
 
@@ -38,12 +43,16 @@ class Compound(str):
 
 @dataclass(frozen=True)
 class Block:
-    """One table of a summary. Without a header, its first column holds the labels."""
+    """One table of a summary. Without a header, its first column holds the labels.
+
+    `interval` has the places of the columns of an estimate and its two bounds.
+    """
 
     title: str
     header: Sequence[str] | None
     rows: Sequence[Sequence[str]]
     footer: str = ""
+    interval: tuple[int, int, int] | None = None
 
     @property
     def right_aligned(self) -> list[bool]:
@@ -57,34 +66,74 @@ def number(value: float, digits: int = 4) -> Number:
     return Number(f"{value:#.{digits}g}".rstrip(".") if value else "0", float(value))
 
 
-def numbers(values: Sequence[float], like: Sequence[float] = (), least_decimals: int = 0) -> list[str]:
-    """Format a column with one number of decimals, which also suits the values that it is to be read `like`."""
-    is_whole = all(isinstance(value, Integral) for value in values)
-    return formatted(values, "d" if is_whole else number_format([*values, *like], least_decimals))
-
-
-def number_format(values: Sequence[float], least_decimals: int = 0) -> str:
-    """Return the format that shows three digits of a typical value, and two of a small one."""
+def numbers(values: Sequence[float], least_decimals: int = 0) -> list[str]:
+    """Format a column with the decimals that show three digits of a typical value, and two of a small one."""
+    if all(isinstance(value, Integral) for value in values):
+        return list(map(number, values))
     sizes = np.abs([value for value in values if value and math.isfinite(value)])
-    sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]  # the rest is a zero with rounding error
-    if not len(sizes):
-        return ".0f"
-    typical, small = np.floor(np.log10([np.median(sizes), max(np.quantile(sizes, 0.1), 1e-3 * np.median(sizes))]))
+    round_off = 1e-12 * sizes.max(initial=0)
+    if not len(sizes := sizes[sizes > round_off]):
+        return [rounded(value, 0) for value in values]
+    typical, small = np.floor(np.log10([np.median(sizes), max(np.quantile(sizes, 0.1), 1e-2 * np.median(sizes))]))
     decimals = int(max(2 - typical, 1 - small, least_decimals))
-    return ".2e" if decimals > 6 or sizes.max() >= 10 ** (11 - decimals) else f".{decimals}f"
+    return [rounded(value, decimals, round_off) for value in values]
 
 
-def formatted(values: Sequence[float], form: str) -> list[str]:
+def estimates(rows: Array, precisions: Array) -> list[list[str]]:
+    """Format rows of numbers to three digits of each row's precision. Rows on about one scale share their decimals."""
+    sizes = np.max(np.abs(rows), axis=1, initial=0, where=np.isfinite(rows))
+    scales = np.where(np.isfinite(precisions) & (precisions > 1e-12 * sizes), precisions, sizes)
+    decimals = np.maximum(2 - np.floor(np.log10(np.where(scales > 0, scales, 1.0))), 0).astype(int)
+    if len(decimals):
+        usual = np.sort(decimals)[len(decimals) // 2]
+        decimals[(decimals == usual + 1) | (np.ptp(decimals) == 1)] = usual
     return [
-        "" if math.isnan(value) else Number(re.sub(r"^-(?=[0.]*$)", "", format(value, form)), value) for value in values
+        [rounded(value, places, 1e-12 * size, least_digits=2) for value in row]
+        for row, places, size in zip(rows.tolist(), decimals.tolist(), sizes, strict=True)
     ]
 
 
-def pvalue(value: float, is_floor: bool = False) -> Number:
-    """Show four decimals, and as a bound what is smaller, or is the least that the draws could give."""
-    if value < 1e-4 or (is_floor and value < 1):
-        return Number(f"< {max(math.ceil(value * 1e4 - 1e-6), 1) / 1e4:.4f}", float(value))
-    return Number(f"{value:.4f}", float(value))
+def rounded(value: float, decimals: int, round_off: float = 0.0, least_digits: int = 1) -> str:
+    """Show a number with these decimals, or with two digits if it would have too few. Only round-off shows as zero."""
+    if math.isnan(value):
+        return ""
+    if abs(value) <= round_off or math.isinf(value):
+        return Number(f"{value if math.isinf(value) else 0:.{min(decimals, 6)}f}", value)
+    magnitude = math.floor(math.log10(abs(value)))
+    if len(f"{abs(value):.{decimals}f}".replace(".", "").lstrip("0")) < least_digits:
+        decimals = 1 - magnitude
+    if magnitude < -5 or magnitude > 9:
+        return Number(f"{value:.{min(max(decimals + magnitude, 1), 4)}e}", value)
+    return Number(f"{value:.{min(decimals, max(11 - magnitude, 0))}f}", value)
+
+
+def pvalue(value: float, is_floor: bool = False, decimals: int = 4) -> Number:
+    """Show as a bound what is too small for the decimals, or is the least that the draws could give."""
+    unit = 10**decimals
+    if value * unit < 1 or (is_floor and value < 1):
+        return PValue(f"< {max(math.ceil(value * unit - 1e-6), 1) / unit:.{decimals}f}", float(value))
+    return PValue(f"{value:.{decimals}f}", float(value))
+
+
+def with_digits(block: Block, digits: int) -> Block:
+    """Round a block's numbers anew, to so many decimals. Counts stay whole, and p-values keep three."""
+    return replace(block, rows=[[_with_digits(text, digits) for text in row] for row in block.rows])
+
+
+def _with_digits(text: str, digits: int) -> str:
+    if isinstance(text, PValue):
+        return pvalue(text.value, text.startswith("<"), max(digits, 3))
+    if isinstance(text, Number):
+        is_count, is_zero = "." not in text and text.value % 1 == 0, not text.strip("0.")
+        return text if is_count else rounded(text.value, digits, math.inf if is_zero else 0.0)
+    if not isinstance(text, Compound):
+        return text
+    parts, done, rest = [_with_digits(part, digits) for part in text.parts], "", str(text)
+    for old, new in zip(text.parts, parts, strict=True):
+        if old != new and old in rest:
+            before, _, rest = rest.partition(old)
+            done += before + new
+    return Compound(done + rest, parts)
 
 
 def freedom(df: float | tuple[float, float]) -> Compound:
@@ -101,12 +150,14 @@ def cell(name: str, value: object) -> str:
     return pvalue(float(value)) if name.startswith("pvalue") else number(float(value))
 
 
-_CODE = re.compile(r"\b[a-z_]+=(?:['\[\d., ]|True|False)|\w\(\)|\.\w+\(|covtest\.\w|n_resamples|\bC\(|Test\('")
+_CODE = re.compile(
+    r"\b[a-z_]+=(?:['\[\d., ]|True|False)|\w\(\)|\.\w+\(|covtest\.\w|n_resamples|\bC\(|Test\('|The design '"
+)
 
 
 def printable(note: str) -> str:
     """Leave out the sentences that tell a programmer what to type. The warning and `notes` keep them."""
-    first, *rest = re.split(r"(?<=[a-z\d)'\]]\.) (?=[A-Z])", note)
+    first, *rest = sentences(note)
     return " ".join([first, *(sentence for sentence in rest if not _CODE.search(sentence))])
 
 

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.image import AxesImage
 
-_MOST_LABELS, _MOST_VALUES = 15, 8
+_MOST_LABELS, _MOST_VALUES = 44, 8
+_SIDE, _PER_LABEL = 2.6, 0.105  # inches
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,11 @@ def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = ""
     d, count = len(panels.variables), len(panels.titles)
     across = count if count <= 3 else math.ceil(math.sqrt(count))
     down, titles = math.ceil(count / across), [literal(title, 30) for title in panels.titles]
-    above = d * (0.06 + 0.07 * max(title.count("\n") + 1 for title in titles))
-    names = [literal(name, 22) for name in panels.variables]
-    margin = 0.08 * max(len(line) for name in names for line in name.splitlines() or [""])
-    width, height = 2.9 * across + (2.6 if diagonal_label else 1.5), 2.6 * (1 + above / d) * down + 0.6
+    side = max(_SIDE, _PER_LABEL * min(d, _MOST_LABELS))
+    above = d * (0.06 + 0.07 * max(title.count("\n") + 1 for title in titles)) * _SIDE / side
+    names = {j: literal(panels.variables[j], 22 if d <= _MOST_VALUES else 200) for j in _named(panels)}
+    margin = 0.08 * max(len(line) for name in names.values() for line in name.splitlines() or [""])
+    width, height = 1.11 * side * across + (2.6 if diagonal_label else 1.5), side * (1 + above / d) * down + 0.6
     ax = new_axes(ax, width + margin, height + margin, "compressed")  # the usual layout clips around square cells
     corners = [(i % across * d * 1.1, i // across * (d + above)) for i in range(count)]
     on_diagonal = np.eye(d, dtype=bool) & bool(diagonal_label)
@@ -46,13 +48,12 @@ def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = ""
         for name, colours, kept in layers
         if np.isfinite(panels.values[:, kept]).any()
     ]
+    unit = _SIDE / side / across
     for place, (name, image) in enumerate(drawn):
-        bar = ax.inset_axes(
-            (1 + (0.06 + 0.42 * place) / across, 0.0, 0.05 / across, min(1.0, 2 / down) * d / (d + above))
-        )
+        bar = ax.inset_axes((1 + (0.06 + 0.42 * place) * unit, 0.0, 0.05 * unit, min(1.0, 2 / down) * d / (d + above)))
         ax.figure.colorbar(image, cax=bar, label=name)
     _annotate(ax, panels, titles, corners)
-    _name_variables(ax, names, corners, across)
+    _name_variables(ax, names, d, corners, across, side)
     ax.set(xlim=(0, (across - 1) * d * 1.1 + d), ylim=(corners[-1][1] + d, -above), frame_on=False)
     return ax
 
@@ -86,17 +87,28 @@ def _annotate(ax: "Axes", panels: Panels, titles: list[str], corners: list[tuple
             ax.scatter(x + columns + across, y + rows + down, max(size, 4), "white", marker="*", ec="black", lw=0.5)
 
 
-def _name_variables(ax: "Axes", names: list[str], corners: list[tuple[float, float]], across: int) -> None:
+def _named(panels: Panels) -> list[int]:
+    """Return all variables, or as many as have room of those with most stars, and then with the largest entries."""
+    d = len(panels.variables)
+    if d <= _MOST_LABELS:
+        return list(range(d))
+    sizes = np.nan_to_num(np.abs(panels.values))
+    sizes = sizes if not np.triu(sizes, 1).any() else sizes * (1 - np.eye(d))
+    stars, chosen = np.zeros(d) if panels.stars is None else panels.stars.sum(axis=(0, 2)), list[int]()
+    for j in np.lexsort([-sizes.max(axis=(0, 2)), -stars]).tolist():
+        if len(chosen) < _MOST_LABELS // 2 and all(abs(j - k) >= d / _MOST_LABELS for k in chosen):
+            chosen.append(j)
+    return sorted(chosen)
+
+
+def _name_variables(
+    ax: "Axes", names: dict[int, str], d: int, corners: list[tuple[float, float]], across: int, side: float
+) -> None:
     """Put the names left of each row of panels, and below the lowest panel of each column."""
-    d = len(names)
-    shown = range(0, d, math.ceil(d / _MOST_LABELS))
-    size = min(9.0, 110 / len(shown) / max(name.count("\n") + 1 for name in names) * 1.3)
+    lines, lefts = max(name.count("\n") + 1 for name in names.values()), corners[::across]
+    size = min(9.0, 60 * side / min(d, _MOST_LABELS) / lines)
     ax.set_xticks([])
-    ax.set_yticks(
-        [y + j + 0.5 for _, y in corners[::across] for j in shown],
-        [names[j] for j in shown] * len(corners[::across]),
-        size=size,
-    )
-    ax.tick_params(length=0)
-    for (x, y), j in product(corners[-across:], shown):
-        ax.text(x + j + 0.5, y + 1.02 * d, names[j], rotation=90, ha="center", va="top", ma="right", size=size)
+    ax.set_yticks([y + j + 0.5 for _, y in lefts for j in names], [*names.values()] * len(lefts), size=size)
+    ax.tick_params(length=0 if len(names) == d else 3)
+    for (x, y), (j, name) in product(corners[-across:], names.items()):
+        ax.text(x + j + 0.5, y + 1.02 * d, name, rotation=90, ha="center", va="top", ma="right", size=size)

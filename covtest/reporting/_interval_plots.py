@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +28,20 @@ if TYPE_CHECKING:
 RATIO = "ratio of variances"
 
 
+@dataclass(frozen=True)
+class LevelAxis:
+    """A factor's levels, their places on the axis, and whether lines join them."""
+
+    levels: Sequence[Hashable]
+    places: Sequence[float]
+    is_joined: bool
+
+    @property
+    def step(self) -> float:
+        """The usual distance between neighbours."""
+        return float(np.median(np.diff(np.sort(self.places))))
+
+
 def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | None") -> "Axes":
     """Draw a panel for each value in the column ``axis``, which is also its label."""
     if max_rows is not None and len(frame) > max_rows:
@@ -47,7 +62,7 @@ def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | No
 
 
 def _row_names(part: pd.DataFrame, axis: str) -> list[str]:
-    if (part["entry"] == axis).all():
+    if part["entry"].nunique() == 1 and axis.endswith(part["entry"].iloc[0]):
         return [literal(name, 55) for name in part["comparison"]]
     return [
         literal(f"{comparison}: {entry}", 55)
@@ -62,13 +77,11 @@ def _intervals(ax: "Axes", part: pd.DataFrame, null: float) -> None:
         ax.plot(part["estimate"][chosen], rows[chosen], "o", color=colour, mfc=face)
     ax.axvline(null, color="black", linewidth=0.8)
     if null:
-        ax.set_xscale("log", base=2)
+        ax.set_xscale("log", base=10 if part["upper"].max() > 100 * part["lower"].min() else 2)
         ax.xaxis.set_major_formatter("{x:.3g}")
 
 
-def profiles(
-    frame: pd.DataFrame, x: str, lines: list[str], levels: Sequence[Hashable], title: str, ax: "Axes | None"
-) -> "Axes":
+def profiles(frame: pd.DataFrame, x: str, lines: list[str], axis: LevelAxis, title: str, ax: "Axes | None") -> "Axes":
     """Draw the means over the levels of `x`, with a line for each cell of `lines` and a panel for each outcome."""
     apart = _panel_factors(frame, lines)
     lines, parts = lines[len(apart) :], list(frame.groupby(["outcome", *apart], sort=False))
@@ -80,8 +93,8 @@ def profiles(
     drawn, handles = panels(ax, (down, across), len(parts)), {}
     for panel, ((outcome, *cell), part) in zip(drawn, parts, strict=True):
         for key, curve in _curves(part, lines).items():
-            handles[key] = _profile(panel, curve, list(map(levels.index, curve[x])), series.index(key), len(series))
-        _name_levels(panel, levels)
+            handles[key] = _profile(panel, curve, x, axis, series.index(key), len(series))
+        _name_levels(panel, axis)
         panel.set(xlabel=literal(x, 35), ylabel=literal(outcome, 35))
         if apart:
             panel.set_title(
@@ -111,21 +124,23 @@ def _panel_factors(frame: pd.DataFrame, lines: list[str]) -> list[str]:
     return lines[:count]
 
 
-def _name_levels(ax: "Axes", levels: Sequence[Hashable]) -> None:
-    names, step = [literal(level, 18) for level in levels], math.ceil(len(levels) / 15)
-    is_crowded = sum(max(map(len, name.splitlines() or [""])) + 2 for name in names) > 36
-    ax.set_xticks(
-        range(0, len(names), step),
-        names[::step],
-        rotation=45 if is_crowded else 0,
-        ha="right" if is_crowded else "center",
-    )
-    ax.set_xlim(-0.5, len(names) - 0.5)
+def _name_levels(ax: "Axes", axis: LevelAxis) -> None:
+    places, shown = np.array(axis.places), list[int]()
+    for level in np.argsort(places).tolist():
+        if not shown or places[level] - places[shown[-1]] >= np.ptp(places) / 16:
+            shown.append(level)
+    names = [literal(axis.levels[level], 18) for level in shown]
+    room = 36 * np.diff(places[shown]).min() / (np.ptp(places) + axis.step)  # in characters
+    is_crowded = max(len(line) for name in names for line in name.splitlines() or [""]) > room
+    ax.set_xticks(places[shown], names, rotation=45 if is_crowded else 0, ha="right" if is_crowded else "center")
+    ax.set_xlim(places.min() - axis.step / 2, places.max() + axis.step / 2)
 
 
-def _profile(ax: "Axes", curve: pd.DataFrame, places: list[int], series: int, count: int) -> object:
+def _profile(ax: "Axes", curve: pd.DataFrame, factor: str, axis: LevelAxis, series: int, count: int) -> object:
+    places = [axis.places[axis.levels.index(level)] for level in curve[factor]]
     (colour, marker, dashes), order = series_style(series), np.argsort(places)
-    gap = min(0.08, 0.6 / count)  # so that the bars do not hide one another
+    gap = min(0.08, 0.6 / count) * axis.step  # so that the bars do not hide one another
     x = np.sort(places) + (series - (count - 1) / 2) * gap
     ax.vlines(x, curve["lower"].to_numpy()[order], curve["upper"].to_numpy()[order], color=colour, linewidth=1)
-    return ax.plot(x, curve["mean"].to_numpy()[order], color=colour, marker=marker, linestyle=dashes)[0]
+    style = dashes if axis.is_joined else "none"
+    return ax.plot(x, curve["mean"].to_numpy()[order], color=colour, marker=marker, linestyle=style)[0]

@@ -1,66 +1,25 @@
 """Blocks as LaTeX tables that fit the text width, with pdfLaTeX."""
 
-import math
 import re
-import unicodedata
 import zlib
 from collections.abc import Sequence
 
-from covtest.reporting._cells import Block, Compound, Number, one_line
-from covtest.reporting._page import CONTINUED, column_widths, paged
+from covtest.reporting._cells import Block, Compound, Number
+from covtest.reporting._latex_letters import letters
+from covtest.reporting._page import CONTINUED, column_widths, height, lines_of, paged
 
-_PAGE = 72  # digits of \small type in the narrowest standard text width, that of a 10 pt article
+# The digits of each size of type in the narrowest standard text width, that of a 10 pt article, and half a gap.
+_SIZES = {72.0: ("small", 4.0), 79.0: ("footnotesize", 3.6), 85.0: ("scriptsize", 3.3)}
 _LONG = 32  # lines that still fit a page in one piece
-_WIDTHS = dict.fromkeys("mwMW<>=+-%&@", 1.7) | dict.fromkeys(" .,:ijl()", 0.7)
-
-_LATIN_LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)) | {"ο": "$o$"}
-_ACCENTS = {"\u0301": "acute", "\u0300": "grave", "\u0308": "ddot", "\u0342": "tilde"}
-_GREEK = {c: unicodedata.name(c).split()[-1].replace("LAMDA", "LAMBDA").lower() for c in "αβγδεζηθικλμνξπρστυφχψω"}
-_GREEK |= {letter: _GREEK[letter.lower()].capitalize() for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"}
-_SYMBOLS = _GREEK | {"µ": "mu", "ς": "varsigma", "ϕ": "phi", "ϵ": "epsilon", "ϑ": "vartheta", "∆": "Delta"}
-_SYMBOLS |= {"≤": "leq", "≥": "geq", "≈": "approx", "≠": "neq", "∞": "infty", "→": "rightarrow"}
-_ESCAPES = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[]*"}  # after a row's end they would be its options
-    | {letter: f"$\\{name}$" for letter, name in _SYMBOLS.items()}
-    | {digit: f"$_{unicodedata.digit(digit)}$" for digit in "₀₁₂₃₄₅₆₇₈₉"}
-    | {digit: f"$^{unicodedata.digit(digit)}$" for digit in "⁰¹²³⁴⁵⁶⁷⁸⁹"}
-    | _LATIN_LOOKALIKES
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        "−": "$-$",
-    }
-)
-
-
-def _letters(text: str) -> list[str]:
-    """Escape each character."""
-    composed = unicodedata.normalize("NFC", one_line(text))
-    return [_greek(c) if unicodedata.name(c, "").startswith("GREEK") else c.translate(_ESCAPES) for c in composed]
-
-
-def _greek(letter: str) -> str:
-    """Set a letter and its accents in the mathematics font, which needs no package. It has no breathings."""
-    base, *marks = list(unicodedata.normalize("NFD", letter))
-    text = base.translate(_ESCAPES)
-    for accent in (_ACCENTS[mark] for mark in marks if mark in _ACCENTS):
-        inner = text.strip("$") if text.startswith("$") else rf"\mathrm{{{text}}}"
-        text = rf"$\{accent}{{{inner}}}$"
-    return text
+_WIDTHS = dict.fromkeys("mwMW<>=+-%&@", 1.7) | dict.fromkeys(" .,:ijl()[]", 0.7)
 
 
 def _escaped(text: str) -> str:
-    if isinstance(text, Number | Compound) and re.fullmatch(r"[-+<\d.e ()]+", text):
-        return "".join(_letters(text)).replace("-", "$-$").replace(" ", "~")
+    if isinstance(text, Number | Compound) and re.fullmatch(r"[-+<\d.e ()\[\],]+", text):
+        return r"\par ".join("".join(letters(line)).replace("-", "$-$").replace(" ", "~") for line in lines_of(text))
     # A line may end after punctuation, and inside a word that is longer than any narrow column.
     pieces, run = [], 0
-    for letter in _letters(text):
+    for letter in letters(text):
         run = 0 if letter == " " else run + 1
         pieces.append(letter + r"\penalty900{}" if run > 9 else letter)
         if run > 3 and letter in {":", r"\_", "/"}:
@@ -78,17 +37,14 @@ def _row(cells: Sequence[str], right_aligned: list[bool]) -> str:
     return " & ".join(side + _escaped(text) for side, text in zip(sides, cells, strict=True)) + r" \tabularnewline"
 
 
-def _table(block: Block, caption: str) -> list[str]:
-    widths, right = column_widths(block, _PAGE, _width), block.right_aligned
-    columns = "@{}" + "".join(f"p{{{(width + 0.1) / _PAGE:.3f}\\linewidth}}" for width in widths) + "@{}"
+def _table(block: Block, page: float, caption: str) -> list[str]:
+    widths, right = column_widths(block, page, _width), block.right_aligned
+    columns = "@{}" + "".join(f"p{{{(width + 0.1) / page:.3f}\\linewidth}}" for width in widths) + "@{}"
     head = [r"\toprule", *([_row(block.header, right), r"\midrule"] if block.header else [])]
     body = [_row(row, right) for row in block.rows]
-    lines = sum(
-        max(math.ceil(_width(text) / width) for text, width in zip(row, widths, strict=True)) for row in block.rows
-    )
     footer = [rf"\par\smallskip{{\footnotesize\raggedright {_escaped(block.footer)}\par}}"] if block.footer else []
-    settings = r"\small\setlength{\tabcolsep}{4pt}"
-    if lines > _LONG:
+    settings = r"\{}\setlength{{\tabcolsep}}{{{}pt}}".format(*_SIZES[page])
+    if height(block, page, _width) > _LONG:
         first = caption if caption.startswith(r"\caption") else rf"\multicolumn{{{len(widths)}}}{{c}}{{{caption}}}"
         table = [
             rf"\begin{{longtable}}{{{columns}}}",
@@ -115,12 +71,12 @@ def as_latex(blocks: Sequence[Block], notes: Sequence[str], caption: str | None,
         raise ValueError(f"A LaTeX label is made of letters, digits and : . / - _; got {label!r}.")
     lines: list[str] = []
     count, name = 0, label
-    for block in paged(blocks, _PAGE, _width):
+    for block, page in paged(blocks, list(_SIZES), _width):
         if block.title.endswith(CONTINUED):
-            lines += _table(block, rf"\tablename~\ref{{{name}}}{CONTINUED}")
+            lines += _table(block, page, rf"\tablename~\ref{{{name}}}{CONTINUED}")
             continue
         count += 1
         title, name = (caption or block.title, label) if count == 1 else (block.title, f"{label}-{count}")
-        lines += _table(block, rf"\caption{{{''.join(_letters(title))}}}\label{{{name}}}")
+        lines += _table(block, page, rf"\caption{{{''.join(letters(title))}}}\label{{{name}}}")
     lines += [rf"{{\footnotesize\raggedright\noindent\textit{{Note.}} {_escaped(note)}\par}}" for note in notes]
     return "\n".join(lines) + "\n"

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from covtest.reporting._cells import Block, Compound, Number, one_line
-from covtest.reporting._page import column_widths, paged, words
+from covtest.reporting._page import column_widths, lines_of, paged, words
 
 WIDTH = 80
 
@@ -29,7 +29,10 @@ def _wrap_cell(text: str, width: int) -> list[str]:
 
 
 def _text_row(row: Sequence[str], widths: list[int], right: list[bool]) -> list[str]:
-    wrapped = [_wrap_cell(text, width) for text, width in zip(row, widths, strict=True)]
+    wrapped = [
+        [line for part in lines_of(text) for line in _wrap_cell(part, width)]
+        for text, width in zip(row, widths, strict=True)
+    ]
     return [
         "  ".join(t.rjust(w) if r else t.ljust(w) for t, w, r in zip(line, widths, right, strict=True)).rstrip()
         for line in zip_longest(*wrapped, fillvalue="")
@@ -38,7 +41,7 @@ def _text_row(row: Sequence[str], widths: list[int], right: list[bool]) -> list[
 
 def as_text(blocks: Sequence[Block], notes: Sequence[str]) -> str:
     lines: list[str] = []
-    for block in paged(blocks, WIDTH):
+    for block, _ in paged(blocks, [WIDTH]):
         widths, right = list(map(int, column_widths(block, WIDTH))), block.right_aligned
         lines += [*([""] if lines else []), *_wrap(block.title), ("-" if lines else "=") * WIDTH]
         if block.header:
@@ -52,7 +55,7 @@ def as_text(blocks: Sequence[Block], notes: Sequence[str]) -> str:
 def _html_cell(text: str, is_label: bool, right: bool) -> str:
     tag, side = "th" if is_label else "td", "right; white-space: nowrap" if right else "left"
     # A notebook would typeset the text between two dollar signs, unless each stands in its own element.
-    content = html.escape(text).replace("$", "<span>$</span>")
+    content = "<br>".join(map(html.escape, lines_of(text))).replace("$", "<span>$</span>")
     side = "right" if is_label and right else side  # a header may wrap
     return f'<{tag} style="text-align: {side}; vertical-align: top; padding: 0.15em 0.7em">{content}</{tag}>'
 
@@ -78,7 +81,7 @@ def _html_table(block: Block) -> str:
 
 def as_html(blocks: Sequence[Block], notes: Sequence[str]) -> str:
     items = [f"<li>{html.escape(note)}</li>" for note in notes]
-    parts = [*map(_html_table, paged(blocks, 110)), *(["<ul>", *items, "</ul>"] if notes else [])]
+    parts = [*(_html_table(block) for block, _ in paged(blocks, [110])), *(["<ul>", *items, "</ul>"] if notes else [])]
     return "\n".join(['<div class="covtest tex2jax_ignore mathjax_ignore" style="max-width: 55em">', *parts, "</div>"])
 
 

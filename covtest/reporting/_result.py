@@ -1,24 +1,27 @@
 """The results of tests."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from covtest._messages import cell_text, column_text, label_text, listing
+from covtest._messages import adjusted_clause, cell_text, column_text, counted, in_prose, label_text, listing
 from covtest.numerics._arrays import reciprocal
 from covtest.numerics._laws import DegreesOfFreedom, Law
 from covtest.reporting import _heatmaps, _plots
 from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, freedom, number, pvalue
+from covtest.reporting._methods import methods_text
 from covtest.reporting._plain import plain
-from covtest.reporting._sentences import SYMBOLS, Finding, dropped_clause
+from covtest.reporting._sentences import SYMBOLS, Finding, apa_effect, between_two, sample_words
 from covtest.reporting._summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_CELLS = 12  # that are listed one by one
 
 
 def shown_as(label: str, default: object = MISSING) -> Any:
@@ -59,7 +62,9 @@ class Result:
     variables : tuple
         The columns that were tested, in order.
     n_dropped : int
-        Rows dropped for missing values; a note counts them by group.
+        Rows, or subjects, dropped for missing values; a note counts them by group.
+    adjusted_for : tuple of str
+        The covariates that the test is adjusted for.
     estimates : mapping of DataFrame
         Each group's matrix under its label.
     effect_size : float
@@ -87,6 +92,7 @@ class Result:
     factors: tuple[str, ...] = ()
     variables: tuple[Hashable, ...] = ()
     n_dropped: int = 0
+    adjusted_for: tuple[str, ...] = ()
     estimates: Mapping[Hashable, pd.DataFrame] = field(repr=False)
     effect_size: float
     effect_size_name: str
@@ -95,20 +101,24 @@ class Result:
     # The null distribution in closed form, and the observed value on its scale, which for Wilks is F.
     _law: Law | None = field(default=None, repr=False)
     _score: float = field(repr=False)
+    _noun: str = field(default="row", repr=False)
+    _version: str = field(default="", repr=False)
 
-    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+    def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         """Return the result for printing or for a report.
 
         Parameters
         ----------
         max_rows : int or None, default=30
             Longer tables are cut. None keeps all rows.
+        digits : int, optional
+            Decimals of all numbers; by default each row's precision decides. No number is ever rounded to zero.
 
         Returns
         -------
         Summary
         """
-        return Summary(self._blocks(max_rows), self.notes)
+        return Summary(self._blocks(max_rows), self.notes, digits)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the single numbers and names as a frame of one row."""
@@ -121,18 +131,25 @@ class Result:
         return plain({f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")})
 
     def apa(self, alpha: float = 0.05) -> str:
-        """Report the test and its effect size in one sentence, in the style of the APA, followed by any doubts.
+        """Report the test in one sentence for a results section, in the style of the APA, with a clause for any doubt.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            The level at which H0 is called rejected.
+            The level at which the test is called significant.
 
         Returns
         -------
         str
         """
         return self._finding().sentence(alpha)
+
+    def methods_text(self) -> str:
+        """Return a paragraph for a methods section, followed by the references to cite.
+
+        It gives the procedure, the draws and their seed, what became of missing values, and covtest's version.
+        """
+        return methods_text(self)
 
     def plot_null(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the observed value: the draws, or else the density.
@@ -194,23 +211,64 @@ class Result:
     def _group_text(self, label: Hashable) -> str:
         return cell_text(label, self.factors) if len(self.factors) > 1 else label_text(label)
 
-    def _finding(self) -> Finding:
-        name = SYMBOLS.get(self.statistic_name, self.statistic_name)
-        value = f"{self.statistic:.2f}" if self.statistic >= 1 or not self.statistic else f"{self.statistic:.3g}"
+    @property
+    def _bare_hypothesis(self) -> str:
+        return self.hypothesis.removesuffix(adjusted_clause(self.adjusted_for))
+
+    @property
+    def _outcomes(self) -> Sequence[Hashable]:
+        return self.variables
+
+    @property
+    def _test_name(self) -> str:
+        """The test, as a sentence names it."""
+        return self.test if "'s " in self.test else f"a {self.test[0].lower()}{self.test[1:].partition(' of ')[0]}"
+
+    @property
+    def _test_words(self) -> str:
+        """The test, its outcomes, and what it is adjusted for."""
+        is_named = any(not isinstance(name, int) for name in self._outcomes)
+        names = in_prose(map(column_text, self._outcomes)) if is_named else counted(len(self._outcomes), "variable")
+        return f"{self._test_name}{f' of {names}' * bool(self._outcomes)}{adjusted_clause(self.adjusted_for)}"
+
+    @property
+    def _between(self) -> str:
+        if len(self.group_sizes) == 2:
+            first, second = self.group_sizes
+            return between_two(first, second, self.factors)
+        if len(self.factors) > 1:
+            return f"between the cells of {' × '.join(self.factors)}"
+        is_named = self.factors and self.factors[0] != "group"
+        return "" if len(self.group_sizes) < 2 else f"by {self.factors[0]}" if is_named else "between the groups"
+
+    @property
+    def _correction(self) -> str:
+        """The name of the correction that `pvalue` has, if any."""
+        return ""
+
+    def _design_sentences(self) -> list[str]:
+        """Return what a methods section must say of this kind of test."""
+        return []
+
+    def _statistic_words(self) -> str:
+        name, value = SYMBOLS.get(self.statistic_name, self.statistic_name), _apa_number(self.statistic)
         if self.df is None:
-            statistic = f"{name} = {value}"
-        elif self._score_name:
-            statistic = (
-                f"{name} = {value}, {self._score_name.replace('Chi-square', 'χ²')}({freedom(self.df)}) = "
-                f"{self._score:.2f}"
-            )
-        else:
-            statistic = f"{name}({freedom(self.df)}) = {value}"
-        effect, details = (
-            f"{number(self.effect_size, 3)} ({self.effect_size_name})",
-            f"N = {self._n:,}{dropped_clause(self.n_dropped)}; {self._method}",
+            return f"{name} = {value}"
+        if not self._score_name:
+            return f"{name}({freedom(self.df)}) = {value}"
+        score = self._score_name.replace("Chi-square", "χ²")
+        return f"{name} = {value}, {score}({freedom(self.df)}) = {_apa_number(self._score)}"
+
+    def _finding(self, dropped_from: str = "") -> Finding:
+        setting = f"in {self._test_words} ({sample_words(self._n, self.n_dropped, self._noun, dropped_from)})"
+        found = (
+            self._statistic_words(),
+            self.pvalue,
+            self._is_floor,
+            apa_effect(self.effect_size_name, self.effect_size),
         )
-        return Finding(self.hypothesis, statistic, self.pvalue, self._is_floor, effect, details, self.notes)
+        correction = self._correction and f"{self._correction}-corrected"
+        return Finding(self._bare_hypothesis, *found, self.notes, setting, self._between, correction)
 
     @property
     def _method(self) -> str:
@@ -242,7 +300,10 @@ class Result:
     def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
         groups = [(self._group_text(label), number(n)) for label, n in self.group_sizes.items()]
         if len(groups) == 1:
-            return "Rows", number(self._n)
+            return f"{self._noun.capitalize()}s", number(self._n)
+        if len(self.factors) > 1 and len(groups) > _MOST_CELLS and max_rows is not None:
+            sizes = " to ".join(map(str, sorted({min(self.group_sizes.values()), max(self.group_sizes.values())})))
+            return "Groups", f"{len(groups)} cells of {' x '.join(self.factors)} (n = {sizes} each)"
         shown = [f"{label} (n = {n})" for label, n in groups[:max_rows]]
         rest = f" and {len(groups) - len(shown)} more" if len(shown) < len(groups) else ""
         text = ("; " if len(self.factors) > 1 else ", ").join(shown) + rest
@@ -259,11 +320,15 @@ class Result:
         if self.df is not None:
             rows.append(("Degrees of freedom", freedom(self.df)))
         method = _capitalised(self._method)
-        rows.append(("p-value", pvalue(self.pvalue, self._is_floor)))
+        rows.append((f"p-value, {self._correction}".rstrip(", "), pvalue(self.pvalue, self._is_floor)))
         rows.append(("Method", Compound(method, [method, number(self.n_resamples)]) if self.n_resamples else method))
         if self.monte_carlo_error is not None and self.seed is not None:
             rows += [("Monte Carlo error", number(self.monte_carlo_error, 2)), ("Seed", number(self.seed))]
         return rows
+
+
+def _apa_number(value: float) -> str:
+    return f"{value:.2f}" if value >= 1 or not value else f"{value:.3g}"
 
 
 def _capitalised(text: str) -> str:

@@ -1,6 +1,6 @@
 """The results of tests that have more to say than a `Result`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -76,6 +76,15 @@ class HomogeneityResult(Result):
     @property
     def _n(self) -> int:
         return super()._n // len(self.group_sizes) if self.paired else super()._n
+
+    @property
+    def _between(self) -> str:
+        return super()._between.replace("the groups", "the occasions") if self.paired else super()._between
+
+    def _design_sentences(self) -> list[str]:
+        swaps = "The occasions were paired: each draw swapped a subject's rows, or did not."
+        residuals = "The matrices were those of the residuals from a linear model, scaled for their leverage."
+        return [swaps] * (self.paired and self.method.startswith("permutation")) + [residuals] * bool(self.adjusted_for)
 
     def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
         if not self.paired:
@@ -153,7 +162,17 @@ class _MeansResult(Result):
         what = {"pooled": "covariance matrix", "jackknife": "of conditional means"}.get(self.cov_type, "weights")
         return f"{self.method}, {self.cov_type} {what}"
 
-    def _with_means(self, title: str, max_rows: int | None) -> list[Block]:
+    def _design_sentences(self) -> list[str]:
+        if self._observed is None:
+            return []
+        how = "a mixed model" if self.method.startswith("normal theory") else "conditional means with the jackknife"
+        count, total = self._observed.sum(), self._n * len(self.variables)
+        return [
+            f"Of {total:,} values, {total - count:,} were missing. All observed ones were used, through {how}, which "
+            "assumes that values are missing at random."
+        ]
+
+    def _with_means(self, title: str, noun: str, max_rows: int | None) -> list[Block]:
         blocks = Result._blocks(self, max_rows)
         if self._observed is not None:
             counts = self.observed.set_axis(list(map(self._group_text, self.group_sizes))).T
@@ -161,7 +180,7 @@ class _MeansResult(Result):
                 f"n in {g}": n.to_numpy() for g, n in counts.items()
             }
             blocks.append(frame_block("Subjects observed", pd.DataFrame(rows), max_rows, Display()))
-        return [*blocks, means_block(title, self.adjusted_means, self.standard_errors, max_rows, self.cov_type)]
+        return [*blocks, means_block(title, self.adjusted_means, self.standard_errors, max_rows, self.cov_type, noun)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -180,8 +199,14 @@ class MANCOVAResult(_MeansResult):
 
     slopes: pd.DataFrame = field(repr=False)
 
+    @property
+    def _test_name(self) -> str:
+        if not self.factors:
+            return "a regression" if len(self.variables) == 1 else "a multivariate regression"
+        return f"an {self.test[1:]}" if len(self.variables) == 1 else f"a {self.test}"
+
     def _blocks(self, max_rows: int | None) -> list[Block]:
-        blocks = self._with_means("Adjusted means" if len(self.slopes) else "Means", max_rows)
+        blocks = self._with_means("Adjusted means" if len(self.slopes) else "Means", "outcomes", max_rows)
         if len(self.slopes):
             frame = self.slopes.T.rename_axis(index=None).set_axis(list(map(column_text, self.slopes.index)), axis=1)
             rows = {"outcome": list(frame.index)} | {
@@ -218,9 +243,28 @@ class RepeatedMeasuresResult(_MeansResult):
     huynh_feldt: float | None = shown_as("Huynh-Feldt epsilon")
     pvalue_uncorrected: float | None = shown_as("p-value, uncorrected")
     pvalue_huynh_feldt: float | None = shown_as("p-value, Huynh-Feldt")
+    _outcome_names: tuple[Hashable, ...] = field(default=(), repr=False)
+
+    @property
+    def _outcomes(self) -> Sequence[Hashable]:
+        return self._outcome_names or self.variables
+
+    @property
+    def _test_name(self) -> str:
+        if "mixed model" in self.method:
+            return "a mixed model for repeated measures"
+        return f"a repeated-measures {'ANCOVA' if self.adjusted_for else 'ANOVA'}"
+
+    @property
+    def _correction(self) -> str:
+        return "Greenhouse-Geisser" if (self.greenhouse_geisser or 1) < 1 - 1e-9 else ""
+
+    def _data_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
+        outcome = [("Outcome", column_text(self._outcome_names[0]))] if len(self._outcome_names) == 1 else []
+        return super()._data_rows(max_rows) + outcome
 
     def _term_columns(self) -> dict[str, float]:
         return {name: value for name, value in vars(self).items() if name in self._extras() and value is not None}
 
     def _blocks(self, max_rows: int | None) -> list[Block]:
-        return self._with_means("Cell means", max_rows)
+        return self._with_means("Cell means", "occasions" if len(self._outcome_names) < 2 else "columns", max_rows)

@@ -1,54 +1,134 @@
 """Results as sentences in the style of the APA."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 
-from covtest._messages import Doubt, check_probability
-from covtest.reporting._cells import printable
+from covtest._messages import Doubt, check_probability, counted, in_prose, label_text
+from covtest.reporting._cells import number
 
 SYMBOLS = {
     "ANOVA-type statistic": "ATS",
     "jackknife ANOVA-type statistic": "ATS",
     "Wald-type statistic": "WTS",
     "chi-square": "χ²",
+    "mean Q per degree of freedom": "mean Q/df",
 }
+_EFFECTS = {
+    "partial eta squared": "partial eta sq.",
+    "angle in degrees": "angle (degrees)",
+    "largest difference between two correlations": "largest difference in r",
+    "largest over smallest generalised standard deviation": "ratio of generalised SDs",
+    "share of degrees of freedom lost": "share of df lost",
+}
+# The two kinds of H0 that papers report by what they found. Any other is reported as a hypothesis.
+_TERM = re.compile(r"the terms? (?P<terms>.+) ha(?:s|ve) no effect on (?P<what>the .+?)(?P<at> at .+)?")
+_EQUAL = re.compile(
+    r"the (?:two groups' |two )?(?P<what>.+?)(?: of (?:all|both) (?:groups|paired occasions))? are equal"
+)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What a sentence needs of a result. `details` is the sample size and the method."""
+    """What a sentence needs of a result.
+
+    Attributes
+    ----------
+    setting
+        The test, its outcomes and its sample, with which the sentence begins.
+    between
+        What was compared, as in "by arm" or "between A and B".
+    correction
+        The word before p, if that is corrected.
+    """
 
     hypothesis: str
     statistic: str
     pvalue: float
     is_floor: bool
     effect: str
-    details: str
     doubts: Sequence[str]
+    setting: str = ""
+    between: str = ""
+    correction: str = ""
 
     def sentence(self, alpha: float) -> str:
-        verdict = "rejected" if self.pvalue <= check_probability("alpha", alpha) else "not rejected"
-        text = (
-            f"The hypothesis that {self.hypothesis} was {verdict}, {self.statistic}, "
-            f"{apa_pvalue(self.pvalue, self.is_floor)}"
-        )
-        return " ".join(
-            f"{text} ({self.details}), with an effect size of {self.effect}. {cautions(self.doubts)}".split()
-        )
+        claim = self._claim(self.pvalue <= check_probability("alpha", alpha))
+        level = "" if alpha == 0.05 else f" at the {100 * alpha:g}% level"
+        p = f"{self.correction} {apa_pvalue(self.pvalue, self.is_floor)}".strip()
+        return sentence(self.setting, f"{claim}{level}, {self.statistic}, {p}, {self.effect}", self.doubts)
+
+    def _claim(self, is_rejected: bool) -> str:
+        negation = "" if is_rejected else "not "
+        if found := _TERM.fullmatch(self.hypothesis):
+            on = "" if found["what"].endswith("means") else f" on {found['what']}"
+            return f"{_effect_of(found['terms'].split(', '))}{on}{found['at'] or ''} was {negation}significant"
+        if self.between and (found := _EQUAL.fullmatch(self.hypothesis)):
+            return f"the {found['what']} {'differed' if is_rejected else 'did not differ'} significantly {self.between}"
+        of_pair = f" ({self.between.removeprefix('between ')})" if "both " in self.hypothesis else ""
+        return f"the hypothesis that {self.hypothesis}{of_pair} was {negation}rejected"
 
 
-def dropped_clause(count: int) -> str:
-    return f", after dropping {count:,} with missing values" if count else ""
+@dataclass(frozen=True)
+class Wording:
+    """How each row of a table of estimates reads. Its printed cells fill the `template`, by their columns' places."""
+
+    setting: str
+    template: str
+    alpha: float = 0.05
+
+
+def verbatim(name: object) -> str:
+    """Return a name as it must stand in a `Wording`."""
+    return str(name).replace("{", "{{").replace("}", "}}")
+
+
+def sentence(setting: str, body: str, notes: Iterable[str]) -> str:
+    """Join the parts, with a clause for each doubt among the notes, so that none is quoted without them."""
+    clauses = list(dict.fromkeys(note.clause for note in notes if isinstance(note, Doubt) and note.clause))
+    text = ", ".join(filter(None, [setting, body])) + (f"; however, {'; and '.join(clauses)}" if clauses else "")
+    return " ".join(f"{text[0].upper()}{text[1:]}.".split())
+
+
+def counted_cases(count: int, noun: str) -> str:
+    """A paper has no rows."""
+    return counted(count, "observation" if noun == "row" else noun)
+
+
+def between_two(first: Hashable, second: Hashable, factors: Sequence[str]) -> str:
+    """Name the factor too where the labels alone say nothing, as 1 and 2 do."""
+    name = f"{factors[0]} " if len(factors) == 1 and isinstance(first, Real) else ""
+    return f"between {name}{label_text(first)} and {name}{label_text(second)}"
+
+
+def sample_words(n: int, n_dropped: int, noun: str, from_where: str = "") -> str:
+    dropped = f"; {counted_cases(n_dropped, noun)} with missing values dropped{from_where}" if n_dropped else ""
+    return f"N = {n:,}{dropped}"
+
+
+def _effect_of(terms: list[str]) -> str:
+    names = [term.replace(":", " × ") for term in terms]
+    if len(terms) > 1:
+        return f"the joint effect of {in_prose(names)}"
+    return f"the {names[0]} interaction" if ":" in terms[0] else f"the effect of {names[0]}"
+
+
+def short_effect(name: str) -> str:
+    """Return an effect size's name without its units, which the notes and the methods give."""
+    kind = name.split(", ")[0]
+    return _EFFECTS.get(kind) or re.sub(" between two .*| from .*", "", kind)
+
+
+def apa_effect(name: str, size: float) -> str:
+    if not name.startswith("partial eta squared"):
+        return f"{short_effect(name)} = {number(size, 2 if size < 1 else 3)}"
+    value = "< .01" if size < 0.005 else "> .99" if size > 0.995 else f"= {size:.2f}".replace("0.", ".")
+    return f"{'mean ' * (', ' in name)}η²p {value}"
 
 
 def apa_pvalue(value: float, is_floor: bool = False) -> str:
-    if value < 0.001 or is_floor:
+    if value < 0.001 or (is_floor and value < 1):
         return f"p < {max(math.ceil(value * 1000 - 1e-6), 1) / 1000:.3f}".replace("0.", ".")
     return "p > .999" if value > 0.999 else f"p = {value:.3f}".replace("0.", ".")
-
-
-def cautions(notes: Sequence[str]) -> str:
-    """Return the doubts among the notes, so that no sentence is quoted without them."""
-    doubts = [printable(note) for note in notes if isinstance(note, Doubt)]
-    return f"This result is in doubt. {' '.join(doubts)}" if doubts else ""

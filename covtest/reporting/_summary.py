@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
+from covtest._messages import check_count
 from covtest.reporting import _latex, _markup
-from covtest.reporting._cells import Block, printable
+from covtest.reporting._cells import Block, printable, with_digits
+from covtest.reporting._page import with_symbols
 
 
 class Summary(summary.Summary):
@@ -15,8 +17,10 @@ class Summary(summary.Summary):
     It prints as text, and shows as HTML in a notebook.
     """
 
-    def __init__(self, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
+    def __init__(self, blocks: Sequence[Block], notes: Sequence[str] = (), digits: int | None = None) -> None:
         super().__init__()
+        if digits is not None:
+            blocks = [with_digits(block, check_count("digits", digits, least=0)) for block in blocks]
         self._blocks, self._own_notes = list(blocks), list(dict.fromkeys(map(printable, notes)))
         self.tables = [SimpleTable([list(row) for row in b.rows], b.header, title=b.title) for b in blocks]
 
@@ -36,7 +40,7 @@ class Summary(summary.Summary):
 
     def as_html(self) -> str:
         """Return an HTML fragment."""
-        return _markup.as_html(self._blocks, self._notes)
+        return _markup.as_html(with_symbols(self._blocks), self._notes)
 
     def as_latex(self, caption: str | None = None, label: str | None = None) -> str:
         """Return LaTeX tables that fit the text width. They need booktabs and, past about 30 lines, longtable.
@@ -52,11 +56,11 @@ class Summary(summary.Summary):
         -------
         str
         """
-        return _latex.as_latex(self._blocks, self._notes, caption, label)
+        return _latex.as_latex(with_symbols(self._blocks), self._notes, caption, label)
 
     def as_markdown(self) -> str:
         """Return Markdown with pipe tables."""
-        return _markup.as_markdown(self._blocks, self._notes)
+        return _markup.as_markdown(with_symbols(self._blocks), self._notes)
 
     def as_csv(self) -> str:
         """Return CSV with each number unrounded, in its own cell. Text that would run as a formula is quoted."""

@@ -1,6 +1,6 @@
 """Tables of results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -8,10 +8,10 @@ import pandas as pd
 from covtest._messages import Doubt
 from covtest.numerics._arrays import Array
 from covtest.reporting import _interval_plots
-from covtest.reporting._blocks import Display, frame_block
+from covtest.reporting._blocks import Display, frame_block, printed_cells
 from covtest.reporting._cells import MAX_ROWS, Block
 from covtest.reporting._plain import plain
-from covtest.reporting._sentences import Finding
+from covtest.reporting._sentences import Finding, Wording, apa_pvalue, sentence
 from covtest.reporting._summary import Summary
 
 if TYPE_CHECKING:
@@ -31,20 +31,21 @@ class ResultTable:
 
     _display = Display()
     _findings: Sequence[Finding] = ()
+    _wording: Wording | None = None
 
     def __init__(self, title: str, columns: Mapping[Any, Any] | Sequence[Any], notes: Sequence[str] = ()) -> None:
         self.title, self._frame = title, pd.DataFrame(columns)
         self.notes = tuple(dict.fromkeys(notes))
 
-    def _shown(self, display: Display, findings: Sequence[Finding] = ()) -> Self:
-        """Say how to print the table, and what its rows found."""
-        self._display, self._findings = display, findings
+    def _shown(self, display: Display, findings: Sequence[Finding] = (), wording: Wording | None = None) -> Self:
+        """Say how to print the table, and what its tests found or how its estimates read."""
+        self._display, self._findings, self._wording = display, findings, wording
         return self
 
     def __len__(self) -> int:
         return len(self._frame)
 
-    def __getitem__(self, column: str) -> pd.Series:
+    def __getitem__(self, column: Hashable) -> pd.Series:
         return self._frame[column].copy()
 
     def __repr__(self) -> str:
@@ -58,35 +59,48 @@ class ResultTable:
         how = " ".join(note for note in self.notes if not isinstance(note, Doubt))
         return frame_block(self.title, self._frame, max_rows, self._display, how)
 
-    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+    def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         """Return the table for printing or for a report.
 
         Parameters
         ----------
         max_rows : int or None, default=30
             A longer table is cut to its smallest p-values. None keeps all rows.
+        digits : int, optional
+            Decimals of all numbers; by default each row's precision decides. No number is ever rounded to zero.
 
         Returns
         -------
         Summary
         """
-        return Summary([frame_block(self.title, self._frame, max_rows, self._display)], self.notes)
+        return Summary([frame_block(self.title, self._frame, max_rows, self._display)], self.notes, digits)
 
     def apa(self, alpha: float = 0.05) -> str:
-        """Report each row of a table of terms, pairs or tests on a line of its own, in the style of the APA.
+        """Report each row in a sentence on a line of its own, in the style of the APA.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            The level at which H0 is called rejected.
+            The level at which a test is called significant. That of intervals is set when the table is made.
 
         Returns
         -------
         str
         """
-        if not self._findings:
-            raise ValueError("The rows of this table are not tests. Use summary().")
-        return "\n".join(finding.sentence(alpha) for finding in self._findings)
+        if self._findings:
+            return "\n".join(finding.sentence(alpha) for finding in self._findings)
+        if (wording := self._wording) is None:
+            raise ValueError("This table has no sentences. Use summary().")
+        if alpha not in (0.05, wording.alpha):
+            raise ValueError(
+                "These sentences give estimates, and no verdict. Give alpha to the call that makes the table."
+            )
+        cells = printed_cells(self._frame, self._display)
+        for name, column in self._display.of(self._frame).items():
+            if column.kind == "pvalue":
+                cells[name] = [apa_pvalue(p, text[0] == "<") for p, text in zip(self[name], cells[name], strict=True)]
+        rows = zip(*cells.values(), strict=True)
+        return "\n".join(sentence(wording.setting, wording.template.format(*row), self.notes) for row in rows)
 
     def to_frame(self) -> pd.DataFrame:
         """Return all rows, unrounded."""
@@ -120,4 +134,6 @@ class ContrastTable(ResultTable):
             The first panel.
         """
         scaled = {name: self._frame[name] / self._divisors for name in ("estimate", "lower", "upper")}
-        return _interval_plots.forest(self._frame.assign(axis=self._axis_labels, **scaled), self.title, max_rows, ax)
+        names = (self._display.texts or {}).get("comparison", self._frame["comparison"])
+        frame = self._frame.assign(axis=self._axis_labels, comparison=names, **scaled)
+        return _interval_plots.forest(frame, self.title, max_rows, ax)

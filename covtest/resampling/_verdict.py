@@ -54,13 +54,18 @@ class Verdict:
             cure = "More rows are needed."
             if self.scheme == "multipliers" and "Webb" not in self.method:
                 cure = "WildBootstrap(weights='webb') has more."
-            return [Doubt(f"These rows allow so few distinct draws that {_no_room(self.floor)}. {cure}")]
+            return [
+                Doubt(
+                    f"These rows allow so few distinct draws that {_no_room(self.floor)}. {cure}",
+                    "the sample is too small to allow a small p-value",
+                )
+            ]
         if self.n_resamples is None or self.seed is None:
             return []
         smallest = self.statistic._resolution / (self.n_resamples + 1)
         note = f"With {self.n_resamples:,} resamples {_no_room(smallest)}. Raise n_resamples."
         if smallest > 0.05:
-            return [Doubt(note)]
+            return [Doubt(note, "the draws were too few to allow a significant result")]
         return [note] if smallest >= 0.01 and self.pvalue < 1.5 * smallest else []
 
 

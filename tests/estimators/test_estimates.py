@@ -224,7 +224,9 @@ def test_a_missing_trial_follows_the_policy():
 def test_few_degrees_of_freedom_name_the_pooled_errors():
     assert "cov_type='pooled'" in doubts(ct.MANCOVA.from_formula("Y ~ B + N", MODELS["oats"]).contrasts)
     assert not doubts(MODELS["blocks"].contrasts)
-    assert "cov_type='pooled'" in " ".join(str(fit("a", frame=DATA[9:]).contrasts()).split())
+    table = fit("a", frame=DATA[9:]).contrasts()
+    assert "pooled errors keep them all" in " ".join(str(table).split())
+    assert "cov_type='pooled'" in " ".join(table.notes)
     assert "pooled" not in str(fit("a").contrasts())
 
 

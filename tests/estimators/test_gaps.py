@@ -143,7 +143,8 @@ def test_every_door(cov_type):
     pipeline = make_pipeline(FunctionTransformer(), ct.RepeatedMeasures(**test.get_params()))
     assert pipeline.fit(wide, ARM, repeatedmeasures__covariates=AGE)[-1].pvalue_ == test.pvalue_
     tables = [test.means("arm", at={"age": 50}), test.slopes(), test.contrasts("load", by="arm")]
-    assert all("rows have gaps" in " ".join(table.notes) for table in tables)
+    tables += [test.terms(), test.pairwise()]
+    assert all("subjects have gaps" in " ".join(table.notes) for table in tables)
     assert test.terms(by="side")["pvalue"].notna().all()
     assert test.pairwise()["statistic"].item() == pytest.approx(test.statistic_)
     assert "Subjects observed" in str(test.summary())
@@ -161,7 +162,9 @@ def test_dropping_those_who_leave_is_biased_and_keeping_them_is_not():
     assert fit(X, groups, None, nan_policy="omit").result_.adjusted_means.iloc[0, 2] < -0.6
     assert "differ from those that are kept" in doubts(lambda: fit(X, groups, None, nan_policy="omit"))
     assert not doubts(lambda: fit(X, groups, None))
-    assert "skewed, and the gaps seem to depend" in doubts(lambda: fit(np.exp(X / 2), groups, None))
+    skewed = fit(np.exp(X / 2), groups, None)
+    for call in (lambda: fit(np.exp(X / 2), groups, None), skewed.means):
+        assert "skewed, and the gaps seem to depend" in doubts(call)
 
 
 def test_gaps_by_chance_are_not_warned_of():

@@ -275,4 +275,4 @@ def test_unequal_slopes_are_warned_of():
     test, steeper = paired(paired=False), X + np.outer(covariates["age"] * (groups == "well"), [2, 0, 0])
     assert "slopes" not in doubts(lambda: test.fit(X, groups, covariates=covariates["age"]))
     assert "slopes on the covariates differ" in doubts(lambda: test.fit(steeper, groups, covariates=covariates["age"]))
-    assert "slopes on the covariates differ" in doubts(lambda: test.contrasts(n_resamples=99))
+    assert "slopes on the covariates differ" in " ".join(test.contrasts(n_resamples=99).notes)

@@ -124,7 +124,7 @@ def test_an_assumption_check_before_a_classifier(iris):
     def model(**params):
         return make_pipeline(ct.AssumptionCheck(ct.CovarianceTest(), **params), LinearDiscriminantAnalysis())
 
-    with pytest.warns(ct.CovtestWarning, match="assumption.*was rejected"):
+    with pytest.warns(ct.CovtestWarning, match="assumption.*differed significantly"):
         fitted = model().fit(*iris)
     assert (fitted.predict(iris[0]) == LinearDiscriminantAnalysis().fit(*iris).predict(iris[0])).all()
     with pytest.raises(ValueError, match="assumption"):

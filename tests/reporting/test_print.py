@@ -50,8 +50,8 @@ def test_each_column_has_one_number_of_decimals():
 
 def test_greek_keeps_its_accents():
     latex = ct.CovarianceTest().fit(X.set_axis(["Άλφα", "ΐ", "βάρος", "ό"], axis=1), LABELS).summary().as_latex()
-    for letter in [r"\acute{\mathrm{A}}", r"\acute{\ddot{\iota}}", r"\acute{\alpha}", r"\acute{o}"]:
-        assert f"${letter}$" in latex
+    for letter in [r"\'{A}", r"$\acute{\ddot{\iota}}$", r"$\acute{\alpha}$", r"$\acute{o}$"]:
+        assert letter in latex
 
 
 def test_a_wide_table_is_split_evenly():
@@ -95,12 +95,6 @@ def test_advice_in_python_stays_out_of_print():
     assert any("covtest.simulation" in note for note in test.result_.notes)
     assert "can reject too often" in " ".join(str(test.summary()).split())
     assert "covtest." not in str(test.summary())
-
-
-def test_a_sentence_carries_the_effect_size_and_the_doubts():
-    assert "dominates" in ct.CovarianceTest().fit(MIXED, LONG).apa()
-    sentence = ct.CorrelationTest(random_state=0).fit(*make_frame((10, 12))).apa()
-    assert all(words in sentence for words in ["effect size", "too often", "ackknife"])
 
 
 def test_a_doubt_about_every_term_is_raised_once_and_stays_with_the_table_of_terms():

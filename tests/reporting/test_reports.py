@@ -88,14 +88,6 @@ def test_long_tables_are_cut_in_summaries_only():
     assert str(table.summary(max_rows=None)).count(" - ") == 108
 
 
-def test_apa_sentences(iris):
-    X, y = iris[0][50:], iris[1][50:]
-    start = "The hypothesis that the covariance matrices of all groups are equal was "
-    assert ct.CovarianceTest().fit(X, y).apa().startswith(start + "not rejected, ATS = 1.78, p = .15")
-    assert ct.BoxMTest().fit(X, y).apa().startswith(start + "rejected, χ²(10) = 35.04, p < .001")
-    assert re.search(r"Wilks' lambda = 0\.216, F\(4, 95\) = 86\.15", ct.MANCOVA(statistic="wilks").fit(X, y).apa())
-
-
 def test_a_p_value_that_underflows_is_not_shown_as_zero():
     x = np.random.default_rng(0).normal(size=(20_000, 1))
     assert "< 0.0001" in str(ct.CovarianceTest(ct.Hypothesis.given_trace(9)).fit(x).summary())

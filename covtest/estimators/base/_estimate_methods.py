@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from covtest._messages import warn_of_doubts
 from covtest.diagnostics._cures import with_cures
-from covtest.follow_ups._estimates import column_of_factor, line_plot, means_table, slopes_table
+from covtest.follow_ups._estimates import column_of_factor, factor_axis, line_plot, means_table, slopes_table
 from covtest.hypotheses._comparisons import Plan
 from covtest.hypotheses._design import term_variables
 from covtest.problems._grid import grid
@@ -62,7 +63,9 @@ def slopes(self: Any, alpha: float = 0.05) -> ResultTable:
     """
     _, problem = self._fitted_problem()
     with with_cures(problem.sample):
-        return slopes_table(problem, alpha)
+        table = slopes_table(problem, alpha)
+    warn_of_doubts(note for note in table.notes if note not in problem.sample.notes)
+    return table
 
 
 def plot_means(
@@ -73,6 +76,8 @@ def plot_means(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the profile plot: `means` with their intervals, in a panel for each outcome.
+
+    Numbers and dates are spaced by their values. Lines join occasions and ordered levels, and no other groups.
 
     Parameters
     ----------
@@ -100,8 +105,8 @@ def plot_means(
     return profiles(
         table._frame,
         column_of_factor(x),
-        [str(key) for key in table._display.columns if key != column_of_factor(x)],
-        problem.ordered_factors()[x],
+        [str(key) for key in table._display.columns if key not in (column_of_factor(x), "outcome")],
+        factor_axis(problem, x),
         table.title,
         ax,
     )

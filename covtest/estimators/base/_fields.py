@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any, TypedDict
 
+from covtest._version import VERSION
 from covtest.diagnostics._references import mean_references
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array
@@ -24,7 +25,10 @@ class SampleFields(TypedDict):
     factors: tuple[str, ...]
     variables: tuple[Hashable, ...]
     n_dropped: int
+    adjusted_for: tuple[str, ...]
     notes: tuple[str, ...]
+    _noun: str
+    _version: str
 
 
 class ResultFields(SampleFields):
@@ -61,7 +65,10 @@ def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
         "factors": tuple(sample.factors),
         "variables": tuple(sample.variables),
         "n_dropped": sample.n_dropped,
+        "adjusted_for": sample.covariate_terms,
         "notes": (*sample.notes, *notes),
+        "_noun": sample.noun,
+        "_version": VERSION,
     }
 
 
@@ -88,6 +95,14 @@ def verdict_fields(
     }
 
 
+def _untested_covariates(term: TermProblem) -> tuple[str, ...]:
+    hypothesis, covariates = term.question.hypothesis, term.sample.covariate_terms
+    if hypothesis.name != "term":
+        return covariates if term.sample.factors or term.problem.within.factors else ()
+    tested = {name for one in hypothesis._terms for name in term.problem.split(one)[0]}
+    return tuple(name for name in covariates if name not in tested)
+
+
 def model_fields(term: TermProblem, verdict: Verdict, notes: Sequence[str]) -> ModelFields:
     """Add the fields that come from a linear model."""
     problem, sample, (size, name) = term.problem, term.sample, term.effect_size()
@@ -95,6 +110,7 @@ def model_fields(term: TermProblem, verdict: Verdict, notes: Sequence[str]) -> M
     return {
         **verdict_fields(verdict, sample, notes),
         "hypothesis": term.question.words,
+        "adjusted_for": _untested_covariates(term),
         "cov_type": problem.covariance.name if sample.has_gaps else problem.cov_type,
         "_observed": sample.observed_counts() if sample.has_gaps else None,
         "references": mean_references(verdict, term.is_published),

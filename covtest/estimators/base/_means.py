@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 from covtest._labels._labelled import read_labelled
 from covtest._messages import check_count, check_flag, choose
 from covtest.diagnostics._cures import named_statistic, with_cures
+from covtest.diagnostics._gap_notes import missing_at_random
 from covtest.diagnostics._linear_notes import linear_notes
 from covtest.estimators.base import _contrast_methods, _estimate_methods
 from covtest.estimators.base._docs import shared_doc
@@ -100,8 +101,8 @@ class MeansTest(ResampledTest):
         self._forget()
         return self._fit(self._read(X, y if groups is None else groups, covariates))
 
-    def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
-        sample = read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None, gaps=True)
+    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "row") -> Sample:
+        sample = read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None, gaps=True, noun=noun)
         if isinstance(self.design, str) and sample.covariate_names:
             refuse_squares(f"outcomes ~ {self.design.strip().removeprefix('~')}", sample.covariate_sources)
         return sample
@@ -194,7 +195,7 @@ class MeansTest(ResampledTest):
                 found[name, typ] = attempted(partial(test._term_row, problem, name, typ), problem.sample)
         test._terms_found = found
         results = {name: found[name, typ] for name in names}
-        return tabulated_terms(results, f"Terms, Type {'I' * typ}")
+        return tabulated_terms(results, f"Terms, Type {'I' * typ}", notes=missing_at_random(problem.sample))
 
     def _term_row(self, problem: ModelProblem, name: str, typ: int) -> Result:
         return self._answer(problem, ask(problem, Hypothesis.term(name), typ), in_table=True)
@@ -297,12 +298,12 @@ class MeansTest(ResampledTest):
     plot_slopes = _estimate_methods.plot_slopes
 
     @shared_doc
-    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+    def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         test, problem = self._fitted_problem()
         blocks = [self.result_._blocks(max_rows)[0], *self._estimate_blocks(problem, max_rows)]
         if len(problem.term_names(covariates=True)) < 2:
-            return Summary(blocks, self.result_.notes)
-        return summary_with_terms(self.result_, blocks, partial(self._terms, test, problem, True, 3), max_rows)
+            return Summary(blocks, self.result_.notes, digits)
+        return summary_with_terms(self.result_, blocks, partial(self._terms, test, problem, True, 3), max_rows, digits)
 
     def _estimate_blocks(self, problem: ModelProblem, max_rows: int | None) -> list[Block]:
         blocks = self.result_._blocks(max_rows)[1:]

@@ -55,11 +55,11 @@ class QuadraticTest(ResampledTest):
         return resolve_hypothesis(self.hypothesis, len(sample.labels), correlation=True)[0]
 
     @shared_doc
-    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+    def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         test, sample = self._fitted_rows()
         if len(sample.factors) > 1 and test._resolved(sample).name in BETWEEN_GROUPS:
-            return summary_with_terms(self.result_, self.result_._blocks(max_rows), self._terms, max_rows)
-        return super().summary(max_rows)
+            return summary_with_terms(self.result_, self.result_._blocks(max_rows), self._terms, max_rows, digits)
+        return super().summary(max_rows, digits=digits)
 
     def _fitted(self) -> tuple[Self, Groups]:
         twin, sample = super()._fitted()

@@ -73,14 +73,14 @@ class BaseTest(BaseEstimator, ABC):
         self._forget()
         return self._fit(self._read(X, y if groups is None else groups, None))
 
-    def _read(self, X: Any, groups: Any, covariates: Any) -> Sample:
+    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "row") -> Sample:
         if covariates is not None:
             raise ValueError(
                 f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
                 "In a formula, write C(column) if the numbers are group labels. MANCOVA adjusts means, and "
                 "HomogeneityTest adjusts matrices."
             )
-        return read_sample(X, groups, None, self.nan_policy, ordinal=self._uses_ranks)
+        return read_sample(X, groups, None, self.nan_policy, ordinal=self._uses_ranks, noun=noun)
 
     def _adopt(self, formula: Formula) -> None:
         """Take on the model that a formula describes, or refuse it."""
@@ -183,8 +183,11 @@ class BaseTest(BaseEstimator, ABC):
         self._adopt(read)
         sample = reader(read.frame, read.factors or None, read.covariates or None)
         # Here nobody has said that such a column is a covariate, so the note is a doubt.
-        guesses = [straight_line_note(name) for name in read.covariates]
-        return self._fit(replace(sample, notes=[Doubt(note) if note in guesses else note for note in sample.notes]))
+        guesses = {
+            (note := straight_line_note(name)): Doubt(note, f"{name} has few values, and was fitted as a straight line")
+            for name in read.covariates
+        }
+        return self._fit(replace(sample, notes=[guesses.get(note, note) for note in sample.notes]))
 
     @classmethod
     def from_long(
@@ -223,14 +226,16 @@ class BaseTest(BaseEstimator, ABC):
         test = cls(**params)
         trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_gaps))
         wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks, trials, test._is_paired)
-        sample = test._read(wide.values, wide.groups, wide.covariates)
+        sample = test._read(wide.values, wide.groups, wide.covariates, "subject")
         notes = [*wide.notes, *sample.notes]
-        return test._fit(replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True))
+        return test._fit(
+            replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True, outcome=wide.outcome)
+        )
 
     @shared_doc
-    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+    def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         self._fitted()
-        return Summary(self.result_._blocks(max_rows), [*self.result_.notes, *self._stored_notes()])
+        return Summary(self.result_._blocks(max_rows), [*self.result_.notes, *self._stored_notes()], digits)
 
     def _stored_notes(self) -> list[str]:
         """Say what is now known against the method of a fit that an earlier release stored."""
@@ -240,6 +245,11 @@ class BaseTest(BaseEstimator, ABC):
         """Report the test in one sentence; see `Result.apa`."""
         self._fitted()
         return self.result_.apa(alpha)
+
+    def methods_text(self) -> str:
+        """Return a paragraph for a methods section; see `Result.methods_text`."""
+        self._fitted()
+        return self.result_.methods_text()
 
     def plot_null(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the observed value; see `Result.plot_null`."""

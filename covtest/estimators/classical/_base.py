@@ -61,7 +61,7 @@ class ClassicalTest(BaseTest):
         """
         test, data = cls(**params), read_matrices(matrices, sizes)
         if read_policy(test.nan_policy) == "omit":
-            data = replace(data, notes=[Doubt("nan_policy is not used: matrices have no rows to drop.")])
+            data = replace(data, notes=[Doubt("nan_policy is not used: matrices have no rows to drop.", "")])
         twin = test._frozen()
         return test._record(twin, data, twin._test(data))
 
@@ -159,7 +159,12 @@ def _tail_notes(sample: Sample) -> list[str]:
     if not has_kurtosis(sample.moments, _NOT_NORMAL, standard_errors=4):
         return []
     kurtosis = mean_kurtosis(sample.moments)
-    return [Doubt(f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.")]
+    return [
+        Doubt(
+            f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.",
+            "the data are visibly not normal",
+        )
+    ]
 
 
 def correlation_effect(correlations: Array) -> Effect:

@@ -41,7 +41,12 @@ class BoxMTest(ClassicalComparison):
         log_sds = np.linalg.slogdet(data.matrices)[1] / (2 * data.d)
         notes = []
         if holds_correlations(data):
-            notes.append(Doubt("These are correlation matrices, for which Box's M is not valid. Use JennrichTest."))
+            notes.append(
+                Doubt(
+                    "These are correlation matrices, for which Box's M is not valid. Use JennrichTest.",
+                    "the test is not valid for correlation matrices",
+                )
+            )
         return Result(
             hypothesis=Hypothesis.equal().describe(),
             effect_size=float(np.exp(np.ptp(log_sds))),

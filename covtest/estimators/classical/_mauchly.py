@@ -72,11 +72,11 @@ class MauchlyTest(ClassicalTest):
         return warned(tabulated_terms(results), self.result_)
 
     @shared_doc
-    def summary(self, max_rows: int | None = MAX_ROWS) -> Summary:
+    def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         test, groups = self._fitted()
         if len(test._contrasts(groups)) == 1:
-            return self.result_.summary(max_rows)
-        return summary_with_terms(self.result_, self.result_._blocks(max_rows), self.terms, max_rows)
+            return self.result_.summary(max_rows, digits=digits)
+        return summary_with_terms(self.result_, self.result_._blocks(max_rows), self.terms, max_rows, digits)
 
     def _contrasts(self, groups: Groups) -> dict[str, Array]:
         """Return the orthonormal contrasts of the columns for each term that has several."""
@@ -121,7 +121,8 @@ class MauchlyTest(ClassicalTest):
             notes.append(
                 Doubt(
                     "All variances are 1, as in a correlation matrix or standardised data. Mauchly's test and the "
-                    "epsilons are valid only for the covariances of the measures on their common scale."
+                    "epsilons are valid only for the covariances of the measures on their common scale.",
+                    "the test is not valid for standardised variables",
                 )
             )
         if self._layout is not None:

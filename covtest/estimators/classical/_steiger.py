@@ -68,4 +68,6 @@ def _validity_notes(correlations: Array) -> list[str]:
         "Between groups, this test treats the correlations as independent, so it is valid only near R = I. "
         f"The largest mean correlation here is {largest:.2f}."
     )
-    return [Doubt(note) if largest > _NEAR_ZERO else note]
+    return [
+        Doubt(note, "this form of the test is valid only for correlations near zero") if largest > _NEAR_ZERO else note
+    ]

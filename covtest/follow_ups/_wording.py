@@ -1,0 +1,30 @@
+"""How the rows of tables of estimates read as sentences."""
+
+from collections.abc import Callable, Collection, Hashable, Iterable
+
+from covtest._messages import adjusted_clause, doubts_among, dropped_note
+from covtest.inputs._sample import Sample
+from covtest.reporting._sentences import Wording, sample_words, verbatim
+
+
+def slots(columns: Iterable[Hashable]) -> Callable[[Hashable], str]:
+    """Return what stands for each column's cell in a template."""
+    names = list(columns)
+    return lambda name: f"{{{names.index(name)}}}"
+
+
+def interval_words(slot: Callable[[Hashable], str], estimate: str, alpha: float, kind: str = "") -> str:
+    return f"was {slot(estimate)}, {kind} {100 * (1 - alpha):g}% CI [{slot('lower')}, {slot('upper')}]"
+
+
+def wording(sample: Sample, template: str, alpha: float = 0.05, estimated: Collection[str] = ()) -> Wording:
+    """Add what the estimates rest on. They are not adjusted for the covariates whose slopes are `estimated`."""
+    adjusted = adjusted_clause([name for name in sample.covariate_terms if name not in estimated])
+    setting = ("on paired occasions" * sample.is_paired + adjusted).removeprefix(", ")
+    n = sample.sizes[0] if sample.is_paired else sum(sample.sizes)
+    return Wording(setting, f"{template} ({verbatim(sample_words(n, sample.n_dropped, sample.noun))})", alpha)
+
+
+def sample_notes(sample: Sample) -> list[str]:
+    """Return what every table repeats of its data. The fit has already warned of the doubts."""
+    return [*dropped_note(sample.n_dropped, sample.noun), *doubts_among(sample.notes)]
