@@ -14,6 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 import covtest
+from tests.helpers import make_groups
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,11 +29,10 @@ PRINTS = {
     "repeated_measures": "treatment:gender:phase:hour",
     "follow_ups": "Entries that differ",
     "pipelines": "Using QuadraticDiscriminantAnalysis",
-    "reports": "MANCATS =",
+    "reports": "adjusted for baseline",
     "plots": "The pictures are in",
     "models": "Greenhouse-Geisser",
     "gaps": "keep, pooled",
-    "dropouts": "Subjects observed",
     "doubts": "plain combination",
     "sight": "crabs by sex",
     "small_groups": "Jackknife",
@@ -82,6 +82,41 @@ def test_pages(page, capsys):
         assert not output or printed == output
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+def rows_of_table(page, header):
+    """Return the rows of the table that begins so, each as a dict by heading."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    lines = text[text.index(header) :].split("\n\n")[0].splitlines()
+    names, _, *rows = ([cell.strip(" `") for cell in line[1:-1].split("|")] for line in lines)
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def works(call):
+    try:
+        call()
+    except (AttributeError, ValueError):
+        return False
+    return True
+
+
+@pytest.mark.parametrize("row", rows_of_table("resamplers.md", "| Test |"), ids=lambda row: row["Test"])
+def test_the_table_of_resamplers_is_true(row):
+    (_, code), *cells = row.items()
+    test, groups = eval(code, vars(covtest)), make_groups((24, 24), 3)
+    default = test.fit(groups).result_.method.lower().replace("normal theory", "asymptotic").replace(" ", "-")
+    for name, cell in cells:
+        params = {"resampler": name} | ({} if name in {"asymptotic", "jackknife"} else {"resampler__n_resamples": 19})
+        assert works(lambda params=params: test.set_params(**params).fit(groups)) == bool(cell), name
+        assert (cell == "default") == default.startswith(name), name
+
+
+@pytest.mark.parametrize("row", rows_of_table("follow-ups.md", "| Test |"), ids=lambda row: row["Test"])
+def test_the_table_of_follow_ups_is_true(row):
+    (_, names), *cells = row.items()
+    for name in re.findall(r"\w+", names):
+        test = getattr(covtest, name)()
+        assert all(hasattr(test, method) == bool(cell) for method, cell in cells), name
 
 
 def test_docstrings():

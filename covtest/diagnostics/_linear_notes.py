@@ -72,7 +72,7 @@ def linear_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
 
 def _size_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
     """Say where the groups are too small for the resampler."""
-    effect, design = term.effect, term.effect.design
+    effect, design, noun = term.effect, term.effect.design, term.sample.noun
     if (
         term.is_published
         and kind == "mancats"
@@ -83,7 +83,7 @@ def _size_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
     if verdict.scheme in {"limit law", "limit draws"}:
         rows = effect.rank**2 / float(effect.shares @ effect.shares)  # Kish's effective number
         enough = _ROWS_FOR_LIMIT * (effect.rank + 1) * (effect.value.shape[1] if kind == "wald" else 1)
-        finding = f"The term rests on about {rows:.0f} rows, and under {enough} the large-sample distribution"
+        finding = f"The term rests on about {rows:.0f} {noun}s, and under {enough} the large-sample distribution"
         return (
             [Doubt(f"{finding} rejects too often. Use the default bootstrap.", IN_SMALL_GROUPS)]
             if round(rows) < enough
@@ -105,8 +105,8 @@ def _size_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
         ]
     return [
         Doubt(
-            f"A group has only {min(tiny)} rows to show its own variance. The test can then reject too often, most of "
-            "all if that group varies more than the others. Merge levels, or drop a factor.",
+            f"A group has only {min(tiny)} {noun}s to show its own variance. The test can then reject too often, most "
+            "of all if that group varies more than the others. Merge levels, or drop a factor.",
             IN_SMALL_GROUPS,
         )
     ]
@@ -168,7 +168,7 @@ def _skew_notes(fit: Regression, on_basis: Array, consequence: str) -> list[str]
         return []
     return [
         Doubt(
-            "The residuals are skewed, and the rows are too few or too unevenly weighted to even that out. "
+            "The residuals are skewed, and too few or too unevenly weighted to even that out. "
             f"{consequence} If a transformation such as the logarithm removes the skew, use it.",
             "skewed residuals can make the result too liberal",
         )

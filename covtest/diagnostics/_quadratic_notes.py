@@ -51,8 +51,8 @@ def _covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) ->
     if smallest < enough and verdict.scheme != "permutations":
         notes.append(
             Doubt(
-                f"The smallest group has {smallest} rows, and under {enough} this method can reject too often. "
-                "Measure its error rate for your design with covtest.simulation.rejection_rate.",
+                f"The smallest group has {smallest} {sample.noun}s, and under {enough} this method can reject too "
+                "often. Measure its error rate for your design with covtest.simulation.rejection_rate.",
                 IN_SMALL_GROUPS,
             )
         )
@@ -67,7 +67,7 @@ def _correlation_notes(sample: Sample, verdict: Verdict) -> list[str]:
         return []
     return [
         Doubt(
-            f"The smallest group has {smallest} rows, and under {enough} this published method "
+            f"The smallest group has {smallest} {sample.noun}s, and under {enough} this published method "
             "can reject too often. Jackknife, covtest's own unpublished method for small groups, "
             + _jackknife_cure(sample),
             IN_SMALL_GROUPS,
@@ -104,8 +104,8 @@ def _wide_notes(hypothesis: Hypothesis, sample: Sample, verdict: Verdict) -> lis
     cure = " CosineTest is made for such data." if has_scheme(hypothesis, len(sample.sizes)) else ""
     return [
         Doubt(
-            f"There are more variables ({sample.d}) than rows in a group ({min(sample.sizes)}). The error rate can "
-            f"then be far from the nominal one, and the power low.{cure}",
+            f"There are more variables ({sample.d}) than {sample.noun}s in a group ({min(sample.sizes)}). The error "
+            f"rate can then be far from the nominal one, and the power low.{cure}",
             "with more variables than observations the test is unreliable",
         )
     ]
@@ -119,8 +119,8 @@ def combined_notes(sample: Sample, n_components: int) -> list[str]:
         return []
     return [
         Doubt(
-            f"The smallest group has {smallest} rows. With {n_components:,} differences and under {enough} rows, the "
-            "combined test is liberal: it rejects too often.",
+            f"The smallest group has {smallest} {sample.noun}s. With {n_components:,} differences and under "
+            f"{enough}, the combined test is liberal: it rejects too often.",
             IN_SMALL_GROUPS,
         )
     ]
@@ -129,7 +129,7 @@ def combined_notes(sample: Sample, n_components: int) -> list[str]:
 def coverage_notes(sample: Sample, about_variances: bool, of_each_group: bool = False) -> list[str]:
     causes, least = [], _FOR_OWN_INTERVALS if of_each_group else _FOR_DIFFERENCES
     if (of_each_group or about_variances) and min(sample.sizes) < least:
-        causes.append(f"a group under {least} rows")
+        causes.append(f"a group under {least} {sample.noun}s")
     if about_variances and has_heavy_tails(sample.moments):
         causes.append("tails as heavy as these")
     return (

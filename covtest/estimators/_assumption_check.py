@@ -78,11 +78,11 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         y, groups : labels, optional
             The groups; `groups` wins.
         covariates : array or frame, optional
-            For `MANCOVA`.
+            For a test that takes any.
         routed_groups, routed_covariates : optional
             Where metadata routing delivers ``groups`` and ``covariates``, which may be meant for a splitter or a
-            later step. The groups count only if `y` holds no classes, and the covariates only if the test takes
-            any. After ``set_fit_request(groups=True)`` routed groups always count.
+            later step. The groups count only if `y` holds no classes, and the covariates only for a test of
+            means. After ``set_fit_request(groups=True, covariates=True)`` both always count.
 
         Returns
         -------

@@ -1,21 +1,14 @@
 """One comparison of groups' matrices, for small, skewed and wide data alike."""
 
-import math
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
-
 from covtest._messages import (
     Doubt,
-    adjusted_clause,
     check_flag,
     choose,
-    column_text,
-    in_prose,
-    label_text,
     listing,
     warn_of_doubts,
 )
@@ -25,37 +18,38 @@ from covtest.diagnostics._references import homogeneity_references
 from covtest.diagnostics._slopes import unequal_slope_notes
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import Effect, verdict_fields
+from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import Family, contrast_table
+from covtest.follow_ups._homogeneity_findings import (
+    MATRICES,
+    conclusion,
+    design_notes,
+    effect,
+    entry_table,
+    in_words,
+    most_unequal,
+    statement,
+)
 from covtest.follow_ups._pairs import pairwise_table
-from covtest.follow_ups._wording import sample_notes, slots, wording
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis
-from covtest.hypotheses._statement import combination
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._formula import Formula, columns_of, read_formula
 from covtest.inputs._layout import no_within
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
-from covtest.numerics._arrays import Array
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._residuals import adjusted_sample
-from covtest.reporting._blocks import FAMILY_WISE, HIDDEN, Column, Display
 from covtest.reporting._results import HomogeneityResult
-from covtest.reporting._sentences import verbatim
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.statistics.entrywise._homogeneity import Homogeneity
 from covtest.statistics.entrywise._permuted_deviation import plain_entries
-
-_MATRICES = {"covariance": "covariance", "pearson": "Pearson correlation", "spearman": "Spearman correlation"}
-
-_ByLabel = dict[Hashable, float] | None
 
 
 class HomogeneityTest(ResampledTest):
@@ -106,6 +100,7 @@ class HomogeneityTest(ResampledTest):
     0.0001
     """
 
+    __metadata_request__fit = {"groups": True, "covariates": True, "subjects": True}  # noqa: RUF012
     paired = False  # for a stored test that has none
 
     def __init__(
@@ -207,10 +202,10 @@ class HomogeneityTest(ResampledTest):
 
     @property
     def _uses_ranks(self) -> bool:
-        return choose("matrix", self.matrix, _MATRICES) == "spearman"
+        return choose("matrix", self.matrix, MATRICES) == "spearman"
 
     def _problem(self, sample: Sample) -> HomogeneityProblem:
-        kind = choose("matrix", self.matrix, _MATRICES)
+        kind = choose("matrix", self.matrix, MATRICES)
         return HomogeneityProblem(resolve_hypothesis(self.hypothesis, len(sample.sizes), True)[0], kind, sample)
 
     def _test(self, sample: Sample) -> HomogeneityResult:
@@ -223,21 +218,23 @@ class HomogeneityTest(ResampledTest):
         parts = dict(zip(judged.parts, verdict.pvalues.tolist(), strict=True))
         values, (pvalues, qvalues) = plain_entries(problem.groups, *problem.compares), verdict.entries
         names = entry_names(problem.pairs, sample.variables, "cor")
-        weights, spreads = _most_unequal(judged, parts, sample)
+        weights, spreads = most_unequal(judged, parts, sample)
+        size, size_name = effect(values, judged.n_variances)
         return HomogeneityResult(
             test="Paired homogeneity test" if sample.is_paired else "Homogeneity test",
-            hypothesis=_statement(problem),
+            hypothesis=statement(problem),
             paired=sample.is_paired,
             estimates=group_matrices(sample, problem.kind),
-            **_effect(values, judged.n_variances),
+            effect_size=size,
+            effect_size_name=size_name,
             pvalue_variances=parts.get("variances"),
             pvalue_correlations=parts.get("correlations"),
             pvalue_largest=parts["largest"],
             pvalue_components=parts.get("components"),
             combination=weights,
             spreads=spreads,
-            conclusion=_conclusion(parts, names, pvalues, judged.squares) + _in_words(weights, spreads),
-            entries=_entry_table(problem, names, values, pvalues, qvalues, verdict.at_floor(pvalues)),
+            conclusion=conclusion(parts, names, pvalues, judged.squares) + in_words(weights, spreads),
+            entries=entry_table(problem, names, values, pvalues, qvalues, verdict.at_floor(pvalues)),
             references=homogeneity_references(not sample.is_paired and not sample.adjusted_for),
             **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
         )
@@ -289,83 +286,5 @@ class HomogeneityTest(ResampledTest):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
             statistic = problem.deviations(compared.weights)
         names = entry_names(problem.pairs, sample.variables, "cor")
-        notes = [*_design_notes(sample), *shape_notes(problem), *self._stored_notes()]
+        notes = [*design_notes(sample), *shape_notes(problem), *self._stored_notes()]
         return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes, "correlation")
-
-
-def _statement(problem: HomogeneityProblem) -> str:
-    words = problem.hypothesis.describe(_MATRICES[problem.kind])
-    if problem.sample.is_paired:
-        words = words.replace("all groups", "all paired occasions")
-    return words + adjusted_clause(problem.sample.adjusted_for)
-
-
-def _design_notes(sample: Sample) -> list[str]:
-    notes = [f"The occasions are paired, with {sample.sizes[0]:,} subjects."] if sample.is_paired else []
-    return notes + ([f"The estimates are adjusted for {in_prose(sample.adjusted_for)}."] if sample.adjusted_for else [])
-
-
-def _effect(values: Array, n_variances: int) -> Effect:
-    log_sds = np.log(np.maximum(values[:, :n_variances], 1e-300)) / 2
-    size = math.sqrt(2 * np.hstack([log_sds, values[:, n_variances:]]).var(axis=0, ddof=1).mean())
-    kinds = [
-        kind
-        for kind, count in [("log standard deviation", n_variances), ("correlation", values.shape[1] - n_variances)]
-        if count
-    ]
-    return {"effect_size": size, "effect_size_name": f"RMS difference between two groups, per {' or '.join(kinds)}"}
-
-
-def _entry_table(
-    problem: HomogeneityProblem, names: list[str], values: Array, pvalues: Array, qvalues: Array, at_floor: Array
-) -> ResultTable:
-    variables = np.fromiter(problem.sample.variables, dtype=object)
-    keys = {"entry": names, "row": variables[problem.pairs[0]], "column": variables[problem.pairs[1]]}
-    tests = {"pvalue": pvalues, "qvalue": qvalues}
-    labels = [label_text(label) if isinstance(label, tuple) else label for label in problem.sample.labels]
-    labels = [f"group {label}" if label in keys | tests else label for label in labels]
-    notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
-    notes += _design_notes(problem.sample)
-    columns: dict[Any, Any] = {**keys, **dict(zip(labels, values, strict=True)), **tests}
-    shown = {
-        label: Column("estimate", label_text(own)) for label, own in zip(labels, problem.sample.labels, strict=True)
-    }
-    display = Display({"row": HIDDEN, "column": HIDDEN, "pvalue": FAMILY_WISE, **shown}, at_floor=at_floor)
-    slot = slots(columns)
-    each = in_prose((f"{slot(label)} in {verbatim(column.header)}" for label, column in shown.items()), len(shown))
-    text = f"the entry {slot('entry')} was {each}, family-wise {slot('pvalue')}"
-    table = ResultTable("Entries", columns, notes + sample_notes(problem.sample))
-    return table._shown(display, wording=wording(problem.sample, text))
-
-
-def _conclusion(parts: dict[str, float], names: list[str], pvalues: Array, squares: Array) -> str:
-    overall = [part for part in ("variances", "correlations") if part in parts]
-    if min(parts.values()) > 0.05:
-        return f"There is no evidence that the {' or the '.join(overall)} differ (at the 5% level)."
-    differing = [part for part in overall if parts[part] <= 0.05]
-    sentences = [f"The {' and the '.join(differing)} differ overall."] if differing else []
-    found = [names[j] for j in np.argsort(-squares)[: np.count_nonzero(pvalues <= 0.05)].tolist()]
-    sentences.append(
-        f"Single entries differ: {listing(found, quote=False, most=5)}" if found else "No single entry stands out"
-    )
-    return f"{' '.join(sentences)} (at the 5% level)."
-
-
-def _most_unequal(judged: Homogeneity, parts: dict[str, float], sample: Sample) -> tuple[_ByLabel, _ByLabel]:
-    if judged.components is None or parts["components"] > 0.05:
-        return None, None
-    weights, spreads = judged.components.most_unequal()
-    return dict(zip(sample.variables, weights.tolist(), strict=True)), dict(
-        zip(sample.labels, spreads.tolist(), strict=True)
-    )
-
-
-def _in_words(weights: _ByLabel, spreads: _ByLabel) -> str:
-    if weights is None or spreads is None:
-        return ""
-    rounded = {column_text(name): round(weight, 2) for name, weight in weights.items()}
-    shown = [name for name in sorted(rounded, key=lambda name: -abs(rounded[name])) if rounded[name]]
-    text = combination(np.array([rounded[name] for name in shown[:6]]), shown[:6])
-    rest = f" and {len(shown) - 6} smaller terms" if len(shown) > 6 else ""
-    sds = listing((f"{sd:.3g} in {label_text(label)}" for label, sd in spreads.items()), quote=False)
-    return f" A combination of the standardised variables differs in spread: {text}{rest} has an SD of {sds}."

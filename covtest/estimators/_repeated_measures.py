@@ -133,6 +133,7 @@ class RepeatedMeasures(MeansTest):
         return RepeatedMeasuresResult(
             test="Repeated measures",
             dropped=dict(sample.dropped),
+            _has_covariates=bool(problem.model.covariates),
             _outcome_names=() if problem.within.outcomes == ["value"] else tuple(problem.within.outcomes),
             generalized_eta_squared=None if term.question.fixed else term.effect.generalized_eta_squared,
             greenhouse_geisser=f.greenhouse_geisser if f else None,

@@ -18,7 +18,7 @@ from covtest.reporting import _heatmaps
 from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._interval_plots import RATIO
-from covtest.reporting._sentences import Wording, verbatim
+from covtest.reporting._sentences import verbatim
 from covtest.reporting._table import ContrastTable
 from covtest.resampling._choice import assess
 from covtest.resampling._parallel import Runner
@@ -53,6 +53,9 @@ class Family:
 
     @property
     def noun(self) -> str:
+        """What a row is, in one word."""
+        if self.kind != "mean" and (np.count_nonzero(self.comparisons.weights, axis=1) == 1).all():
+            return "departure"
         return "difference" if all(" - " in name for name in self.comparisons.names) else "contrast"
 
     def ratio_names(self) -> list[str]:
@@ -64,7 +67,7 @@ class Family:
 
     def plot_scales(self) -> tuple[list[str], Array]:
         """Return the axis that each entry belongs on, and a divisor that frees it of its units."""
-        count, noun = len(self.entries), self.noun if self.kind == "mean" or len(self.sample.sizes) > 1 else "departure"
+        count, noun = len(self.entries), self.noun
         if self.kind == "mean" and count <= 6:
             return [f"{noun} in {'the slope of ' * bool(self.slopes)}{entry}" for entry in self.entries], np.ones(count)
         if self.kind == "mean":
@@ -105,37 +108,47 @@ def tabulated(
 ) -> ContrastTable:
     """Return the table of contrasts whose p-values have this `correction`, if any."""
     columns: dict[str, object] = {**family.keys(), **values, **family.errors}
-    count, shown = len(family.comparisons.names), {"pvalue": Column("pvalue", f"{correction} p-value".strip())}
-    if correction == _SIMULTANEOUS:  # these intervals are no t times the error, so printing it would mislead
-        shown |= dict.fromkeys(family.errors, HIDDEN)
-    display = comparison_display(family.sample, family.comparisons, at_floor, family.kind)
+    count, (axes, divisors) = len(family.comparisons.names), family.plot_scales()
     if np.any(are_ratios := family.statistic.estimates.on_log_scale):
-        columns["scale"], shown["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), count), HIDDEN
-        both = zip(family.comparisons.names, family.ratio_names(), strict=True)
-        display = replace(
-            display, texts={"comparison": [pair[k] for pair in both for k in np.ravel(are_ratios).tolist()]}
-        )
-    if family.kind == "mean":
-        display = display.with_columns(unnamed_outcome("entry", family.entries))
+        columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), count)
     warn_of_doubts(family.notes)
-    table, (axes, divisors) = (
-        ContrastTable(title, columns, [how, *sample_notes(family.sample), *family.notes]),
-        family.plot_scales(),
-    )
+    table = ContrastTable(title, columns, [how, *sample_notes(family.sample), *family.notes])
     table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
-    return table._shown(display.with_columns(shown), wording=_wording(family, list(columns), alpha, correction))
+    text = _sentence(family, list(columns), alpha, correction)
+    return table._shown(
+        _display(family, correction, at_floor), wording=wording(family.sample, text, alpha, family.slopes)
+    )
 
 
-def _wording(family: Family, columns: list[str], alpha: float, correction: str) -> Wording:
-    slot, is_joint = slots(columns), correction == _SIMULTANEOUS
-    what = f"the slope of {slot('entry')} on {verbatim(in_prose(family.slopes))}" if family.slopes else slot("entry")
-    if len(family.sample.sizes) == 1 and family.kind != "mean":
-        subject = f"the departure from H0 in {what}"
+def _display(family: Family, correction: str, at_floor: Array | None) -> Display:
+    shown: dict[Hashable, Column] = {"pvalue": Column("pvalue", f"{correction} p-value".strip()), "scale": HIDDEN}
+    if correction == _SIMULTANEOUS:  # these intervals are no t times the error, so printing it would mislead
+        shown.update(dict.fromkeys(family.errors, HIDDEN))
+    if family.kind == "mean":
+        shown |= unnamed_outcome("entry", family.entries)
+    display = comparison_display(family.sample, family.comparisons, at_floor, family.kind).with_columns(shown)
+    if not np.any(are_ratios := family.statistic.estimates.on_log_scale):
+        return display
+    both = zip(family.ratio_names(), family.comparisons.names, strict=True)
+    names = [ratio if is_ratio else difference for ratio, difference in both for is_ratio in np.ravel(are_ratios)]
+    return replace(display, texts={"comparison": names})
+
+
+def _sentence(family: Family, columns: list[str], alpha: float, correction: str) -> str:
+    slot = slots(columns)
+    comparison, what = slot("comparison"), "the outcome" if unnamed_outcome("entry", family.entries) else slot("entry")
+    if family.slopes:
+        what = f"the slope of {what} on {verbatim(in_prose(family.slopes))}"
+    if family.noun == "difference":
+        subject = f"the {slot('scale') if 'scale' in columns else 'difference'} {comparison} in {what}"
+    elif family.noun == "contrast":
+        subject = f"the contrast '{comparison}' of {what}"
     else:
-        subject = f"the {slot('scale') if 'scale' in columns else family.noun} {slot('comparison')} in {what}"
-    adjusted = "adjusted" if is_joint else correction and f"{correction}-adjusted"
-    text = f"{subject} {interval_words(slot, 'estimate', alpha, correction * is_joint)}, {adjusted} {slot('pvalue')}"
-    return wording(family.sample, text, alpha, family.slopes)
+        subject = f"the departure from H0 in {what}" + (f" for {comparison}" if len(family.sample.sizes) > 1 else "")
+    if correction == _SIMULTANEOUS:
+        return f"{subject} {interval_words(slot, 'estimate', alpha, correction)}, adjusted {slot('pvalue')}"
+    adjusted = f"{correction}-adjusted" if correction else ""
+    return f"{subject} {interval_words(slot, 'estimate', alpha)}, {adjusted} {slot('pvalue')}"
 
 
 def comparison_display(sample: Sample, compared: Comparisons, at_floor: Array | None, kind: str = "") -> Display:

@@ -46,17 +46,24 @@ def means_table(problem: ModelProblem, names: Sequence[str], points: Sequence[Po
         del columns["pvalue"]
     what = f"Slopes on {listing(points[0].slopes, quote=False)}" if kind == "slope" else problem.means.capitalize()
     warn_of_doubts(notes := notes + range_notes(problem, points))
-    table = ResultTable(
-        f"{what} with {100 * (1 - alpha):g}% intervals", labels | columns, notes + sample_notes(problem.sample)
-    )
-    slot, slopes = slots(table._frame), points[0].slopes
-    where = ", ".join(
-        f"{verbatim(name)} = {slot(key)}" for name, key in zip([*shown[0], *points[0].at], headers, strict=True)
-    )
-    on = f" on {verbatim(in_prose(sorted(slopes)))}" if slopes else ""
-    text = f"the {kind} of {slot('outcome')}{on}{f' for {where}' * bool(where)} {interval_words(slot, kind, alpha)}"
-    said = wording(problem.sample, text + (f", {slot('pvalue')}" if slopes else ""), alpha, [*slopes, *points[0].at])
-    return table._shown(Display(dict.fromkeys(labels, LABEL) | unnamed_outcome("outcome", outcomes)), wording=said)
+    notes += sample_notes(problem.sample)
+    table = ResultTable(f"{what} with {100 * (1 - alpha):g}% intervals", labels | columns, notes)
+    hidden, point = unnamed_outcome("outcome", outcomes), points[0]
+    text = _sentence([*labels, *columns], [*shown[0], *point.at], point, alpha, is_named=not hidden)
+    said = wording(problem.sample, text, alpha, [*point.slopes, *point.at])
+    return table._shown(Display(dict.fromkeys(labels, LABEL) | hidden), wording=said)
+
+
+def _sentence(columns: list[str], keys: list[str], point: Point, alpha: float, is_named: bool) -> str:
+    """Word a row of means or slopes. Its first columns hold the levels of the `keys`."""
+    slot = slots(columns)
+    of = f" of {slot('outcome')}" if is_named else ""
+    levels = ", ".join(f"{verbatim(key)} = {slot(column)}" for key, column in zip(keys, columns, strict=False))
+    where = f" for {levels}" if levels else ""
+    if not point.slopes:
+        return f"the mean{of}{where} {interval_words(slot, 'mean', alpha)}"
+    on = verbatim(in_prose(sorted(point.slopes)))
+    return f"the slope{of} on {on}{where} {interval_words(slot, 'slope', alpha)}, {slot('pvalue')}"
 
 
 def unnamed_outcome(column: str, outcomes: Sequence[Hashable]) -> dict[Hashable, Column]:

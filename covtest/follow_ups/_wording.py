@@ -20,7 +20,7 @@ def interval_words(slot: Callable[[Hashable], str], estimate: str, alpha: float,
 def wording(sample: Sample, template: str, alpha: float = 0.05, estimated: Collection[str] = ()) -> Wording:
     """Add what the estimates rest on. They are not adjusted for the covariates whose slopes are `estimated`."""
     adjusted = adjusted_clause([name for name in sample.covariate_terms if name not in estimated])
-    setting = ("on paired occasions" * sample.is_paired + adjusted).removeprefix(", ")
+    setting = f"on paired occasions{adjusted}" if sample.is_paired else adjusted.removeprefix(", ")
     n = sample.sizes[0] if sample.is_paired else sum(sample.sizes)
     return Wording(setting, f"{template} ({verbatim(sample_words(n, sample.n_dropped, sample.noun))})", alpha)
 

@@ -12,8 +12,6 @@ from covtest.inputs._factors import Factor, joined_keys, read_factor
 from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array, spans
 
-_BY_COLUMN = "In subjects=, name the column that identifies the subjects."
-
 
 def read_subjects(X: Table, ids: Table | None, factors: list[Factor]) -> Factor:
     """Number the subjects by their `ids`, or else by the index. Without labels they go by their turn in each occasion.
@@ -127,7 +125,10 @@ def whole_subjects(places: Array, incomplete: Array, subjects: Factor, factors: 
 
 def _no_partners(subjects: Factor, factors: list[Factor]) -> str:
     if np.bincount(subjects.codes + 1)[1:].max(initial=0) <= 1:
-        return f"No label in {subjects.name!r} comes on two occasions, so no row has a partner. {_BY_COLUMN}"
+        return (
+            f"No label in {subjects.name!r} comes on two occasions, so no row has a partner. In subjects=, name the "
+            "column that identifies the subjects; or, if the groups hold different ones, leave paired out."
+        )
     for factor in factors:
         if (pd.Series(factor.codes).groupby(subjects.codes).nunique() == 1).all():
             return (

@@ -91,5 +91,5 @@ class HomogeneityProblem:
         if self.seconds_per_draw > 1e-3:
             statistic._default_resamples = 999
         if self.sample.adjusted_for:
-            statistic.inflation = residual_inflation(self.sample)
+            statistic.inflation = max(residual_inflation(self.sample), 1.0)
         return statistic

@@ -11,6 +11,7 @@ from covtest.problems._linear_fit import EXACT, high_leverage
 from covtest.problems._linear_model import ModelProblem
 
 _LEAST_FREEDOM = 3  # what four rows have without covariates
+_LEAST_INFLATION = 0.5  # a covariate with one row of each group on each level gives 0 for two groups
 
 
 def adjusted_sample(problem: ModelProblem) -> Sample:
@@ -22,7 +23,7 @@ def adjusted_sample(problem: ModelProblem) -> Sample:
     _require_freedom(sample, leverage, basis.shape[1])
     scale = 1 / np.sqrt(1 - leverage)[:, None]
     means = np.repeat(problem.on_columns(problem.model.cell_means).estimates, sample.sizes, axis=0)
-    return replace(
+    adjusted = replace(
         sample,
         values=problem.residuals * scale + means,
         covariates=basis * scale,
@@ -31,6 +32,13 @@ def adjusted_sample(problem: ModelProblem) -> Sample:
         covariate_levels=None,
         adjusted_for=tuple(problem.model.covariates),
     )
+    if residual_inflation(adjusted) < _LEAST_INFLATION:
+        raise ValueError(
+            f"Adjusting for {listing(adjusted.adjusted_for)} makes the groups' residuals mirror one another, so their "
+            "matrices cannot differ. If a covariate names subjects or matched sets, give it as subjects= instead, "
+            "with paired=True."
+        )
+    return adjusted
 
 
 def _require_freedom(sample: Sample, leverage: Array, n_slopes: int) -> None:
@@ -56,7 +64,7 @@ def residual_inflation(sample: Sample) -> float:
         sum(_squared_correlations(part) / len(part) for part in parts),
         _squared_correlations(sample.covariates),
     )
-    return max((1 + (within - overall / n) / (len(parts) - 1)) / (1 - overall / (n * (n - 1))), 1.0)
+    return (1 + (within - overall / n) / (len(parts) - 1)) / (1 - overall / (n * (n - 1)))
 
 
 def _squared_correlations(rows: Array) -> float:

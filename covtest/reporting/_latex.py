@@ -24,7 +24,7 @@ def _escaped(text: str) -> str:
         pieces.append(letter + r"\penalty900{}" if run > 9 else letter)
         if run > 3 and letter in {":", r"\_", "/"}:
             pieces.append(r"\allowbreak{}")
-    return "".join(pieces).replace("--", "-{}-")
+    return "".join(pieces).replace("--", "-{}-").replace(" - ", " -- ")
 
 
 def _width(text: str) -> float:

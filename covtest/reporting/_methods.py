@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from covtest.reporting._sentences import counted_cases
+from covtest.reporting._sentences import counted_cases, tested_words
 
 if TYPE_CHECKING:
     from covtest.reporting._result import Result
@@ -21,14 +21,15 @@ _STATISTICS = {
 
 
 def methods_text(result: "Result") -> str:
+    version = f", version {result._version}" if result._version else ""  # a stored result may not know it
     sentences = [
-        f"We tested the hypothesis that {result._bare_hypothesis} with {result._test_words}.",
+        f"We tested {tested_words(result._bare_hypothesis)} with {result._test_words}.",
         _statistic(result),
         *result._design_sentences(),
         _pvalue(result),
         f"The effect size is the {result.effect_size_name}.",
         _missing_values(result),
-        f"The analysis used the Python package covtest{', version ' * bool(result._version)}{result._version}.",
+        f"The analysis used the Python package covtest{version}.",
     ]
     paragraph = " ".join(" ".join(sentences).split())
     return "\n".join([paragraph, "", "References", *result.references]) if result.references else paragraph
@@ -36,16 +37,22 @@ def methods_text(result: "Result") -> str:
 
 def _statistic(result: "Result") -> str:
     name = result.statistic_name
-    if result.method.startswith("normal theory") or "pooled" in result._method:
+    is_normal = result.method.startswith("normal theory")
+    if hasattr(result, "cov_type") and (is_normal or result.cov_type == "pooled"):
         return f"The statistic was {name}, which assumes normal errors with one covariance matrix for all groups."
-    return _STATISTICS.get(name, f"The statistic was {'the ' * name[0].islower()}{name}.")
+    if is_normal:
+        return f"The statistic was {name}, which assumes normal data."
+    return _STATISTICS.get(name, f"The statistic was the {name}.")
 
 
 def _pvalue(result: "Result") -> str:
-    way, *details = result._method.split(", ")
+    way, *details = result._method.replace(" (", ", ").replace(")", "").split(", ")
     details += [] if result.seed is None else [f"seed {result.seed}"]
-    way = {"asymptotic": "large-sample theory"}.get(way, f"the {way}" if "bootstrap" in way or "jack" in way else way)
-    return f"The p-value was obtained by {way}{' (' + ', '.join(details) + ')' if details else ''}."
+    if way == "asymptotic":
+        way = "large-sample theory"
+    elif way.endswith(("bootstrap", "jackknife")):
+        way = f"the {way}"
+    return f"The p-value was obtained by {way} ({', '.join(details)})."
 
 
 def _missing_values(result: "Result") -> str:

@@ -229,7 +229,8 @@ class Result:
         """The test, its outcomes, and what it is adjusted for."""
         is_named = any(not isinstance(name, int) for name in self._outcomes)
         names = in_prose(map(column_text, self._outcomes)) if is_named else counted(len(self._outcomes), "variable")
-        return f"{self._test_name}{f' of {names}' * bool(self._outcomes)}{adjusted_clause(self.adjusted_for)}"
+        of = f" of {names}" if self._outcomes else ""
+        return f"{self._test_name}{of}{adjusted_clause(self.adjusted_for)}"
 
     @property
     def _between(self) -> str:
@@ -238,8 +239,9 @@ class Result:
             return between_two(first, second, self.factors)
         if len(self.factors) > 1:
             return f"between the cells of {' × '.join(self.factors)}"
-        is_named = self.factors and self.factors[0] != "group"
-        return "" if len(self.group_sizes) < 2 else f"by {self.factors[0]}" if is_named else "between the groups"
+        if len(self.group_sizes) < 2:
+            return ""
+        return "between the groups" if self.factors in [(), ("group",)] else f"by {self.factors[0]}"
 
     @property
     def _correction(self) -> str:

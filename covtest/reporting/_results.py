@@ -82,9 +82,12 @@ class HomogeneityResult(Result):
         return super()._between.replace("the groups", "the occasions") if self.paired else super()._between
 
     def _design_sentences(self) -> list[str]:
-        swaps = "The occasions were paired: each draw swapped a subject's rows, or did not."
-        residuals = "The matrices were those of the residuals from a linear model, scaled for their leverage."
-        return [swaps] * (self.paired and self.method.startswith("permutation")) + [residuals] * bool(self.adjusted_for)
+        sentences = []
+        if self.paired and self.method.startswith("permutation"):
+            sentences.append("Each draw swapped the occasions within a random set of subjects.")
+        if self.adjusted_for:
+            sentences.append("The matrices were those of a linear model's residuals, scaled for their leverage.")
+        return sentences
 
     def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
         if not self.paired:
@@ -243,6 +246,7 @@ class RepeatedMeasuresResult(_MeansResult):
     huynh_feldt: float | None = shown_as("Huynh-Feldt epsilon")
     pvalue_uncorrected: float | None = shown_as("p-value, uncorrected")
     pvalue_huynh_feldt: float | None = shown_as("p-value, Huynh-Feldt")
+    _has_covariates: bool = field(default=False, repr=False)
     _outcome_names: tuple[Hashable, ...] = field(default=(), repr=False)
 
     @property
@@ -253,7 +257,7 @@ class RepeatedMeasuresResult(_MeansResult):
     def _test_name(self) -> str:
         if "mixed model" in self.method:
             return "a mixed model for repeated measures"
-        return f"a repeated-measures {'ANCOVA' if self.adjusted_for else 'ANOVA'}"
+        return f"a repeated-measures {'ANCOVA' if self._has_covariates else 'ANOVA'}"
 
     @property
     def _correction(self) -> str:

@@ -62,13 +62,12 @@ class Finding:
 
     def _claim(self, is_rejected: bool) -> str:
         negation = "" if is_rejected else "not "
-        if found := _TERM.fullmatch(self.hypothesis):
-            on = "" if found["what"].endswith("means") else f" on {found['what']}"
-            return f"{_effect_of(found['terms'].split(', '))}{on}{found['at'] or ''} was {negation}significant"
+        if _TERM.fullmatch(self.hypothesis):
+            return f"{tested_words(self.hypothesis)} was {negation}significant"
         if self.between and (found := _EQUAL.fullmatch(self.hypothesis)):
             return f"the {found['what']} {'differed' if is_rejected else 'did not differ'} significantly {self.between}"
         of_pair = f" ({self.between.removeprefix('between ')})" if "both " in self.hypothesis else ""
-        return f"the hypothesis that {self.hypothesis}{of_pair} was {negation}rejected"
+        return f"{tested_words(self.hypothesis)}{of_pair} was {negation}rejected"
 
 
 @dataclass(frozen=True)
@@ -108,6 +107,14 @@ def sample_words(n: int, n_dropped: int, noun: str, from_where: str = "") -> str
     return f"N = {n:,}{dropped}"
 
 
+def tested_words(hypothesis: str) -> str:
+    """Return what was tested: an effect, or else the hypothesis."""
+    if not (found := _TERM.fullmatch(hypothesis)):
+        return f"the hypothesis that {hypothesis}"
+    on = "" if found["what"].endswith("means") else f" on {found['what']}"
+    return f"{_effect_of(found['terms'].split(', '))}{on}{found['at'] or ''}"
+
+
 def _effect_of(terms: list[str]) -> str:
     names = [term.replace(":", " × ") for term in terms]
     if len(terms) > 1:
@@ -125,7 +132,7 @@ def apa_effect(name: str, size: float) -> str:
     if not name.startswith("partial eta squared"):
         return f"{short_effect(name)} = {number(size, 2 if size < 1 else 3)}"
     value = "< .01" if size < 0.005 else "> .99" if size > 0.995 else f"= {size:.2f}".replace("0.", ".")
-    return f"{'mean ' * (', ' in name)}η²p {value}"
+    return f"mean η²p {value}" if "mean over" in name else f"η²p {value}"
 
 
 def apa_pvalue(value: float, is_floor: bool = False) -> str:

@@ -140,6 +140,7 @@ LONG = rows().drop(columns="age")
         (lambda: paired(paired=False).fit(occasions(5), covariates=occasions(10, d=4)[0]), "too few residual degrees"),
         (lambda: ct.HomogeneityTest.from_formula("pain + mood ~ visit * age", rows()), r"Write visit \+ age"),
         (lambda: ct.HomogeneityTest.from_formula("pain + mood ~ age", rows()), r"C\(column\)"),
+        (lambda: paired(paired=False).fit(LONG, "visit", covariates="id"), "mirror one another"),
         (lambda: Scenario((10, 12), V, paired=0.5), "as many subjects"),
         (lambda: Scenario((10, 10, 10), V, paired=-0.9), "3 occasions can have"),
     ],

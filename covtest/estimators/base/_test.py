@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from covtest._labels._matching import Position, locate
-from covtest._messages import Doubt, check_flag, check_probability, column_text, warn_of_doubts
+from covtest._messages import Doubt, adjusted_clause, check_flag, check_probability, column_text, warn_of_doubts
 from covtest.diagnostics._cures import citing_doubts, with_cures
 from covtest.diagnostics._homogeneity_notes import with_alternative
 from covtest.estimators.base._docs import shared_doc
@@ -294,5 +294,5 @@ class BaseTest(BaseEstimator, ABC):
             self.result_._group_text(label): pair[~np.isnan(pair).any(axis=1)]
             for label, pair in zip(sample.labels, pairs, strict=True)
         }
-        names = [f"{column_text(sample.variables[j])}{', adjusted' * bool(sample.adjusted_for)}" for j in columns]
+        names = [column_text(sample.variables[j]) + adjusted_clause(sample.adjusted_for) for j in columns]
         return _plots.group_ellipses(points, names, check_probability("level", level), check_flag("center", center), ax)

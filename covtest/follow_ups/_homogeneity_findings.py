@@ -1,0 +1,106 @@
+"""What `HomogeneityTest` found: H0 in words, the effect size, the entries and the conclusion."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from covtest._messages import (
+    adjusted_clause,
+    column_text,
+    in_prose,
+    label_text,
+    listing,
+)
+from covtest.follow_ups._wording import sample_notes, slots, wording
+from covtest.hypotheses._statement import combination
+from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array
+from covtest.problems._homogeneity import HomogeneityProblem
+from covtest.reporting._blocks import FAMILY_WISE, HIDDEN, Column, Display
+from covtest.reporting._sentences import verbatim
+from covtest.reporting._table import ResultTable
+from covtest.statistics.entrywise._homogeneity import Homogeneity
+
+MATRICES = {"covariance": "covariance", "pearson": "Pearson correlation", "spearman": "Spearman correlation"}
+
+_ByLabel = dict[Hashable, float] | None
+
+
+def statement(problem: HomogeneityProblem) -> str:
+    words = problem.hypothesis.describe(MATRICES[problem.kind])
+    if problem.sample.is_paired:
+        words = words.replace("all groups", "all paired occasions")
+    return words + adjusted_clause(problem.sample.adjusted_for)
+
+
+def design_notes(sample: Sample) -> list[str]:
+    notes = [f"The occasions are paired, with {sample.sizes[0]:,} subjects."] if sample.is_paired else []
+    return notes + ([f"The estimates are adjusted for {in_prose(sample.adjusted_for)}."] if sample.adjusted_for else [])
+
+
+def effect(values: Array, n_variances: int) -> tuple[float, str]:
+    log_sds = np.log(np.maximum(values[:, :n_variances], 1e-300)) / 2
+    size = math.sqrt(2 * np.hstack([log_sds, values[:, n_variances:]]).var(axis=0, ddof=1).mean())
+    kinds = [
+        kind
+        for kind, count in [("log standard deviation", n_variances), ("correlation", values.shape[1] - n_variances)]
+        if count
+    ]
+    return size, f"RMS difference between two groups, per {' or '.join(kinds)}"
+
+
+def entry_table(
+    problem: HomogeneityProblem, names: list[str], values: Array, pvalues: Array, qvalues: Array, at_floor: Array
+) -> ResultTable:
+    variables = np.fromiter(problem.sample.variables, dtype=object)
+    keys = {"entry": names, "row": variables[problem.pairs[0]], "column": variables[problem.pairs[1]]}
+    tests = {"pvalue": pvalues, "qvalue": qvalues}
+    labels = [label_text(label) if isinstance(label, tuple) else label for label in problem.sample.labels]
+    labels = [f"group {label}" if label in keys | tests else label for label in labels]
+    notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
+    notes += design_notes(problem.sample)
+    columns: dict[Any, Any] = {**keys, **dict(zip(labels, values, strict=True)), **tests}
+    shown = {
+        label: Column("estimate", label_text(own)) for label, own in zip(labels, problem.sample.labels, strict=True)
+    }
+    display = Display({"row": HIDDEN, "column": HIDDEN, "pvalue": FAMILY_WISE, **shown}, at_floor=at_floor)
+    slot = slots(columns)
+    each = in_prose((f"{slot(label)} in {verbatim(column.header)}" for label, column in shown.items()), len(shown))
+    text = f"the entry {slot('entry')} was {each}, family-wise {slot('pvalue')}"
+    table = ResultTable("Entries", columns, notes + sample_notes(problem.sample))
+    return table._shown(display, wording=wording(problem.sample, text))
+
+
+def conclusion(parts: dict[str, float], names: list[str], pvalues: Array, squares: Array) -> str:
+    overall = [part for part in ("variances", "correlations") if part in parts]
+    if min(parts.values()) > 0.05:
+        return f"There is no evidence that the {' or the '.join(overall)} differ (at the 5% level)."
+    differing = [part for part in overall if parts[part] <= 0.05]
+    sentences = [f"The {' and the '.join(differing)} differ overall."] if differing else []
+    found = [names[j] for j in np.argsort(-squares)[: np.count_nonzero(pvalues <= 0.05)].tolist()]
+    sentences.append(
+        f"Single entries differ: {listing(found, quote=False, most=5)}" if found else "No single entry stands out"
+    )
+    return f"{' '.join(sentences)} (at the 5% level)."
+
+
+def most_unequal(judged: Homogeneity, parts: dict[str, float], sample: Sample) -> tuple[_ByLabel, _ByLabel]:
+    if judged.components is None or parts["components"] > 0.05:
+        return None, None
+    weights, spreads = judged.components.most_unequal()
+    return dict(zip(sample.variables, weights.tolist(), strict=True)), dict(
+        zip(sample.labels, spreads.tolist(), strict=True)
+    )
+
+
+def in_words(weights: _ByLabel, spreads: _ByLabel) -> str:
+    if weights is None or spreads is None:
+        return ""
+    rounded = {column_text(name): round(weight, 2) for name, weight in weights.items()}
+    shown = [name for name in sorted(rounded, key=lambda name: -abs(rounded[name])) if rounded[name]]
+    text = combination(np.array([rounded[name] for name in shown[:6]]), shown[:6])
+    rest = f" and {len(shown) - 6} smaller terms" if len(shown) > 6 else ""
+    sds = listing((f"{sd:.3g} in {label_text(label)}" for label, sd in spreads.items()), quote=False)
+    return f" A combination of the standardised variables differs in spread: {text}{rest} has an SD of {sds}."
