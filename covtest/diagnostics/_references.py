@@ -32,19 +32,10 @@ MIXED_MODEL = (
     "Mallinckrodt, Lane, Schnell, Peng and Mancuso (2008). Recommendations for the primary analysis of continuous "
     "endpoints in longitudinal clinical trials. Drug Information Journal 42, 303-319."
 )
-CONDITIONAL_MEANS = (
-    "Wolbers, Noci, Delmar, Gower-Page, Yiu and Bartlett (2022). Standard and reference-based conditional mean "
-    "imputation. Pharmaceutical Statistics 21, 1246-1257. doi:10.1002/pst.2234"
-)
-SHIPLEY = (
-    "Shipley (2000). A permutation procedure for testing the equality of pattern hypotheses across groups involving "
-    "correlation or covariance matrices. Statistics and Computing 10, 253-257. doi:10.1023/A:1008943611855"
-)
-MILLER = "Miller (1968). Jackknifing variances. The Annals of Mathematical Statistics 39, 567-582."
-WINKLER = (
-    "Winkler, Ridgway, Webster, Smith and Nichols (2014). Permutation inference for the general linear model. "
-    "NeuroImage 92, 381-397."
-)
+CONDITIONAL_MEANS = "Wolbers et al. (2022). Pharmaceutical Statistics. doi:10.1002/pst.2234"
+SHIPLEY = "Shipley (2000). Statistics and Computing 10, 253-257. doi:10.1023/A:1008943611855"
+MILLER = "Miller (1968). Annals of Mathematical Statistics 39, 567-582."
+WINKLER = "Winkler et al. (2014). NeuroImage 92, 381-397."
 MAX_T = (
     "Westfall and Young (1993). Resampling-based multiple testing: Examples and methods for p-value adjustment. Wiley."
 )
@@ -53,8 +44,7 @@ FALSE_DISCOVERIES = (
     "multiple testing. Journal of the Royal Statistical Society, Series B 57, 289-300."
 )
 CLASSICAL_SOURCES = {
-    "Box's M test": "Box (1949). A general distribution theory for a class of likelihood criteria. Biometrika 36, "
-    "317-346.",
+    "Box's M test": "Box (1949). Biometrika 36, 317-346.",
     "Mauchly's test": "Mauchly (1940). Significance test for sphericity of a normal n-variate distribution. "
     "The Annals of Mathematical Statistics 11, 204-209.",
     "Bartlett's test": "Bartlett (1951). The effect of standardization on a chi square approximation in factor "
