@@ -289,7 +289,15 @@ class Term:
         return self.statistic(residuals * (weights / np.sqrt(1 - np.diag(self.null_hat)))[:, None, None], kind)
 
 
-def swapped_squares(first, second, swapped, kind, is_scaled, rerank=False):
+def through_ranks(table, j, k):
+    """Return what each row does to a correlation by moving the ranks above it in column j, in a cubic relation."""
+    t = np.concatenate([(2 * stats.rankdata(part) - 1) / len(part) - 1 for part in np.split(table[:, j], 2)])
+    rest = table[:, k] - np.corrcoef(table.T)[j, k] * table[:, j]
+    square, cube = 5 * np.mean(rest * (3 * t**2 - 1) / 2), 7 * np.mean(rest * (5 * t**3 - 3 * t) / 2)
+    return (square * (t - t**3) / 2 - cube * (5 * t**4 - 6 * t**2 + 1) / 8) / t.std()
+
+
+def swapped_squares(first, second, swapped, kind, is_scaled, is_ranks=False):
     """Return the Q of two aligned occasions: the variances' (kind 0) or the correlations' (1)."""
     n, table = len(first), stats.zscore(np.vstack([first, second]), ddof=1)
     j, k = np.triu_indices(table.shape[1], 1)
@@ -298,12 +306,14 @@ def swapped_squares(first, second, swapped, kind, is_scaled, rerank=False):
     u = u if kind else u - u.mean(axis=0)
     share, target = np.sum((u[:n] - u[n:]) ** 2, axis=0) / np.sum(u**2, axis=0), ridge_target(table)
     level, change = (table[:n] + table[n:]) / 2, (table[:n] - table[n:]) / 2
-    if 0 < swapped.sum() < n and not rerank:
+    if 0 < swapped.sum() < n:
         change /= np.sqrt(1 - np.clip(level**2 / np.sum(level**2, axis=0) - (0 if is_scaled else 4 / n), 0, 0.9))
+    elif is_ranks:
+        v = u + np.transpose(
+            [through_ranks(table, a, b) + through_ranks(table, b, a) for a, b in zip(j, k, strict=True)]
+        )
+        share = np.maximum(share, np.sum((v[:n] - v[n:]) ** 2, axis=0) / np.sum(u**2, axis=0))
     parts = [level + sign * np.where(swapped, -1, 1)[:, None] * change for sign in (1, -1)]
-    if rerank:
-        parts = [stats.zscore(stats.rankdata(part.round(10), axis=0), ddof=1) for part in parts]
-        parts = [part * np.sqrt((2 * n - 1) / (2 * n - 2)) for part in parts]
     (a, v), (b, w) = (jackknifed(part, target)[kind] for part in parts)
     return (a - b) ** 2 / (v + w) / share
 

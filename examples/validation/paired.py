@@ -18,11 +18,19 @@ UNEVEN = [[1, 0.9, 0.3], [0.9, 1, 0.3], [0.3, 0.3, 1]]
 
 
 class Scores(Scenario):
-    """Five-point items, cut from normal rows."""
+    """Five-point items, cut from normal rows. Six answers in ten are the lowest."""
 
     def sample(self, random_state=None):
         X, groups = super().sample(random_state)
-        return np.digitize(X, [-1.3, -0.5, 0, 0.8]).astype(float), groups
+        return np.digitize(X, [0.3, 0.9, 1.4, 1.9]).astype(float), groups
+
+
+class Bent(Scenario):
+    """The second variable follows the first where that is positive."""
+
+    def sample(self, random_state=None):
+        X, groups = super().sample(random_state)
+        return np.c_[X[:, 0], np.maximum(X[:, 0], 0) + 0.1 * X[:, 1]], groups
 
 
 class Unadjusted(BaseEstimator):
@@ -51,7 +59,7 @@ def with_covariates(sizes, matrices, count, errors):
 
 def paired():
     for n, d, rho, errors in [
-        (12, 4, 0.9, "normal"),
+        (10, 10, 0.95, "normal"),
         (15, 6, 0.3, "lognormal"),
         (30, 6, 0.8, "lognormal"),
         (20, 30, 0.7, "gamma"),
@@ -60,9 +68,11 @@ def paired():
         yield f"n={n}, d={d}, dependence {rho}", errors, PAIRED, scenario
     V = autoregressive(6, 0.6)
     yield "n=30, d=6, dependence 0.8", "five-point", PAIRED, Scores((30, 30), V, paired=0.8)
+    yield "n=100, d=2, dependence 0.5", "bent", PAIRED, Bent((100, 100), np.eye(2), paired=0.5)
     yield "n=30, d=6, three occasions", "normal", PAIRED, Scenario([30] * 3, V, paired=UNEVEN)
     tests = PAIRED | {"as groups": homogeneity()}
     yield "n=30, d=6, AR 0.6 and 0.4", "normal", tests, Scenario((30, 30), [V, autoregressive(6, 0.4)], paired=0.8)
+    yield "n=40, d=6, AR 0.6 and 0.2", "five-point", tests, Scores((40, 40), [V, autoregressive(6, 0.2)], paired=0.8)
 
 
 def adjusted():

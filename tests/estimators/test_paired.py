@@ -219,6 +219,24 @@ def test_the_level(params, scenario):
     assert 0.01 <= level(ct.HomogeneityTest(**QUICK, **params), scenario, 250) <= 0.095
 
 
+def test_paired_ranks_allow_for_a_bent_relation():
+    """Ranks taken as known would put the variance of the difference, and so the mean of Q, near 1.9."""
+    squares = []
+    for seed in range(400):
+        x, noise = Scenario((150, 150), np.eye(2), paired=0.5).sample(seed)[0].T
+        tables = np.split(np.c_[x, np.maximum(x, 0) + 0.1 * noise], 2)
+        squares.append(paired(matrix="spearman", **QUICK).fit(tables).statistic_)
+    assert np.mean(squares) == pytest.approx(1, abs=0.3)
+
+
+def test_paired_ranks_keep_their_power_on_tied_scores():
+    scenario, found = Scenario((40, 40), [autoregressive(6, 0.6), autoregressive(6, 0.2)], paired=0.8), []
+    for seed in range(60):
+        scores = np.digitize(scenario.sample(seed)[0], [0.3, 0.9, 1.4, 1.9])
+        found.append(paired(matrix="spearman").fit(np.split(scores, 2)).pvalue_ <= 0.05)
+    assert np.mean(found) > 0.6
+
+
 def test_pairing_gains_power_in_a_scenario():
     scenario = Scenario((30, 30), [V, 1.5 * V], paired=0.9)
     gained, apart = (level(ct.HomogeneityTest(paired=flag, **QUICK), scenario, 40) for flag in (True, False))

@@ -52,13 +52,13 @@ class AlignedTables:
         self.reranking = Reranking(self.correlations, sizes) if is_ranks and self.correlations is not None else None
 
     def of_two(self, rows: Array) -> "AlignedTables":
-        """Return the tables of two equally large groups alone, given by their rows."""
+        """Return the tables of two equally large groups alone, given by their rows, without ranking anew."""
         variances = None if self.variances is None else self.variances[rows]
         correlations = None if self.correlations is None else self.correlations[rows]
         if self.correlations is self.variances:
             correlations = variances
         pooled, sizes = self.pooled if len(self.sizes) == 2 else None, [len(rows) // 2] * 2
-        return AlignedTables(variances, correlations, sizes, bool(self.reranking), self.variance_ridge, pooled)
+        return AlignedTables(variances, correlations, sizes, variance_ridge=self.variance_ridge, pooled=pooled)
 
     def squares(self, orders: Array) -> Array:
         """Return the Q of each entry, for each order of the rows."""

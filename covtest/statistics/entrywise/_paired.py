@@ -9,6 +9,7 @@ import numpy as np
 from covtest.numerics._arrays import Array, reciprocal, spans, triangle
 from covtest.numerics._moments import Moments
 from covtest.statistics.entrywise._aligned import AlignedTables
+from covtest.statistics.entrywise._ranks import added_by_ranking
 
 _LEAST_SHARE = 1e-4  # a variable that is the same on both occasions differs by round-off alone
 _MOST_OFFSET = 3  # standard errors of the mean change
@@ -33,21 +34,22 @@ class PairedTables:
     ) -> None:
         self.n_occasions, self.n_entries, occasions = len(tables.sizes), tables.n_entries, spans(tables.sizes)
         self.unpermuted = np.arange(2 * tables.sizes[0])[None]
-        self.shares, self.observed, self.drawn = list[Array](), list[Array](), list[AlignedTables]()
+        self.shares, self.observed, self.drawn = list[Array](), list[Array](), list[tuple[AlignedTables, Array]]()
         for first, second in compared or combinations(range(self.n_occasions), 2):
             pair = tables.of_two(np.r_[occasions[first], occasions[second]])
-            self.shares.append(_unshared(pair))
-            self.observed.append(pair.squares(self.unpermuted)[0])
-            self.drawn.append(_widened_pair(pair, scaled))
+            drawn_share, share = _unshared(pair, is_ranks=bool(tables.reranking))
+            self.shares.append(share)
+            self.observed.append(pair.squares(self.unpermuted)[0] / share)
+            self.drawn.append((_widened_pair(pair, scaled), drawn_share))
 
     def pair_squares(self, orders: Array) -> list[Array]:
         """Return each pair's squared studentised difference in each entry."""
         n = orders.shape[1] // 2
         is_observed = np.count_nonzero(orders[:, :n] < n, axis=1) % n == 0  # none or all are swapped
-        found = [tables.squares(orders) for tables in self.drawn]
-        for squares, observed, share in zip(found, self.observed, self.shares, strict=True):
+        found = [tables.squares(orders) for tables, _ in self.drawn]
+        for squares, observed, (_, share) in zip(found, self.observed, self.drawn, strict=True):
+            squares /= share.astype(squares.dtype)
             squares[is_observed] = observed
-            squares /= share
         return found
 
     def squares(self, orders: Array) -> Array:
@@ -57,12 +59,11 @@ class PairedTables:
 
     @property
     def draws_at_once(self) -> int:
-        return self.drawn[0].draws_at_once
+        return self.drawn[0][0].draws_at_once
 
     def for_drawing(self) -> "PairedTables":
         single = copy(self)
-        single.drawn = [tables.for_drawing() for tables in self.drawn]
-        single.shares = [share.astype(t.dtype) for share, t in zip(self.shares, single.drawn, strict=True)]
+        single.drawn = [(tables.for_drawing(), share) for tables, share in self.drawn]
         return single
 
 
@@ -83,7 +84,7 @@ def _widened_pair(pair: AlignedTables, scaled: tuple[bool, bool]) -> AlignedTabl
         wide.variances = _widened(pair.variances, scaled[0])
     if pair.correlations is pair.variances:
         wide.correlations = wide.variances
-    elif pair.correlations is not None and not pair.reranking:  # ranks have no outliers, and their ties must stay
+    elif pair.correlations is not None:
         wide.correlations = _widened(pair.correlations, scaled[1])
     return wide
 
@@ -100,10 +101,12 @@ def _widened(table: Array, is_scaled: bool) -> Array:
     return np.concatenate([level + change, level - change])
 
 
-def _unshared(pair: AlignedTables) -> Array:
+def _unshared(pair: AlignedTables, is_ranks: bool) -> tuple[Array, Array]:
     """Return Σ (u - w)² / Σ (u² + w²) of each entry, for a subject's influence u on one occasion and w on the other.
 
-    No swap changes it. Without it, the entries that subjects keep best would be drowned by the others.
+    No swap changes it. Without it, the entries that subjects keep best would be drowned by the others. The first result
+    is for the draws, which take ranks as known: ranking anew would shrink small changes, and break the ties of scores.
+    The second is for the data, whose ranks are estimates.
     """
     sums = []
     if pair.variances is not None:
@@ -115,7 +118,8 @@ def _unshared(pair: AlignedTables) -> Array:
         sums.append([_influence_products(first, second, r)[upper], _influence_products(scores, scores, r)[upper]])
     shared, total = np.hstack(sums)
     total[total < 1e-12 * sum(pair.sizes)] = 0.0  # round-off, as for duplicated columns
-    return np.clip(1 - 2 * shared * reciprocal(total), _LEAST_SHARE, 2.0)
+    share = np.clip(1 - 2 * shared * reciprocal(total), _LEAST_SHARE, 2.0)
+    return share, share + (np.maximum(added_by_ranking(scores), 0) * reciprocal(total) if is_ranks else 0)
 
 
 def _about_mean(table: Array) -> Array:

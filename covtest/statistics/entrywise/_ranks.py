@@ -7,10 +7,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.polynomial import Legendre
 from numpy.typing import DTypeLike
 from scipy import stats
 
-from covtest.numerics._arrays import Array, Pairs, reciprocal
+from covtest.numerics._arrays import Array, Pairs, reciprocal, triangle
 from covtest.numerics._influence import CorrelationInfluence
 from covtest.numerics._moments import Moments
 
@@ -62,3 +63,28 @@ def _moved_by_rank(ranks: Moments, r: Array) -> Array:
             sums[j] += np.transpose([np.bincount(bins, column, _BINS) for column in scores.T])
     sums -= np.einsum("jbj,jk->jbk", sums, r)
     return (sums / 2 - sums.cumsum(axis=1)) / ranks.sd[:, None, None]  # all bins together sum to zero
+
+
+def added_by_ranking(scores: Array) -> Array:
+    """Return what ranking adds to Σ (u - w)², for a subject's influence u on one occasion and w on the other.
+
+    `scores` has the standardised ranks of both. Each relation is smoothed by Legendre polynomials: the steps of
+    `spearman_influence` would be mostly noise in a change of a rank or two.
+    """
+    (first, second), r = np.split(scores, 2), scores.T @ scores / (len(scores) - 1)
+    places = (2 * np.concatenate(stats.rankdata([first, second], axis=1)) - 1) / len(first) - 1  # from -1 to 1
+    bends, moves = [], []
+    for degree in (2, 3):
+        curve = Legendre.basis(degree)
+        bend = curve(places).T @ scores * (2 * degree + 1) / len(scores)
+        bends.append(bend - np.diag(bend)[:, None] * r)
+        before, after = np.split(curve.integ()(places) * reciprocal(places.std(axis=0)), 2)
+        moves.append(after - before)
+    half, squares = np.zeros_like(r), first**2 - second**2
+    for bend, move in zip(bends, moves, strict=True):
+        on_scales = r * (move.T @ squares + np.sum(move * squares, axis=0)[:, None])
+        half += bend * (2 * (move * first).T @ first - 2 * (move * second).T @ second - on_scales)
+        for other_bend, other_move in zip(bends, moves, strict=True):
+            products = move.T @ other_move
+            half += bend * (other_bend * np.diag(products)[:, None] + other_bend.T * products)
+    return (half + half.T)[triangle(len(r), diagonal=False)]
