@@ -81,10 +81,10 @@ def _paired_sample(
     if lost := int(np.sum(~is_whole)):
         wide = np.where(places[..., None] < 0, np.nan, values[places]).reshape(len(places), -1)
         notes = notes + unlike_notes(wide, roles.variables.names * places.shape[1], [], ~is_whole, False, roles.noun)
-        notes.append(f"Dropped {counted(lost, roles.noun)} with a missing occasion or value.")
+        notes += [f"Dropped {counted(lost, roles.noun)} with a missing occasion or value.", *subjects.notes[:3]]
     if unplaced := len(values) - int(np.sum(places >= 0)):
         notes = [*notes, f"Left out {counted(unplaced, 'row')} without a subject or an occasion."]
-    sample = _sorted_sample(roles, values, places[is_whole].ravel(), True, {}, notes + subjects.notes[:3])
+    sample = _sorted_sample(roles, values, places[is_whole].ravel(), True, {}, notes)
     return replace(sample, is_paired=True, dropped={None: lost} if lost else {})
 
 

@@ -31,5 +31,6 @@ if __name__ == "__main__":
         (50, 100, "covariance"),
         (40, 300, "pearson"),
         (100_000, 20, "covariance"),
+        (500_000, 5, "covariance"),
     ]:
         print(row(*shape), flush=True)

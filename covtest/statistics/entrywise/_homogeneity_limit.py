@@ -1,7 +1,7 @@
 """The test of equal matrices on long data, where permutations cost too much and are not needed."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
@@ -59,9 +59,14 @@ class LimitHomogeneity(Homogeneity):
             squares = between_groups([(values, np.broadcast_to(v, values.shape).copy()) for values, v in groups])
         return np.column_stack([squares[:, : self.n_entries], squares[:, self.n_entries :].sum(axis=1)])
 
+    @cached_property
+    def _changes(self) -> Array:
+        return np.array(self.roots[1:]) - self.roots[0]
+
     def from_limit(self, rng: np.random.Generator, size: int) -> Array:
-        if self.pairs:
-            return self._compare(list(normals(rng, (size, len(self.roots[0]))) @ np.array(self.roots)))
+        if self.pairs:  # only differences count, so the first occasion needs no errors
+            changes = normals(rng, (size, len(self.roots[0]))) @ self._changes
+            return self._compare([np.zeros(1), *changes])
         return self._compare([normals(rng, (size, len(root))) @ root for root in self.roots])
 
     def _block_size(self, scheme: str | None) -> int:
