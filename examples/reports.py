@@ -23,7 +23,7 @@ trial = RepeatedMeasures.from_long(
 
 summary = trial.summary()
 table = trial.contrasts("treatment", by="month").summary(digits=1).as_latex(caption="Therapy less usual care")
-start = r"\documentclass{article}\usepackage{booktabs}\usepackage[papersize={13cm,7cm},margin=4mm]{geometry}"
+start = r"\documentclass{article}\usepackage{booktabs}\usepackage[papersize={13cm,5.6cm},margin=4mm]{geometry}"
 files = {
     "trial.txt": summary.as_text(),
     "trial.html": summary.as_html(),

@@ -64,17 +64,18 @@ def _layer(ax: "Axes", values: Array, corners: list[tuple[float, float]], colour
         image = ax.imshow(matrix, cmap=colours, vmin=-limit, vmax=limit, extent=(x, x + d, y + d, y))
         for j, k in np.argwhere(np.isfinite(matrix)) if d <= _MOST_VALUES else ():
             colour = "white" if abs(matrix[j, k]) > 0.6 * limit else "black"
-            text = f"{matrix[j, k]:.2f}" if limit < 10 else f"{matrix[j, k]:.3g}"
-            ax.text(
-                x + k + 0.5,
-                y + j + 0.55,
-                text.replace("-0.00", "0.00"),
-                color=colour,
-                ha="center",
-                va="center",
-                size=min(9, 50 / d),
-            )
+            text = _value_text(matrix[j, k], limit)
+            ax.text(x + k + 0.5, y + j + 0.55, text, color=colour, ha="center", va="center", size=min(9, 50 / d))
     return image
+
+
+def _value_text(value: float, limit: float) -> str:
+    """Only round-off shows as zero."""
+    if abs(value) <= 1e-12 * limit:
+        return "0"
+    if limit >= 10:
+        return f"{value:.3g}"
+    return f"{value:.2f}" if abs(value) >= 0.005 else f"{value:.1g}"
 
 
 def _annotate(ax: "Axes", panels: Panels, titles: list[str], corners: list[tuple[float, float]]) -> None:

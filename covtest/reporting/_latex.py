@@ -78,5 +78,6 @@ def as_latex(blocks: Sequence[Block], notes: Sequence[str], caption: str | None,
         count += 1
         title, name = (caption or block.title, label) if count == 1 else (block.title, f"{label}-{count}")
         lines += _table(block, page, rf"\caption{{{''.join(letters(title))}}}\label{{{name}}}")
-    lines += [rf"{{\footnotesize\raggedright\noindent\textit{{Note.}} {_escaped(note)}\par}}" for note in notes]
+    if notes:
+        lines.append(rf"{{\footnotesize\raggedright\noindent\textit{{Note.}} {_escaped(' '.join(notes))}\par}}")
     return "\n".join(lines) + "\n"

@@ -120,3 +120,10 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         TEST.plot_null()
+
+
+def test_a_heatmap_shows_no_small_entry_as_zero():
+    rows = np.linalg.qr(np.c_[np.ones(20), np.random.default_rng(0).normal(size=(20, 2))])[0][:, 1:] * 19**0.5
+    X = rows @ np.linalg.cholesky([[1, -0.002], [-0.002, 1]]).T
+    texts = [text.get_text() for text in ct.CovarianceTest().fit([X, X]).plot_matrices().texts]
+    assert "-0.002" in texts
