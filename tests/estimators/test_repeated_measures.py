@@ -236,7 +236,7 @@ def test_refusals(call, message):
 
 def test_groups_too_small_to_show_their_variance_get_a_doubt():
     scores = np.random.default_rng(0).normal(size=(16, 3))
-    with pytest.warns(ct.CovtestWarning, match="only 3 rows"):
+    with pytest.warns(ct.CovtestWarning, match="only 3 subjects"):
         ct.RepeatedMeasures(random_state=0).fit(scores, ["few"] * 3 + ["many"] * 13)
     assert "only" not in " ".join(
         ct.RepeatedMeasures(random_state=0).fit(scores, ["few"] * 5 + ["many"] * 11).result_.notes
