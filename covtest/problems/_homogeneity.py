@@ -17,7 +17,8 @@ from covtest.statistics.entrywise._homogeneity import Homogeneity
 from covtest.statistics.entrywise._homogeneity_limit import limit_estimates
 from covtest.statistics.entrywise._homogeneity_permuted import PairedHomogeneity, PermutedHomogeneity
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
-from covtest.statistics.entrywise._permuted_deviation import PairedDeviation, PermutedDeviation
+from covtest.statistics.entrywise._paired_deviation import PairedDeviation
+from covtest.statistics.entrywise._permuted_deviation import PermutedDeviation
 
 LONG_GROUPS = 1000  # rows, from which the normal limit keeps its level
 

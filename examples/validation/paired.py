@@ -122,6 +122,8 @@ def coverage():
         for errors in ["normal", "lognormal"]:
             for kind, *cell in both_kinds([first, factor * other], errors, measure):
                 yield f"{kind}, {setting}", *cell
+            few = Scenario((15, 15), [first, factor * other], errors=errors, paired=0.8)
+            yield f"15 pairs, {setting}", errors, Averaged(partial(measure, paired=True)), few
 
 
 if __name__ == "__main__":

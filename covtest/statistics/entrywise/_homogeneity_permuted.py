@@ -148,7 +148,7 @@ class PairedHomogeneity(PermutedHomogeneity):
         return about_near_medians(groups)
 
     def _compared(self, tables: AlignedTables) -> Tables:
-        return PairedTables(tables, scaled=(False, True))
+        return PairedTables(tables)
 
     def _surrogate(self, table: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """A subject's values of one variable stay together."""

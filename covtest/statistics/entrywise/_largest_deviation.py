@@ -92,12 +92,17 @@ class LargestDeviation(Statistic):
         on_r = self.weights @ np.tanh(self.estimates.values) - np.tanh(self.target)
         return np.where(self.estimates.on_fisher_scale, on_r, self.difference)
 
-    def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
-        """Return estimates and simultaneous bounds, which exclude H0 just when a p-value is at most alpha."""
+    @staticmethod
+    def critical(null_draws: Array, alpha: float) -> float:
+        """Return the largest deviation whose p-value is above alpha."""
         allowed = math.floor(alpha * (len(null_draws) + 1) + 1e-9)
         if not allowed:
             raise Refusal(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws.", Cause.FEW_DRAWS)
-        z = np.sort(null_draws)[-allowed]
+        return float(np.sort(null_draws)[-allowed]) * (1 + 1e-9)  # a tie with that draw counts, as in the p-value
+
+    def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
+        """Return estimates and simultaneous bounds, which exclude H0 just when a p-value is at most alpha."""
+        z = self.critical(null_draws, alpha)
         critical = np.full(self.se.shape, z) if self.df is None else -special.stdtrit(self.df, special.ndtr(-z))
         reach = np.array([critical, -critical])
         if self.estimates.skewness is not None:

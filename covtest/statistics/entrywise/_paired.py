@@ -20,8 +20,7 @@ _MOST_LEVERAGE = 0.9
 class PairedTables:
     """The tables of each pair of occasions, or of the `compared` ones. One set of swaps serves all pairs.
 
-    Permuting a subject's rows freely would assume that all occasions are equally dependent. `scaled` says whether the
-    table of variances, and that of correlations, has each occasion on a scale of its own.
+    Permuting a subject's rows freely would assume that all occasions are equally dependent.
 
     Attributes
     ----------
@@ -29,9 +28,7 @@ class PairedTables:
         For each pair and entry, the variance of the difference over what it would be in independent groups.
     """
 
-    def __init__(
-        self, tables: AlignedTables, scaled: tuple[bool, bool], compared: Sequence[tuple[int, int]] = ()
-    ) -> None:
+    def __init__(self, tables: AlignedTables, compared: Sequence[tuple[int, int]] = ()) -> None:
         self.n_occasions, self.n_entries, occasions = len(tables.sizes), tables.n_entries, spans(tables.sizes)
         self.unpermuted = np.arange(2 * tables.sizes[0])[None]
         self.shares, self.observed, self.drawn = list[Array](), list[Array](), list[tuple[AlignedTables, Array]]()
@@ -40,7 +37,7 @@ class PairedTables:
             drawn_share, share = _unshared(pair, is_ranks=bool(tables.reranking))
             self.shares.append(share)
             self.observed.append(pair.squares(self.unpermuted)[0] / share)
-            self.drawn.append((_widened_pair(pair, scaled), drawn_share))
+            self.drawn.append((_widened_pair(pair), drawn_share))
 
     def pair_squares(self, orders: Array) -> list[Array]:
         """Return each pair's squared studentised difference in each entry."""
@@ -78,14 +75,14 @@ def about_near_medians(occasions: Sequence[Moments]) -> Array:
     return np.concatenate(rows - np.clip(medians - medians.mean(axis=0), -reach, reach))
 
 
-def _widened_pair(pair: AlignedTables, scaled: tuple[bool, bool]) -> AlignedTables:
+def _widened_pair(pair: AlignedTables) -> AlignedTables:
     wide = copy(pair)
     if pair.variances is not None:
-        wide.variances = _widened(pair.variances, scaled[0])
+        wide.variances = _widened(pair.variances, is_scaled=False)
     if pair.correlations is pair.variances:
         wide.correlations = wide.variances
     elif pair.correlations is not None:
-        wide.correlations = _widened(pair.correlations, scaled[1])
+        wide.correlations = _widened(pair.correlations, is_scaled=True)
     return wide
 
 
@@ -108,18 +105,29 @@ def _unshared(pair: AlignedTables, is_ranks: bool) -> tuple[Array, Array]:
     is for the draws, which take ranks as known: ranking anew would shrink small changes, and break the ties of scores.
     The second is for the data, whose ranks are estimates.
     """
-    sums = []
-    if pair.variances is not None:
-        u, w = np.split(_about_mean(_about_mean(pair.variances) ** 2), 2)
-        sums.append([np.sum(u * w, axis=0), np.sum(u * u + w * w, axis=0)])
+    drawn = [] if pair.variances is None else [variance_shares(pair.variances)]
+    added = np.zeros(pair.n_entries)
     if pair.correlations is not None:
         scores, upper = _about_mean(pair.correlations), triangle(pair.d, diagonal=False)
         (first, second), r = np.split(scores, 2), scores.T @ scores / (len(scores) - 1)
-        sums.append([_influence_products(first, second, r)[upper], _influence_products(scores, scores, r)[upper]])
-    shared, total = np.hstack(sums)
-    total[total < 1e-12 * sum(pair.sizes)] = 0.0  # round-off, as for duplicated columns
-    share = np.clip(1 - 2 * shared * reciprocal(total), _LEAST_SHARE, 2.0)
-    return share, share + (np.maximum(added_by_ranking(scores), 0) * reciprocal(total) if is_ranks else 0)
+        total = _influence_products(scores, scores, r)[upper]
+        drawn.append(_share(_influence_products(first, second, r)[upper], total, len(scores)))
+        if is_ranks:
+            added = np.maximum(added_by_ranking(scores), 0) / np.maximum(total, 1e-9)
+    return np.concatenate(drawn), np.concatenate(drawn) + added
+
+
+def variance_shares(table: Array, ratios: Array | float = 1.0) -> Array:
+    """Return the variances' shares, if those of the first occasion are in truth `ratios` times the second's."""
+    u, w = np.split(_about_mean(table) ** 2, 2)
+    of_mean = (u.sum(axis=0) + ratios * w.sum(axis=0)) ** 2 / (2 * len(table))
+    total = np.sum(u * u, axis=0) + ratios**2 * np.sum(w * w, axis=0) - 2 * of_mean
+    return _share(ratios * np.sum(u * w, axis=0) - of_mean, total, len(table))
+
+
+def _share(shared: Array, total: Array, n_rows: int) -> Array:
+    total = np.where(total < 1e-12 * n_rows, 0.0, total)  # round-off, as for duplicated columns
+    return np.clip(1 - 2 * shared * reciprocal(total), _LEAST_SHARE, 2.0)
 
 
 def _about_mean(table: Array) -> Array:

@@ -9,12 +9,11 @@ from covtest.numerics._arrays import Array, triangle
 from covtest.numerics._estimates import Estimates
 from covtest.numerics._limits import check_floats
 from covtest.numerics._moments import Moments
-from covtest.numerics._permutations import Arrangements, Regroupings, Swaps
+from covtest.numerics._permutations import Arrangements, Regroupings
 from covtest.numerics._refusals import Cause
 from covtest.statistics.entrywise._aligned import AlignedTables, about_medians, standardised
 from covtest.statistics.entrywise._jackknife import Estimated
 from covtest.statistics.entrywise._largest_deviation import LargestDeviation
-from covtest.statistics.entrywise._paired import PairedTables, about_near_medians
 
 _VARIANCE_RIDGE = 0.01  # a ratio is not shrunk, so nor must its error be; but a permuted variance must not be 0
 
@@ -34,7 +33,7 @@ class PermutedDeviation(LargestDeviation):
         self, groups: Sequence[Moments], variances: bool, correlations: bool, is_ranks: bool, weights: Array
     ) -> None:
         sizes, sds = tuple(group.n for group in groups), np.array([group.sd for group in groups])
-        spreads = self._on_one_scale(groups) if variances else None
+        spreads = np.concatenate([about_medians([group]) / group.sd for group in groups]) if variances else None
         self.tables = AlignedTables(
             spreads, standardised(groups) if correlations else None, sizes, is_ranks, _VARIANCE_RIDGE
         )
@@ -49,9 +48,6 @@ class PermutedDeviation(LargestDeviation):
     @cached_property
     def arrangements(self) -> Arrangements:  # type: ignore[override]
         return Regroupings(self.sizes)
-
-    def _on_one_scale(self, groups: Sequence[Moments]) -> Array:
-        return np.concatenate([about_medians([group]) / group.sd for group in groups])
 
     def _spread(self) -> tuple[Array, Array]:
         return self._variances, np.sqrt(self.weights**2 @ self._variances)
@@ -75,29 +71,6 @@ class PermutedDeviation(LargestDeviation):
 
     def _block_size(self, scheme: str | None) -> int:
         return max(1, self.tables.draws_at_once // len(self.weights))
-
-
-class PairedDeviation(PermutedDeviation):
-    """The same for occasions, whose rows are the same subjects in one order."""
-
-    @cached_property
-    def arrangements(self) -> Arrangements:  # type: ignore[override]
-        return Swaps(self.sizes[0])
-
-    @cached_property
-    def pairs(self) -> PairedTables:
-        return PairedTables(self.tables, (True, True), [(row.argmax(), row.argmin()) for row in self.weights])
-
-    def _on_one_scale(self, groups: Sequence[Moments]) -> Array:
-        return about_near_medians([Moments(group.centred(None)) for group in groups])
-
-    def _spread(self) -> tuple[Array, Array]:
-        """All occasions get one variance, since any share is possible only between equal ones."""
-        variances, se = super()._spread()
-        return np.broadcast_to(variances.mean(axis=0), variances.shape), se * np.sqrt(self.pairs.shares)
-
-    def _largest_squares(self, permutations: Array) -> Array:
-        return np.max(self.pairs.pair_squares(permutations), axis=(0, 2))
 
 
 def plain_entries(groups: Sequence[Moments], variances: bool, correlations: bool) -> Array:
