@@ -165,18 +165,8 @@ def _simultaneous(family: Family, runner: Runner, alpha: float, n_resamples: int
     resampler = Permutation(n_resamples) if Permutation.needs in statistic.offers else MonteCarlo(n_resamples)
     with with_cures(family.sample):
         verdict = assess(statistic, resampler, runner)
-        bounds = statistic.intervals(_other_draws(verdict, alpha), alpha)
+        bounds = statistic.intervals(verdict.critical(alpha))
     return verdict, [(values * family.to_user_units).ravel() for values in bounds]
-
-
-def _other_draws(verdict: Verdict, alpha: float) -> Array:
-    """Among all arrangements is the data's own, which a p-value from random ones counts by itself."""
-    assert verdict.draws is not None
-    if verdict.seed is not None:
-        return verdict.draws
-    if (count := len(verdict.draws)) * alpha < 1 - 1e-9:
-        raise ValueError(f"These rows have only {count} arrangements, so alpha must be at least 1 / {count}.")
-    return np.sort(verdict.draws)[:-1]
 
 
 def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: float) -> Ellipse:

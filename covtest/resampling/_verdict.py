@@ -1,5 +1,6 @@
 """From a null distribution to p-values."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from covtest._messages import Doubt
 from covtest.numerics._arrays import Array
 from covtest.numerics._laws import Law
+from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Statistic, lower_edge
 
 KEPT_DRAWS = 10**6
@@ -43,6 +45,18 @@ class Verdict:
         return (
             0.0 if self.seed is None else self.statistic._monte_carlo_error(self.pvalue, self.score, self.n_resamples)
         )
+
+    def critical(self, alpha: float) -> float:
+        """Return the largest score whose p-value is above alpha, ties with a draw included."""
+        assert self.draws is not None
+        own = int(self.seed is not None)  # random draws count the data as one more, and all arrangements hold them
+        count = len(self.draws) + own
+        allowed = math.floor(alpha * count + 1e-9)
+        if not allowed and own:
+            raise Refusal(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws.", Cause.FEW_DRAWS)
+        if not allowed:
+            raise ValueError(f"These rows have only {count} arrangements, so alpha must be at least 1 / {count}.")
+        return float(-lower_edge(-np.sort(self.draws)[count - allowed - 1]))
 
     def at_floor(self, pvalues: Array) -> Array:
         """Flag the p-values that no random draw reached."""

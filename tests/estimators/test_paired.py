@@ -39,8 +39,8 @@ def rows(n=20, k=2):
 SETTINGS = {"resampler": ct.Permutation(99), "random_state": 0}
 
 
-def paired(hypothesis="equal", **params):
-    return ct.HomogeneityTest(hypothesis, **SETTINGS | {"paired": True} | params)
+def paired(**params):
+    return ct.HomogeneityTest(**SETTINGS | {"paired": True} | params)
 
 
 def outcome(test):
@@ -177,7 +177,8 @@ def test_the_intervals_of_ratios_cover_under_heavy_tails(ratio):
     """Occasions put on one scale hide their outliers' changes, and half of these intervals would miss."""
     scenario, missed = Scenario((15, 15), [ratio * V, V], errors="lognormal", paired=0.8), []
     for seed in range(150):
-        table = paired("equal-diagonals", **QUICK).fit(np.split(scenario.sample(seed)[0], 2)).contrasts(n_resamples=59)
+        test = paired(hypothesis="equal-diagonals", **QUICK).fit(np.split(scenario.sample(seed)[0], 2))
+        table = test.contrasts(n_resamples=59)
         assert ((table["lower"] > 1) | (table["upper"] < 1)).tolist() == (table["pvalue"] <= 0.05).tolist()
         missed.append(((table["lower"] > ratio) | (table["upper"] < ratio)).any())
     assert np.mean(missed) < 0.14
@@ -196,7 +197,7 @@ def test_the_interval_of_a_ratio_is_pitman_and_morgans_on_normal_data():
     first, second = np.split(Scenario((1500, 1500), [9 * np.eye(1), np.eye(1)], paired=0.9).sample(0)[0], 2)
     r, ratio = np.corrcoef(first[:, 0], second[:, 0])[0, 1], first.var() / second.var()
     k = 1 + 2 * (1 - r**2) * stats.t.ppf(0.975, 1498) ** 2 / 1498
-    table = paired("equal-diagonals").fit([first, second]).contrasts(n_resamples=1999)
+    table = paired(hypothesis="equal-diagonals").fit([first, second]).contrasts(n_resamples=1999)
     reaches = np.log([ratio / table["lower"][0], table["upper"][0] / ratio])
     assert reaches == pytest.approx([np.arccosh(k)] * 2, rel=0.15)
 

@@ -11,7 +11,6 @@ from covtest.numerics._arrays import Array, reciprocal
 from covtest.numerics._estimates import Estimates
 from covtest.numerics._limits import slices
 from covtest.numerics._normals import normals
-from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, block_size
 
 
@@ -92,17 +91,8 @@ class LargestDeviation(Statistic):
         on_r = self.weights @ np.tanh(self.estimates.values) - np.tanh(self.target)
         return np.where(self.estimates.on_fisher_scale, on_r, self.difference)
 
-    @staticmethod
-    def critical(null_draws: Array, alpha: float) -> float:
-        """Return the largest deviation whose p-value is above alpha."""
-        allowed = math.floor(alpha * (len(null_draws) + 1) + 1e-9)
-        if not allowed:
-            raise Refusal(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws.", Cause.FEW_DRAWS)
-        return float(np.sort(null_draws)[-allowed]) * (1 + 1e-9)  # a tie with that draw counts, as in the p-value
-
-    def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
-        """Return estimates and simultaneous bounds, which exclude H0 just when a p-value is at most alpha."""
-        z = self.critical(null_draws, alpha)
+    def intervals(self, z: float) -> tuple[Array, Array, Array]:
+        """Return estimates and simultaneous bounds, which exclude H0 just when a deviation is above `z`."""
         critical = np.full(self.se.shape, z) if self.df is None else -special.stdtrit(self.df, special.ndtr(-z))
         reach = np.array([critical, -critical])
         if self.estimates.skewness is not None:

@@ -26,18 +26,23 @@ class PairedTables:
     ----------
     shares
         For each pair and entry, the variance of the difference over what it would be in independent groups.
+    variances
+        Each pair's table of variances, if those are compared.
     """
 
     def __init__(self, tables: AlignedTables, compared: Sequence[tuple[int, int]] = ()) -> None:
         self.n_occasions, self.n_entries, occasions = len(tables.sizes), tables.n_entries, spans(tables.sizes)
         self.unpermuted = np.arange(2 * tables.sizes[0])[None]
         self.shares, self.observed, self.drawn = list[Array](), list[Array](), list[tuple[AlignedTables, Array]]()
+        self.variances = list[Array]()
         for first, second in compared or combinations(range(self.n_occasions), 2):
             pair = tables.of_two(np.r_[occasions[first], occasions[second]])
             drawn_share, share = _unshared(pair, is_ranks=bool(tables.reranking))
             self.shares.append(share)
             self.observed.append(pair.squares(self.unpermuted)[0] / share)
             self.drawn.append((_widened_pair(pair), drawn_share))
+            if pair.variances is not None:
+                self.variances.append(pair.variances)
 
     def pair_squares(self, orders: Array) -> list[Array]:
         """Return each pair's squared studentised difference in each entry."""
@@ -114,7 +119,8 @@ def _unshared(pair: AlignedTables, is_ranks: bool) -> tuple[Array, Array]:
         drawn.append(_share(_influence_products(first, second, r)[upper], total, len(scores)))
         if is_ranks:
             added = np.maximum(added_by_ranking(scores), 0) / np.maximum(total, 1e-9)
-    return np.concatenate(drawn), np.concatenate(drawn) + added
+    shares = np.concatenate(drawn)
+    return shares, shares + added
 
 
 def variance_shares(table: Array, ratios: Array | float = 1.0) -> Array:

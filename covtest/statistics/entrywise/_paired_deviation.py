@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, spans
+from covtest.numerics._arrays import Array
 from covtest.numerics._moments import Moments
 from covtest.numerics._permutations import Arrangements, Swaps
 from covtest.statistics.entrywise._aligned import AlignedTables
@@ -24,7 +24,6 @@ class PairedDeviation(PermutedDeviation):
         self, groups: Sequence[Moments], variances: bool, correlations: bool, is_ranks: bool, weights: Array
     ) -> None:
         self._located = about_near_medians(groups) if variances else None
-        self._compared = [(row.argmax(), row.argmin()) for row in weights]
         super().__init__(groups, variances, correlations, is_ranks, weights)
         self.pairs.observed = list(self.z**2)  # with no ridge on the variances, so that this draw ties with the data
 
@@ -35,8 +34,9 @@ class PairedDeviation(PermutedDeviation):
     @cached_property
     def pairs(self) -> PairedTables:
         own = self.tables
-        tables = AlignedTables(self._located, own.correlations, own.sizes, bool(own.reranking), own.variance_ridge)
-        return PairedTables(tables, self._compared)
+        is_ranks = bool(own.reranking)
+        tables = AlignedTables(self._located, own.correlations, own.sizes, is_ranks, own.variance_ridge, own.pooled)
+        return PairedTables(tables, [(row.argmax(), row.argmin()) for row in self.weights])
 
     def _spread(self) -> tuple[Array, Array]:
         """All occasions get one variance, since any share is possible only between equal ones."""
@@ -46,20 +46,18 @@ class PairedDeviation(PermutedDeviation):
     def _largest_squares(self, permutations: Array) -> Array:
         return np.max(self.pairs.pair_squares(permutations), axis=(0, 2))
 
-    def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
-        estimate, lower, upper = super().intervals(null_draws, alpha)
-        if self._located is not None:
-            critical, d = self.critical(null_draws, alpha), self.tables.n_variances
-            for row in range(len(self.weights)):
-                lower[row, :d], upper[row, :d] = np.exp(self._log_bounds(self._located, row, critical))
+    def intervals(self, z: float) -> tuple[Array, Array, Array]:
+        estimate, lower, upper = super().intervals(z)
+        d = self.tables.n_variances
+        for row, table in enumerate(self.pairs.variances):
+            lower[row, :d], upper[row, :d] = np.exp(self._log_bounds(table, row, z))
         return estimate, lower, upper
 
-    def _log_bounds(self, located: Array, row: int, critical: float) -> Array:
+    def _log_bounds(self, table: Array, row: int, critical: float) -> Array:
         """Return the outermost log ratios that are not rejected. They leave out 0 just when that is rejected."""
-        d, occasions = self.tables.n_variances, spans(self.sizes)
-        pair = located[np.r_[tuple(occasions[k] for k in self._compared[row])]]
+        d = self.tables.n_variances
         found, reach = self.difference[row, :d], critical * self._unpaired_se[row, :d]
-        is_rejected, shares = self.z[row, :d] > critical, partial(variance_shares, pair / Moments(pair).sd)
+        is_rejected, shares = self.z[row, :d] > critical, partial(variance_shares, table)
         passes_zero = np.array([[-1], [1]]) * found < 0
         near = np.where(passes_zero & ~is_rejected, 0, found)
         far = np.where(passes_zero & is_rejected, 0, found + np.array([[-2], [2]]) * reach)

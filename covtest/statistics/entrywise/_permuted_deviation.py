@@ -52,9 +52,9 @@ class PermutedDeviation(LargestDeviation):
     def _spread(self) -> tuple[Array, Array]:
         return self._variances, np.sqrt(self.weights**2 @ self._variances)
 
-    def intervals(self, null_draws: Array, alpha: float) -> tuple[Array, Array, Array]:
+    def intervals(self, z: float) -> tuple[Array, Array, Array]:
         factors = np.where(self.estimates.on_fisher_scale, self.tables.shrinkage, 1.0)
-        estimate, lower, upper = super().intervals(null_draws, alpha) / factors
+        estimate, lower, upper = super().intervals(z) / factors
         return estimate, lower, upper
 
     def from_permutations(self, permutations: Array) -> Array:
