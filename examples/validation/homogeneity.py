@@ -88,6 +88,14 @@ class Bent(Scenario):
         return X, groups
 
 
+class Binary(Scenario):
+    """Items cut from normal rows, with three answers in ten a one."""
+
+    def sample(self, random_state=None):
+        X, groups = super().sample(random_state)
+        return (X > 0.5).astype(float), groups
+
+
 def homogeneity(draws=199, **params):
     return ct.HomogeneityTest(resampler=ct.Permutation(draws), **params)
 
@@ -154,6 +162,13 @@ def close():
     yield "1000/1000, normal limit", "V-shaped", ranks, Bent((1000, 1000), lambda x: abs(x - 0.6), 0.1)
 
 
+def binary():
+    tests = {matrix: homogeneity(matrix=matrix) for matrix in ["pearson", "spearman"]}
+    for rho in [0.6, 0.2]:
+        scenario = Binary((40, 40), [autoregressive(6, 0.6), autoregressive(6, rho)])
+        yield f"40/40, d=6, AR 0.6 and {rho}", "binary", tests, scenario
+
+
 def entry_errors(differs, X, groups, paired=False, covariates=None):
     test = homogeneity(matrix="pearson", paired=paired, random_state=0)
     table = test.fit(X, groups, covariates=covariates).result_.entries
@@ -210,4 +225,4 @@ def shapes():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in [level, wide, power, close, entries, coverage, shapes]})
+    run_parts(__doc__, {part.__name__: part for part in [level, wide, power, close, binary, entries, coverage, shapes]})
