@@ -45,6 +45,13 @@ def fitted_tests():
     if hasattr(Scenario, "with_gaps"):
         holed = X.mask(np.arange(X.size).reshape(X.shape) % 11 == 0)
         tests["gaps"] = ct.RepeatedMeasures(nan_policy="keep", cov_type="pooled", **seed).fit(holed, groups)
+        few = wine.iloc[40:80, :8].mask(np.arange(320).reshape(40, 8) % 37 == 0)
+        tests["imputed"] = ct.MANCOVA(nan_policy="keep", resampler="asymptotic", **seed).fit(few, groups[40:80])
+        tests["paired"] = ct.HomogeneityTest(paired=True, resampler=ct.Permutation(99), **seed).fit(
+            [X[:30].to_numpy(), X[:30].to_numpy() + X[30:60].to_numpy()]
+        )
+        ranks = ct.HomogeneityTest(matrix="spearman", resampler=ct.Permutation(99), **seed)
+        tests["adjusted"] = ranks.fit(X, groups, covariates=wine[["proline"]])
     return tests
 
 
@@ -65,7 +72,8 @@ def numbers(name, test):
 
 def other_things(tests):
     scenario = Scenario((9, 9), np.eye(2), errors="gamma")
-    return {
+    leaving = scenario.with_gaps(0.1, 0.3, 1) if hasattr(scenario, "with_gaps") else None
+    return ({"leaving": (leaving, leaving.sample(0)[0])} if leaving else {}) | {
         "contrasts": tests["terms"].contrasts(),
         "terms": tests["terms"].terms(),
         "summary": tests["terms"].summary(),

@@ -8,6 +8,7 @@ import sys
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import covtest as ct
@@ -15,7 +16,7 @@ from covtest._storage import _format
 from tests import stored
 from tests.helpers import doubts
 
-RELEASES = {1: "9b5690e", 2: "1e1dcc2"}
+RELEASES = {1: "9b5690e", 2: "1e1dcc2", 3: "fdfba25"}
 
 
 @pytest.mark.parametrize("commit", RELEASES.values())
@@ -29,15 +30,19 @@ def test_pickles_of_a_release(commit, tmp_path):
         [sys.executable, stored.__file__, tmp_path / "old"], env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True
     )
     data = (tmp_path / "old").read_bytes()
-    assert b"_fitted_before_format_3" not in data
     tests, expected, others = pickle.loads(data)
     for name, test in tests.items():
         for copy in (test, pickle.loads(pickle.dumps(test))):
             found = stored.numbers(name, copy)
             assert all(found[key] == pytest.approx(values) for key, values in expected[name].items()), name
-    assert "Hypothesis.ar1() tests" in doubts(tests["ar1"].contrasts)
-    assert "CovCorTest's form" in str(tests["ar1"].summary())
-    assert "homogeneity" not in tests or "Fit it anew." in doubts(tests["homogeneity"].pairwise)
+    if commit != RELEASES[3]:
+        assert "Hypothesis.ar1() tests" in doubts(tests["ar1"].contrasts)
+        assert "CovCorTest's form" in str(tests["ar1"].summary())
+        assert "homogeneity" not in tests or "Fit it anew." in doubts(tests["homogeneity"].pairwise)
+    else:
+        assert "Fit it anew." in doubts(tests["imputed"].means)
+        leaving, drawn = others.pop("leaving")
+        assert np.array_equal(leaving.sample(0)[0], drawn, equal_nan=True)
     scenario, summary = others.pop("scenario"), others.pop("summary")
     assert all(report.as_latex() for report in [summary, *(other.summary() for other in others.values())])
     assert "p-value" in str(others["terms"])

@@ -11,8 +11,10 @@ def as_pandas(value: Any) -> Any:
     """Convert a frame or column of any library. Whatever has no labels comes back as it is."""
     if isinstance(value, np.ndarray):
         return pd.DataFrame(value) if value.dtype.names else value
-    if isinstance(value, pd.DataFrame | pd.Series | list | tuple | dict):
-        return value
+    if isinstance(value, pd.DataFrame):
+        return _without_arrow_dictionaries(value)
+    if isinstance(value, pd.Series | list | tuple | dict):
+        return without_arrow_dictionary(value)
     if _library(value) == "xarray":
         return value.to_pandas()
     found = nw.from_native(value, pass_through=True, allow_series=True)
@@ -23,6 +25,28 @@ def as_pandas(value: Any) -> Any:
     if isinstance(found, nw.DataFrame):
         return pd.DataFrame({name: _column(found[name]) for name in found.columns})
     return value
+
+
+def without_arrow_dictionary(column: Any) -> Any:
+    """Return a Series or Index of Arrow's dictionary type as a categorical, which keeps its order through pandas."""
+    if not _is_arrow_dictionary(getattr(column, "dtype", None)):
+        return column
+    values = column.array.__arrow_array__().to_pandas().array
+    if isinstance(column, pd.Index):
+        return pd.CategoricalIndex(values, name=column.name)
+    return pd.Series(values, column.index, name=column.name)
+
+
+def _without_arrow_dictionaries(frame: pd.DataFrame) -> pd.DataFrame:
+    if positions := [j for j, dtype in enumerate(frame.dtypes) if _is_arrow_dictionary(dtype)]:
+        frame = frame.copy()
+    for j in positions:
+        frame.isetitem(j, without_arrow_dictionary(frame.iloc[:, j]).array)
+    return frame
+
+
+def _is_arrow_dictionary(dtype: object) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered")
 
 
 def labels_rows(value: Any) -> bool:

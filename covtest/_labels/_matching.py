@@ -39,6 +39,22 @@ class Axis:
         return [tuple(label[k] for k in order) for label in self.labels if isinstance(label, tuple)]
 
 
+def with_levels_in_order(index: pd.Index, names: Sequence[Hashable]) -> pd.Index:
+    """Put the levels of a MultiIndex in the order of these names. Levels without names can only go by position."""
+    if not isinstance(index, pd.MultiIndex) or len(names) != index.nlevels or list(index.names) == list(names):
+        return index
+    if Counter(index.names) == Counter(names) and len(set(names)) == len(names):
+        return index.reorder_levels([index.names.index(name) for name in names])
+    if any(
+        name is not None and name != other and name in names for name, other in zip(index.names, names, strict=True)
+    ):
+        raise ValueError(
+            f"The levels of one index are {listing(index.names)}, and those of another are {listing(names)}. Give "
+            "them the same names."
+        )
+    return index
+
+
 def match(
     given: Axis | None,
     wanted: Sequence[Hashable],

@@ -1,5 +1,6 @@
 """The order and spacing of labels that are numbers or dates, or hold numbers as T2 and T10 do."""
 
+import datetime
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -39,16 +40,42 @@ def positions(labels: Sequence[Any]) -> list[float] | None:
         return None
 
 
-def are_evenly_spaced(labels: Sequence[Hashable]) -> bool | None:
-    """Tell whether the labels show even steps, or return None if they show none. A placebo may stand for zero."""
-    places = positions(labels) or embedded_numbers(labels)
-    if places is None:
-        numbered = [label for label in labels if len(_parts(label)) > 1]
-        if len(numbered) < 2:
-            return None
-        numbers = embedded_numbers([str(label).removesuffix("s") for label in numbered])  # 1 week, 2 weeks
-        if numbers is None or numbered not in (list(labels), list(labels[1:])):
-            return len(labels) < 3
-        places = [0.0] * (len(labels) - len(numbered)) + numbers
+def placed(labels: Sequence[Hashable], categories: Sequence[Hashable] = ()) -> list[float] | None:
+    """Return where labels lie: by their values, by the numbers in them, or else among ordered `categories`."""
+    if places := _months(labels) or positions(labels) or embedded_numbers(labels) or _from_zero(labels):
+        return places
+    if set(labels) <= set(categories) and len(_numbered(labels)) < 2:
+        return [float(list(categories).index(label)) for label in labels]
+    return None
+
+
+def _months(labels: Sequence[Any]) -> list[float] | None:
+    """Count calendar months, if all dates fall on one day of theirs or on the last. Their lengths differ."""
+    if not all(isinstance(label, datetime.date) for label in labels):
+        return None
+    months = [float(12 * label.year + label.month) for label in labels]
+    days = ({(label + datetime.timedelta(shift)).day for label in labels} for shift in (0, 1))
+    return months if len(set(months)) == len(labels) and any(len(found) == 1 for found in days) else None
+
+
+def _numbered(labels: Sequence[Hashable]) -> list[Hashable]:
+    return [label for label in labels if len(_parts(label)) > 1]
+
+
+def _from_zero(labels: Sequence[Hashable]) -> list[float] | None:
+    """Read labels such as ``placebo, 1 week, 2 weeks``, of which the first may stand for zero."""
+    numbered = _numbered(labels)
+    if len(numbered) < 2 or numbered not in (list(labels), list(labels[1:])):
+        return None
+    numbers = embedded_numbers([str(label).removesuffix("s") for label in numbered])
+    return numbers and [0.0] * (len(labels) - len(numbered)) + numbers
+
+
+def are_evenly_spaced(labels: Sequence[Hashable], categories: Sequence[Hashable] = ()) -> bool | None:
+    """Tell whether the labels show even steps, or return None if they show none."""
+    if len(labels) < 3:
+        return True
+    if (places := placed(labels, categories)) is None:
+        return None if len(_numbered(labels)) < 2 else False
     steps = np.diff(places)
     return bool(np.allclose(steps, steps[0], rtol=1e-6, atol=0))

@@ -14,6 +14,7 @@ from covtest._labels._labelled import Labelled
 from covtest._labels._matching import Axis
 from covtest._messages import Doubt
 from covtest._storage._format_2 import keep_meaning
+from covtest._storage._format_3 import upgraded
 from covtest.inputs._layout import Within
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Sample
@@ -25,7 +26,7 @@ from covtest.reporting._cells import Block, Compound, Number, PValue
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._sentences import Finding, Wording
 
-FORMAT = 3
+FORMAT = 4
 
 _CLASSES: dict[str, type] = {}
 
@@ -38,7 +39,7 @@ def restore(version: int, name: str, state: Any) -> object:
     if issubclass(kind, str):
         return kind(state) if isinstance(state, str) else kind(*state)
     restored: object = object.__new__(kind)
-    vars(restored).update(state)
+    vars(restored).update(upgraded(name, state) if version <= 3 else state)
     if version == 2:
         keep_meaning(restored)
     return restored

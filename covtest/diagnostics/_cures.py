@@ -30,6 +30,7 @@ _CURES = {
     Cause.LONG_PERMUTATION: "Use resampler='monte-carlo', the normal limit, on up to about 70 variables at a time.",
     Cause.MANY_DRAWS: "Lower n_resamples.",
     Cause.MANY_CONTRASTS: "Compare with a control, or give weights or a trend.",
+    Cause.MANY_POINTS: "Give fewer values in at.",
     Cause.MODEL_MATRIX: "Use a model with fewer terms or levels.",
     Cause.GAPS: "Drop the columns with most gaps, or one of any that are linearly dependent.",
     Cause.FEW_DRAWS: "Raise n_resamples.",

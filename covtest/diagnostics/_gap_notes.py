@@ -24,6 +24,15 @@ def missing_at_random(sample: Groups) -> list[str]:
 
 def gap_notes(problem: ModelProblem) -> list[str]:
     notes = missing_at_random(problem.sample)
+    n, d = problem.sample.values.shape
+    if not (problem.sample.shrinks_to_structure or problem.is_pooled) and d * (d - 1) > n:
+        notes.append(
+            Doubt(
+                "This fit was stored by a release whose imputation was imprecise with so few subjects for so many "
+                "columns. Its numbers are kept. Fit it anew.",
+                "this stored result may be imprecise",
+            )
+        )
     if _is_skewed(problem) and _gaps_depend_on_values(problem):
         notes.append(
             Doubt(

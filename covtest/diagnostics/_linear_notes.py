@@ -12,7 +12,7 @@ from covtest.diagnostics._question_notes import origin_notes, trend_notes
 from covtest.diagnostics._slopes import slope_notes
 from covtest.numerics._arrays import Array, matrix_power, row_dots, scatter
 from covtest.numerics._shapes import pooled_skewness
-from covtest.problems._linear_fit import high_leverage
+from covtest.problems._linear_fit import exact_occasions, high_leverage
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._linear_statistics import TermProblem
 from covtest.resampling._verdict import Verdict
@@ -42,7 +42,7 @@ def linear_notes(term: TermProblem, verdict: Verdict, kind: str) -> list[str]:
             Doubt(high_leverage(term.sample, leverage, _HIGH_LEVERAGE), "an observation has a leverage near 1")
         )
     notes += trend_notes(term.problem, term.question.hypothesis) + origin_notes(term.problem.model)
-    notes += slope_notes(term.problem)
+    notes += slope_notes(term.problem) + _baseline_notes(term.problem)
     if term.sample.has_gaps:
         notes += gap_test_notes(term.problem, kind)
         if term.problem.is_pooled:
@@ -133,7 +133,14 @@ def _combination_notes(term: TermProblem, verdict: Verdict) -> list[str]:
 
 def estimate_notes(problem: ModelProblem, freedom: Array) -> list[str]:
     """Return all that is to be said of means, slopes or contrasts with these degrees of freedom."""
-    return _freedom_notes(problem, freedom) + slope_notes(problem)
+    return _freedom_notes(problem, freedom) + slope_notes(problem) + _baseline_notes(problem)
+
+
+def _baseline_notes(problem: ModelProblem) -> list[str]:
+    if not problem.fit.exact_columns.any():
+        return []
+    text = exact_occasions(problem.sample, problem.within, problem.fit)
+    return [Doubt(text, "an occasion has no residual variance")]
 
 
 def _freedom_notes(problem: ModelProblem, freedom: Array) -> list[str]:

@@ -7,11 +7,12 @@ from covtest._messages import IN_SMALL_GROUPS, Doubt, is_quiet
 from covtest.diagnostics._cures import with_cures
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._schemes import has_scheme
-from covtest.hypotheses._statement import resolution_notes
+from covtest.hypotheses._statement import resolution_notes, spacing_notes
 from covtest.inputs._sample import Sample
 from covtest.numerics._autoregressive import BandRatios
-from covtest.numerics._diagnostics import has_heavy_tails
+from covtest.numerics._diagnostics import has_few_values, has_heavy_tails
 from covtest.numerics._influence import JackknifeInfluence
+from covtest.numerics._nonlinear import UserFunction
 from covtest.numerics._refusals import Cause
 from covtest.problems._matrices import MatrixProblem
 from covtest.resampling._verdict import Verdict
@@ -25,12 +26,15 @@ _FOR_CORRELATIONS, _FOR_TAYLOR, _FOR_ONE_TAYLOR = 100, 30, 25
 _FOR_WALD, _PER_CONSTRAINT = 50, 80  # 30 to 80 rows per constraint still give 10%
 _FOR_COMBINED = 100  # with 15 differences; with 210 it takes 250
 _FOR_OWN_INTERVALS, _FOR_DIFFERENCES = 100, 50  # differences of correlations hold in groups of any size
+_FOR_ITEMS = 30  # binary items get a false flag in a fifth or more of true H0 at 10 rows, and in 4% at 30
 _NEAR_ZERO = 3  # standard errors, within which the ratio to a band mean has no usable variance
 
 
 def matrix_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
     sample, hypothesis = problem.sample, problem.hypothesis
     notes = resolution_notes(hypothesis, sample.variables, sample.order_doubt)
+    notes += spacing_notes(hypothesis, sample.variables, (sample.column_orders or {}).get(0, ()))
+    notes += _curvature_notes(problem, verdict)
     notes += _band_notes(problem) + ratio_notes(hypothesis, sample)
     if isinstance(verdict.statistic, Wald):
         notes += _wald_notes(problem.departure, verdict)
@@ -40,6 +44,30 @@ def matrix_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
     else:
         notes += _covariance_notes(sample, problem.departure, verdict)
     return notes + _wide_notes(hypothesis, sample, verdict)
+
+
+def _curvature_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
+    """Warn where the delta method understates the variance of the user's function."""
+    departure = problem.departure
+    if not isinstance(departure.operator, UserFunction) or verdict.scheme == "jackknife" or is_quiet():
+        return []
+    rows = InfluenceRows(departure)
+    try:
+        exact = sum(np.sum(chunk**2) for group in range(len(rows.groups)) for chunk in rows.jackknife_chunks(group))
+    except ValueError:  # the function is undefined without some row
+        exact = np.inf
+    ratio = exact / sum(np.sum(chunk**2) for group in range(len(rows.groups)) for chunk in rows.chunks(group))
+    # The jackknife overstates a variance by about as much as the delta method understates it.
+    if special.chdtrc(departure.rank, special.chdtri(departure.rank, 0.05) / np.sqrt(ratio)) < 0.1:
+        return []
+    cure = "Use resampler='jackknife', with the ATS." if problem.is_correlation else "contrasts() uses the jackknife."
+    return [
+        Doubt(
+            f"The function is too curved for the delta method in groups of this size: the jackknife gives it "
+            f"{ratio:.2g} times the variance, and the test can reject too often. {cure}",
+            IN_SMALL_GROUPS,
+        )
+    ]
 
 
 def _covariance_notes(sample: Sample, departure: Departure, verdict: Verdict) -> list[str]:
@@ -142,6 +170,21 @@ def coverage_notes(sample: Sample, about_variances: bool, of_each_group: bool = 
         if causes
         else []
     )
+
+
+def item_notes(sample: Sample) -> list[str]:
+    """Warn of items with few values in small groups, whose correlations can reach 1 by chance."""
+    small = [group for group in sample.moments if group.n < _FOR_ITEMS]
+    if not any(np.count_nonzero(has_few_values(group.rows)) > 1 for group in small):
+        return []
+    cure = " To compare groups, HomogeneityTest and its contrasts() allow for that." if len(sample.sizes) > 1 else ""
+    return [
+        Doubt(
+            f"Some columns have at most three values, and a group has under {_FOR_ITEMS} {sample.noun}s. Their "
+            f"correlations can be near 1 by chance, with a jackknife error near 0, and are then flagged falsely.{cure}",
+            "for items with so few values the intervals can cover less often than stated",
+        )
+    ]
 
 
 def ratio_notes(hypothesis: Hypothesis, sample: Sample) -> list[str]:

@@ -31,7 +31,7 @@ def order_notes(problem: ModelProblem, plan: Plan, crossing: Crossing) -> list[s
         return []
     name = crossing[-1][0]
     levels = problem.ordered_factors()[name]
-    if (is_even := are_evenly_spaced(levels)) is False:
+    if (is_even := are_evenly_spaced(levels, problem.sample.order_of(name))) is False:
         return [
             Doubt(
                 f"The trend takes {listing(map(label_text, levels))} as evenly spaced. If not, give scores.",

@@ -52,8 +52,10 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     __metadata_request__fit: ClassVar[dict[str, Any]] = {
         "groups": False,
         "covariates": False,
+        "subjects": False,
         "routed_groups": "groups",
         "routed_covariates": "covariates",
+        "routed_subjects": "subjects",
     }
 
     def __init__(self, test: BaseTest, alpha: float = 0.05, on_reject: str = "warn") -> None:
@@ -66,8 +68,10 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         *,
         groups: Any = None,
         covariates: Any = None,
+        subjects: Any = None,
         routed_groups: Any = None,
         routed_covariates: Any = None,
+        routed_subjects: Any = None,
     ) -> Self:
         """Run the test.
 
@@ -79,10 +83,12 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The groups; `groups` wins.
         covariates : array or frame, optional
             For a test that takes any.
-        routed_groups, routed_covariates : optional
-            Where metadata routing delivers ``groups`` and ``covariates``, which may be meant for a splitter or a
-            later step. The groups count only if `y` holds no classes, and the covariates only for a test of
-            means. After ``set_fit_request(groups=True, covariates=True)`` both always count.
+        subjects : labels, or name(s) of columns of X, optional
+            For a paired test.
+        routed_groups, routed_covariates, routed_subjects : optional
+            Where metadata routing delivers these three, which may be meant for a splitter or a later step. The groups
+            count only if `y` holds no classes, the covariates only for a test of means, and the subjects only for a
+            paired test. After ``set_fit_request(groups=True, covariates=True)`` the first two always count.
 
         Returns
         -------
@@ -96,7 +102,11 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             groups = routed_groups
         if covariates is None and self.test._takes_covariates:
             covariates = routed_covariates
-        extra = {} if covariates is None else {"covariates": covariates}
+        if subjects is None and self.test._is_paired:
+            subjects = routed_subjects
+        extra = {
+            name: value for name, value in [("covariates", covariates), ("subjects", subjects)] if value is not None
+        }
         self.test_ = clone(self.test).fit(X, y, groups=groups, **extra)
         validate_data(self, X, skip_check_array=True)
         self.result_, self.statistic_, self.pvalue_ = (self.test_.result_, self.test_.statistic_, self.test_.pvalue_)

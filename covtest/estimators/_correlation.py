@@ -23,7 +23,8 @@ class CorrelationTest(QuadraticTest):
     statistic : {"ats", "wald"}, default="ats"
         The ANOVA-type statistic, or the Wald statistic, which needs far more rows than constraints.
     fisher_z : bool, default=False
-        Apply Fisher's transformation to both sides of the hypothesis.
+        Apply Fisher's transformation: as published, to both sides of a named hypothesis or a projection; for any other
+        C, to the correlations themselves. Where that would change H0, it is refused.
     small_sample_factor : bool, default=False
         Multiply the observed statistic by (N - 3) / N.
     resampler : Resampler or str, default="auto"

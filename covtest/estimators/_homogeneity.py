@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 from covtest._messages import (
@@ -20,9 +19,10 @@ from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.follow_ups._contrasts import Family, contrast_table
+from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._homogeneity_findings import (
     MATRICES,
+    PARTIAL_RANKS,
     conclusion,
     design_notes,
     effect,
@@ -37,17 +37,18 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._translation import entry_names
-from covtest.inputs._formula import Formula, columns_of, read_formula
+from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._layout import no_within
 from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.problems._linear_model import ModelProblem
-from covtest.problems._residuals import adjusted_sample
+from covtest.problems._residuals import adjusted_sample, partial_rank_sample
 from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
+from covtest.resampling._choice import assess, resolve_resampler
 from covtest.statistics.entrywise._homogeneity import Homogeneity
 from covtest.statistics.entrywise._permuted_deviation import plain_entries
 
@@ -131,9 +132,10 @@ class HomogeneityTest(ResampledTest):
             The groups, or with `paired` the occasions; they win over `y`.
         covariates : array, frame, or name(s) of columns of X, optional
             Compare the matrices of the residuals from common slopes on these. Text, boolean and categorical ones are
-            dummy-coded. With `paired`, they may have one row for each subject.
+            dummy-coded. With `paired`, they may have one row for each subject, with its ID in the index or in
+            a column that is named as in `subjects`.
         subjects : labels, or name(s) of columns of X, optional
-            With `paired`, whose each row is. By default the index says so, and rows without one go by their order.
+            With `paired`, whose each row is. By default the index says so, and rows without one go by position.
 
         Returns
         -------
@@ -162,8 +164,7 @@ class HomogeneityTest(ResampledTest):
         -------
         The fitted test.
         """
-        test, read = cls(**params), read_formula(formula, data)
-        return test._fit_formula(read, partial(test._read, subjects=columns_of(data, subjects, "subjects")))
+        return cls(**params)._fit_formula(read_formula(formula, data, subjects=subjects))
 
     def _adopt(self, formula: Formula) -> None:
         if formula.covariates and not formula.factors:
@@ -192,8 +193,12 @@ class HomogeneityTest(ResampledTest):
     def _fit_residuals(self, model: ModelProblem) -> Self:
         with citing_doubts(model.sample), with_cures(model.sample):
             self._problem(model.sample)  # its refusals are plainer than the model's
-            sample = adjusted_sample(model)
-            notes = [*sample.notes, *unequal_slope_notes(model)]
+            if self._uses_ranks:
+                sample = partial_rank_sample(model.sample)
+                notes = [*sample.notes, PARTIAL_RANKS]
+            else:
+                sample = adjusted_sample(model)
+                notes = [*sample.notes, *unequal_slope_notes(model)]
         return super()._fit(replace(sample, notes=notes))
 
     @property
@@ -208,10 +213,13 @@ class HomogeneityTest(ResampledTest):
         kind = choose("matrix", self.matrix, MATRICES)
         return HomogeneityProblem(resolve_hypothesis(self.hypothesis, len(sample.sizes), True)[0], kind, sample)
 
+    def _resampler(self, problem: HomogeneityProblem) -> Resampler:
+        return resolve_resampler(self.resampler, "monte-carlo" if problem.is_long else "permutation")
+
     def _test(self, sample: Sample) -> HomogeneityResult:
         problem = self._problem(sample)
         statistic = problem.statistic()
-        verdict = self._assess(statistic, auto="monte-carlo" if problem.is_long else "permutation")
+        verdict = assess(statistic, self._resampler(problem), self._runner)
         judged = verdict.statistic
         assert isinstance(judged, Homogeneity)
         assert verdict.entries is not None
@@ -224,7 +232,7 @@ class HomogeneityTest(ResampledTest):
             test="Paired homogeneity test" if sample.is_paired else "Homogeneity test",
             hypothesis=statement(problem),
             paired=sample.is_paired,
-            estimates=group_matrices(sample, problem.kind),
+            estimates=group_matrices(sample, "pearson" if sample.is_ranked else problem.kind),
             effect_size=size,
             effect_size_name=size_name,
             pvalue_variances=parts.get("variances"),
@@ -276,7 +284,7 @@ class HomogeneityTest(ResampledTest):
             Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper``, ``pvalue`` and, with variances,
             ``scale``. An interval excludes 1 for a ratio, or 0 for a difference, just when p is at most `alpha`.
         """
-        return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
+        return self._contrast_table(self._family(control), alpha, n_resamples)
 
     plot_differences = _contrast_methods.plot_differences
 
@@ -284,7 +292,7 @@ class HomogeneityTest(ResampledTest):
         test, sample = self._fitted_rows()
         with with_cures(sample):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
-            statistic = problem.deviations(compared.weights)
+            statistic = problem.deviations(compared.weights, test._resampler(problem).needs == "permutations")
         names = entry_names(problem.pairs, sample.variables, "cor")
         notes = [*design_notes(sample), *shape_notes(problem), *self._stored_notes()]
         return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes, "correlation")

@@ -47,6 +47,8 @@ class Family:
     method: str = ""
     errors: Mapping[str, Array] = field(default_factory=dict)  # more columns: the standard errors and their df
     slopes: Sequence[str] = ()  # the covariates whose slopes are compared, in place of means
+    minus: Sequence[str] = ()  # what is subtracted from each entry, where H0 does not set it to zero
+    averaged: Sequence[str] = ()  # the factors over whose levels the means are averaged
 
     def keys(self) -> dict[str, list[str]]:
         return entry_keys(self.comparisons, self.entries)
@@ -88,11 +90,14 @@ def entry_keys(comparisons: Comparisons, entries: list[str]) -> dict[str, list[s
     return {"comparison": [name for name in names for _ in entries], "entry": entries * len(names)}
 
 
-def contrast_table(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> ContrastTable:
-    """Return each contrast with an interval and a p-value that hold for all at once."""
-    verdict, bounds = _simultaneous(family, runner, alpha, n_resamples)
+def contrast_table(
+    family: Family, runner: Runner, alpha: float, n_resamples: int | None, of_fit: int | None
+) -> ContrastTable:
+    """Return each contrast with a simultaneous interval and p-value. `of_fit` is the fit's own `n_resamples`."""
+    verdict, bounds = _simultaneous(family, runner, alpha, n_resamples, of_fit)
     values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, verdict.pvalues], strict=True))
-    how = f"Intervals and p-values hold for all rows at once ({family.method}{verdict.method}, seed {verdict.seed})."
+    seed = "" if verdict.seed is None else f", seed {verdict.seed}"
+    how = f"Intervals and p-values hold for all rows at once ({family.method}{verdict.method}{seed})."
     title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
     return tabulated(family, title, values, how, alpha, _SIMULTANEOUS, verdict.at_floor(verdict.pvalues))
 
@@ -111,12 +116,15 @@ def tabulated(
     count, (axes, divisors) = len(family.comparisons.names), family.plot_scales()
     if np.any(are_ratios := family.statistic.estimates.on_log_scale):
         columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), count)
+    if family.minus:
+        columns["minus"] = list(family.minus) * count
     warn_of_doubts(family.notes)
     table = ContrastTable(title, columns, [how, *sample_notes(family.sample), *family.notes])
     table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
     text = _sentence(family, list(columns), alpha, correction)
     return table._shown(
-        _display(family, correction, at_floor), wording=wording(family.sample, text, alpha, family.slopes)
+        _display(family, correction, at_floor),
+        wording=wording(family.sample, text, alpha, family.slopes, family.averaged),
     )
 
 
@@ -127,6 +135,10 @@ def _display(family: Family, correction: str, at_floor: Array | None) -> Display
     if family.kind == "mean":
         shown |= unnamed_outcome("entry", family.entries)
     display = comparison_display(family.sample, family.comparisons, at_floor, family.kind).with_columns(shown)
+    if family.minus:
+        rows = zip(family.entries, family.minus, strict=True)
+        names = [entry if minus == "0" else f"{entry} minus {minus}" for entry, minus in rows]
+        return replace(display.with_columns({"minus": HIDDEN}), texts={"entry": names * len(family.comparisons.names)})
     if not np.any(are_ratios := family.statistic.estimates.on_log_scale):
         return display
     both = zip(family.ratio_names(), family.comparisons.names, strict=True)
@@ -159,14 +171,21 @@ def comparison_display(sample: Sample, compared: Comparisons, at_floor: Array | 
     return Display(columns, at_floor=at_floor)
 
 
-def _simultaneous(family: Family, runner: Runner, alpha: float, n_resamples: int | None) -> tuple[Verdict, list[Array]]:
-    check_probability("alpha", alpha)
-    statistic = family.statistic
-    resampler = Permutation(n_resamples) if Permutation.needs in statistic.offers else MonteCarlo(n_resamples)
+def _simultaneous(
+    family: Family, runner: Runner, alpha: float, n_resamples: int | None, of_fit: int | None
+) -> tuple[Verdict, list[Array]]:
+    """Use the exact distribution unless resamples are asked for. The fit's number of them must suffice for alpha."""
+    statistic, alpha = family.statistic, check_probability("alpha", alpha)
     with with_cures(family.sample):
-        verdict = assess(statistic, resampler, runner)
-        bounds = statistic.intervals(verdict.critical(alpha))
-    return verdict, [(values * family.to_user_units).ravel() for values in bounds]
+        if n_resamples is None and (exact := statistic.exact()):
+            verdict = Verdict(statistic, statistic.observed, exact.sf(statistic.z.ravel()), None, exact.name)
+            critical = exact.isf(alpha)
+        else:
+            count = of_fit if n_resamples is None and of_fit and (of_fit + 1) * alpha >= 1 else n_resamples
+            resampler = Permutation(count) if Permutation.needs in statistic.offers else MonteCarlo(count)
+            verdict = assess(statistic, resampler, runner)
+            critical = verdict.critical(alpha)
+    return verdict, [(values * family.to_user_units).ravel() for values in statistic.intervals(critical)]
 
 
 def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: float) -> Ellipse:
@@ -184,9 +203,9 @@ def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: floa
     return Ellipse(names, center, np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha)
 
 
-def difference_plot(family: Family, runner: Runner, alpha: float, ax: "Axes | None") -> "Axes":
+def difference_plot(family: Family, runner: Runner, alpha: float, of_fit: int | None, ax: "Axes | None") -> "Axes":
     """Draw the contrasts as matrices, with a star on each significant entry."""
-    verdict, (estimates, _, _) = _simultaneous(family, runner, alpha, None)
+    verdict, (estimates, _, _) = _simultaneous(family, runner, alpha, None, of_fit)
     if family.pairs is None:
         raise ValueError("The rows of this hypothesis are not entries of a matrix. Use contrasts().plot().")
     names, d, (axes, divisors) = family.comparisons.names, family.sample.d, family.plot_scales()

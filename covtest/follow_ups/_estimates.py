@@ -36,6 +36,8 @@ _STEPS = 25  # along a fitted line
 
 def means_table(problem: ModelProblem, names: Sequence[str], points: Sequence[Point], alpha: float) -> ResultTable:
     """Return the mean, or the slope, of each cell of these factors at each point."""
+    size = _cell_weights(problem, names, points[0])[2].size if len(points) > 1 else 0
+    check_floats(2 * len(points) * size, "The table of means", Cause.MANY_POINTS)
     shown, levels, weights = zip(*(_cell_weights(problem, names, point) for point in points), strict=True)
     kind, outcomes = "slope" if points[0].slopes else "mean", problem.within.outcomes
     columns, notes = _intervals(problem, Combinations(problem.fit, np.concatenate(weights)), outcomes, alpha, kind)
@@ -46,12 +48,25 @@ def means_table(problem: ModelProblem, names: Sequence[str], points: Sequence[Po
         del columns["pvalue"]
     what = f"Slopes on {listing(points[0].slopes, quote=False)}" if kind == "slope" else problem.means.capitalize()
     warn_of_doubts(notes := notes + range_notes(problem, points))
-    notes += sample_notes(problem.sample)
+    averaged = problem.averaged_factors(shown[0])
+    notes += reference_notes(problem, averaged, points[0]) + sample_notes(problem.sample)
     table = ResultTable(f"{what} with {100 * (1 - alpha):g}% intervals", labels | columns, notes)
     hidden, point = unnamed_outcome("outcome", outcomes), points[0]
     text = _sentence([*labels, *columns], [*shown[0], *point.at], point, alpha, is_named=not hidden)
-    said = wording(problem.sample, text, alpha, [*point.slopes, *point.at])
+    said = wording(problem.sample, text, alpha, [*point.slopes, *point.at], averaged)
     return table._shown(Display(dict.fromkeys(labels, LABEL) | hidden), wording=said)
+
+
+def reference_notes(problem: ModelProblem, averaged: Sequence[str], point: Point) -> list[str]:
+    """Say which factors the estimates average over, and where the covariates stand that `at` leaves out."""
+    notes = [f"Averaged over the levels of {in_prose(averaged)}, with equal weights."] if averaged else []
+    names = [name for name in problem.model.covariates if name not in (*point.at, *point.slopes)]
+    categorical = [name for name in names if name in (problem.sample.covariate_levels or {})]
+    if means := [f"{name} = {problem.model.covariates[name].mean[0]:.4g}" for name in names if name not in categorical]:
+        notes.append(f"Covariates are at their means: {listing(means, quote=False, most=20)}.")
+    if categorical:
+        notes.append(f"The levels of {in_prose(categorical)} weigh by their numbers of {problem.sample.noun}s.")
+    return notes
 
 
 def _sentence(columns: list[str], keys: list[str], point: Point, alpha: float, is_named: bool) -> str:

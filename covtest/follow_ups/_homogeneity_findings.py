@@ -24,6 +24,7 @@ from covtest.reporting._table import ResultTable
 from covtest.statistics.entrywise._homogeneity import Homogeneity
 
 MATRICES = {"covariance": "covariance", "pearson": "Pearson correlation", "spearman": "Spearman correlation"}
+PARTIAL_RANKS = "These are partial Spearman correlations: all columns were ranked within each group, and then adjusted."
 
 _ByLabel = dict[Hashable, float] | None
 
@@ -37,6 +38,7 @@ def statement(problem: HomogeneityProblem) -> str:
 
 def design_notes(sample: Sample) -> list[str]:
     notes = [f"The occasions are paired, with {sample.sizes[0]:,} subjects."] if sample.is_paired else []
+    notes += map(str, sample.matching_notes)
     return notes + ([f"The estimates are adjusted for {in_prose(sample.adjusted_for)}."] if sample.adjusted_for else [])
 
 

@@ -9,13 +9,15 @@ from covtest._messages import column_text
 from covtest.diagnostics._linear_notes import estimate_notes, interval_notes
 from covtest.diagnostics._question_notes import order_notes, range_notes
 from covtest.follow_ups._contrasts import Family, tabulated
-from covtest.follow_ups._estimates import t_intervals
+from covtest.follow_ups._estimates import reference_notes, t_intervals
 from covtest.follow_ups._pairs import adjusted_pvalues, adjustment_name
 from covtest.hypotheses._comparisons import Comparisons, Crossing, Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations
 from covtest.numerics._arrays import Array
 from covtest.numerics._estimates import Estimates
+from covtest.numerics._limits import check_floats
+from covtest.numerics._refusals import Cause
 from covtest.problems._grid import Point
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import trend_plan
@@ -34,9 +36,19 @@ def means_family(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan, poin
     default = _differing(problem, points[0].slopes) or problem.default_crossings(hypothesis)
     crossings = plan.crossings(default, problem.factors)
     notes = order_notes(problem, plan, crossings[0]) + plan.unused(crossings, problem.factors)
-    found = [_at(problem.comparisons(plan, default, point), point) for point in points]
+    first = problem.comparisons(plan, default, points[0])
+    if len(points) > 1:
+        size = len(first.names) * (4 * first.weights.shape[1] + 64 * len(problem.within.outcomes))
+        check_floats(len(points) * size, f"{len(points) * len(first.names):,} contrasts", Cause.MANY_POINTS)
+    found = [_at(first, points[0]), *(_at(problem.comparisons(plan, default, point), point) for point in points[1:])]
     compared = Comparisons([name for one in found for name in one.names], np.vstack([one.weights for one in found]))
-    return _family(problem, compared, notes + range_notes(problem, points), slopes=points[0].slopes)
+    by = plan.within_levels_of(problem.factors)
+    each = [problem.averaged_factors([*by, *(name for part in crossing for name in part)]) for crossing in crossings]
+    averaged = [name for name in problem.factors if any(name in names for names in each)]
+    if len(crossings) > 1 and averaged:
+        averaged = ["the other factors"]
+    notes += reference_notes(problem, averaged, points[0]) + range_notes(problem, points)
+    return replace(_family(problem, compared, notes, slopes=points[0].slopes), averaged=averaged)
 
 
 def _of_equations(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan, points: Sequence[Point]) -> Family:
@@ -104,7 +116,7 @@ def t_table(family: Family, alpha: float, method: str) -> ContrastTable:
         "estimate": estimates,
         **t_intervals(estimates, family.errors["standard_error"], family.errors["df"], alpha),
     }
-    values["pvalue"] = adjusted_pvalues(values["pvalue"], method)
+    values["pvalue"] = adjusted_pvalues(values["pvalue"], method, alpha)
     adjusted = "are not adjusted" if method == "none" else f"are adjusted for all rows ({method})"
     how = f"Each interval holds on its own, not for all at once ({family.method}t). The p-values {adjusted}."
     return tabulated(

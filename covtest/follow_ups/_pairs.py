@@ -10,7 +10,7 @@ from statsmodels.stats.multitest import multipletests, multitest_alias, multites
 from covtest._messages import Doubt, choose, doubts_among, dropped_note, label_text, warn_of_doubts
 from covtest.diagnostics._cures import with_cures
 from covtest.diagnostics._gap_notes import missing_at_random
-from covtest.follow_ups._rows import result_display, result_row, row_doubts
+from covtest.follow_ups._rows import described, result_display, result_row, row_doubts
 from covtest.hypotheses._comparisons import group_pairs
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -57,8 +57,10 @@ def adjusted_table(
     own = {f"{label_text(a)} - {label_text(b)}": [n for n in r.notes if n not in sample.notes] for a, b, r in pairs}
     coarse = _resolution_notes(found[0], len(rows), method)
     warn_of_doubts(doubts := row_doubts(own) + coarse)
+    how = described("Method", {pair: result._method for pair, result in zip(own, found, strict=False)})
+    level = ", which holds only at the 5% level" if multitest_alias.get(method, "").startswith("fdr_ts") else ""
     remarks = [
-        f"H0 for each pair: {_of_both(found[0].hypothesis)}. Method: {found[0]._method}. Adjustment: {method}.",
+        f"H0 for each pair: {_of_both(found[0].hypothesis)}. {how} Adjustment: {method}{level}.",
         f"Effect size: {found[0].effect_size_name}.",
         *dropped_note(sample.n_dropped, sample.noun),
         *missing_at_random(sample),
@@ -103,8 +105,9 @@ def adjustment(adjust: str | None, *others: str) -> str:
     return choose("adjust", "none" if adjust is None else adjust, [*others, *_ADJUSTMENTS])
 
 
-def adjusted_pvalues(pvalues: Array, method: str) -> Array:
-    return pvalues if method == "none" else multipletests(pvalues, method=method)[1]
+def adjusted_pvalues(pvalues: Array, method: str, alpha: float = 0.05) -> Array:
+    """Adjust p-values for their number. Those of the two-stage methods hold only at this `alpha`."""
+    return pvalues if method == "none" else multipletests(pvalues, alpha, method)[1]
 
 
 def _require_pairs(sample: Groups) -> None:

@@ -1,8 +1,8 @@
 """How the rows of tables of estimates read as sentences."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
-from covtest._messages import adjusted_clause, doubts_among, dropped_note
+from covtest._messages import adjusted_clause, doubts_among, dropped_note, in_prose
 from covtest.inputs._sample import Sample
 from covtest.reporting._sentences import Wording, sample_words, verbatim
 
@@ -17,9 +17,13 @@ def interval_words(slot: Callable[[Hashable], str], estimate: str, alpha: float,
     return f"was {slot(estimate)}, {kind} {100 * (1 - alpha):g}% CI [{slot('lower')}, {slot('upper')}]"
 
 
-def wording(sample: Sample, template: str, alpha: float = 0.05, estimated: Collection[str] = ()) -> Wording:
+def wording(
+    sample: Sample, template: str, alpha: float = 0.05, estimated: Collection[str] = (), averaged: Sequence[str] = ()
+) -> Wording:
     """Add what the estimates rest on. They are not adjusted for the covariates whose slopes are `estimated`."""
     adjusted = adjusted_clause([name for name in sample.covariate_terms if name not in estimated])
+    if averaged:
+        adjusted += f"{' and' if adjusted else ','} averaged over {in_prose(averaged)}"
     setting = f"on paired occasions{adjusted}" if sample.is_paired else adjusted.removeprefix(", ")
     n = sample.sizes[0] if sample.is_paired else sum(sample.sizes)
     return Wording(setting, f"{template} ({verbatim(sample_words(n, sample.n_dropped, sample.noun))})", alpha)

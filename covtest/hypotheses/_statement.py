@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 import numpy as np
 
 from covtest._labels._labelled import Labelled
+from covtest._labels._order import are_evenly_spaced
 from covtest._messages import Doubt, label_text, listing
 from covtest.hypotheses._blocks import Blocks, block_positions
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -68,6 +69,21 @@ def depends_on_order(hypothesis: Hypothesis, variables: Sequence[Hashable]) -> b
         return hypothesis._arguments[0].names is None
     by_position = any(variable not in variables for block in _blocks(hypothesis) for variable in block)
     return by_position or hypothesis.name == "nonlinear" or any(m.names is None for m in _matrices(hypothesis))
+
+
+def spacing_notes(hypothesis: Hypothesis, variables: Sequence[Hashable], categories: Sequence[Hashable]) -> list[str]:
+    """Warn where H0 gives each band one value, and the labels show that a band holds different lags."""
+    if hypothesis.name not in _BY_BANDS - {"banded"} or are_evenly_spaced(variables, categories) is not False:
+        return []
+    return [
+        Doubt(
+            f"H0 takes {_names(variables, range(len(variables)))} as evenly spaced, and their labels say otherwise. "
+            "Test evenly spaced columns alone. Or let CovarianceTest or CorrelationTest ask for equal entries at equal "
+            "lags: with lags = abs(np.subtract.outer(times, times)), that is "
+            "Hypothesis.linear_structure([lags == lag for lag in np.unique(lags)]).",
+            "unevenly spaced occasions were taken as evenly spaced",
+        )
+    ]
 
 
 def resolution_notes(hypothesis: Hypothesis, variables: Sequence[Hashable], order_doubt: str) -> list[str]:

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from covtest._labels._labelled import Labelled, read_labelled
+from covtest._labels._matching import Axis
 from covtest._messages import label_text
 from covtest.hypotheses._design import Factors, group_mix, solve_constraints
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -192,16 +193,22 @@ def _band_ratios(ties: Ties, layout: Layout) -> _Within:
     return operator, largest, lambda: _names(ties, layout) + ratios
 
 
-def _theta_labels(layout: Layout) -> list[Hashable]:
+def _theta_labels(layout: Layout, mirrored: bool = False) -> list[Hashable]:
     """Label the columns of C: by entry, and for several groups by group and entry."""
-    names = entry_names(triangle(layout.d, layout.diagonal), layout.variables, "cov" if layout.diagonal else "cor")
+    j, k = triangle(layout.d, layout.diagonal)
+    names = entry_names((k, j) if mirrored else (j, k), layout.variables, "cov" if layout.diagonal else "cor")
     return list(product(layout.labels, names)) if layout.n_groups > 1 else list(names)
 
 
 def _by_entries(matrix: Labelled, layout: Layout, what: str) -> Array:
     if matrix.names is None:
         return matrix.array
-    return matrix.by_columns(_theta_labels(layout), what, "the entries of the matrices", partial=True).array
+    labels = _theta_labels(layout)
+    if unknown := set(matrix.names) - set(labels):  # cor(y, x) is cor(x, y)
+        mirrored = dict(zip(_theta_labels(layout, mirrored=True), labels, strict=True))
+        names = tuple(mirrored.get(name, name) if name in unknown else name for name in matrix.names)
+        matrix = replace(matrix, columns=Axis(names))
+    return matrix.by_columns(labels, what, "the entries of the matrices", partial=True).array
 
 
 def _equations(hypothesis: Hypothesis, layout: Layout) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from covtest._labels._matching import has_names
+from covtest._messages import Doubt, column_text, listing
 from covtest.inputs._factors import Factor, read_factor
 from covtest.inputs._numbers import column_numbers
 from covtest.inputs._spreadsheets import looks_numeric
@@ -30,6 +31,22 @@ class Covariate:
         if isinstance(self.content, Factor):
             return self.content.notes
         return [straight_line_note(self.name)] if _looks_like_codes(self.content) else []
+
+    def singleton_notes(self, rows: Array, subjects: Array, noun: str) -> list[str]:
+        """Warn of levels that hold one subject each, as stray labels do. `subjects` numbers whose the `rows` are."""
+        if not isinstance(self.content, Factor):
+            return []
+        factor = self.content.take(rows)
+        counts = pd.Series(subjects).groupby(factor.codes).nunique()
+        if not (lone := [factor.levels[code] for code in np.flatnonzero(counts == 1)]):
+            return []
+        return [
+            Doubt(
+                f"Level {listing(lone)} of the covariate {self.name!r} has one {noun}, which its own coefficient then "
+                "fits. Correct the label if it is a stray one; otherwise merge the level with another, or drop it.",
+                f"a level of {column_text(self.name)} has one {noun} only",
+            )
+        ]
 
     def columns(self, rows: Array) -> list[tuple[Hashable, Array]]:
         """Return the named columns for the rows that are kept; the first level is the reference."""

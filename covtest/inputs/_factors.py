@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covtest._labels._frames import without_arrow_dictionary
 from covtest._labels._matching import has_names
 from covtest._labels._order import embedded_numbers, natural_order
 from covtest._messages import Doubt, column_text, label_text, listing
@@ -28,13 +29,17 @@ class Factor:
     codes: Array
     levels: list[Hashable]
     is_ordered: bool = False  # whether the data fix the order of the levels, as numbers and categoricals do
-    is_ordinal: bool = False  # whether they are an ordered categorical
+    categories: tuple[Hashable, ...] = ()  # those of an ordered categorical, with any that no row has
 
     def take(self, rows: Array) -> "Factor":
         """Keep some rows, none of them missing, and only the levels that they use."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.levels)) > 0
         return replace(self, codes=(np.cumsum(used) - 1)[codes], levels=[self.levels[i] for i in np.flatnonzero(used)])
+
+    def labels(self) -> list[Hashable]:
+        """Return each row's label, or None."""
+        return [self.levels[code] if code >= 0 else None for code in self.codes.tolist()]
 
     def in_natural_order(self) -> "Factor":
         """Sort text by the numbers in it, unless the order is fixed. Labels such as T2 and T10 then fix it."""
@@ -71,11 +76,13 @@ def read_factor(column: Any, name: str) -> Factor:
     if isinstance(column, np.ndarray) and column.dtype.kind in "biu":
         levels, codes = np.unique(column, return_inverse=True)
         return Factor(name, codes, levels.tolist(), is_ordered=True)
+    column = without_arrow_dictionary(column)
     codes, uniques = pd.factorize(column, sort=True)
     found = [_plain(level) for level in uniques]
     is_blank = [isinstance(level, str) and not level.strip() for level in found]
     codes = np.where(np.append(is_blank, True).astype(bool)[codes], -1, codes)
-    return Factor(name, codes, found, _fixes_order(column.dtype, found), bool(getattr(column.dtype, "ordered", False)))
+    categories = tuple(map(_plain, column.dtype.categories)) if getattr(column.dtype, "ordered", False) else ()
+    return Factor(name, codes, found, _fixes_order(column.dtype, found), categories)
 
 
 def _fixes_order(dtype: Any, levels: list[Hashable]) -> bool:
@@ -87,7 +94,7 @@ def _fixes_order(dtype: Any, levels: list[Hashable]) -> bool:
 
 def categorical_orders(columns: pd.Index) -> dict[int, Sequence[Hashable]]:
     """Return the order of each level of the columns that is a categorical with one."""
-    levels = [columns.get_level_values(k) for k in range(columns.nlevels)]
+    levels = [without_arrow_dictionary(columns.get_level_values(k)) for k in range(columns.nlevels)]
     orders = {k: level.categories.tolist() for k, level in enumerate(levels) if isinstance(level, pd.CategoricalIndex)}
     return {k: order for k, order in orders.items() if _fixes_order(levels[k].dtype, order)}
 
@@ -157,3 +164,11 @@ def joined_keys(keys: list[Factor]) -> Factor:
     found = np.transpose(np.unravel_index(flat, shape))
     levels: list[Hashable] = [tuple(key.levels[code] for key, code in zip(keys, row, strict=True)) for row in found]
     return Factor(", ".join(key.name for key in keys), codes.ravel(), levels)
+
+
+def crossed(keys: list[Factor]) -> Factor:
+    """Return the combinations of the keys, which are missing where any key is."""
+    known = np.all([key.codes >= 0 for key in keys], axis=0)
+    joined, codes = joined_keys([key.take(known) for key in keys]), np.full(len(known), -1)
+    codes[known] = joined.codes
+    return replace(joined, codes=codes)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,6 +15,8 @@ from covtest.inputs._table import as_data, column_names
 
 _QUOTED = re.compile(r"\bC\(\s*(?:`(?P<quoted>[^`]*)`|(?P<bare>[^\W\d][\w.]*))\s*\)|`(?P<plain>[^`]*)`")
 _NAME = re.compile(r"[^\W\d][\w.]*")
+_OUTSIDE_BACKQUOTES = r"(?=(?:[^`]*`[^`]*`)*[^`]*$)"
+_DOT = re.compile(rf"(?<![\w.])\.(?![\w.]){_OUTSIDE_BACKQUOTES}")
 _POWER_OF_NAME = re.compile(rf"{_NAME.pattern}\s*(\*\*|\^)\s*\w*")
 
 
@@ -28,18 +30,25 @@ class Column:
 
 @dataclass(frozen=True)
 class Formula:
-    """A formula read against its data. `terms` and `design` are its right side, as names and as text."""
+    """A formula read against its data. `terms` and `design` are its right side, as names and as text.
+
+    `arguments` are those that came beside it, with names of columns replaced by the columns.
+    """
 
     frame: pd.DataFrame
     factors: list[str]
     covariates: list[str]
     terms: list[tuple[str, ...]]
     design: str
+    arguments: dict[str, Any]
 
 
-def read_formula(formula: str, data: Any) -> Formula:
-    """Find the columns that a formula uses, and tell its factors from its covariates."""
-    table = as_data(data, "data", allow_1d=True)
+def read_formula(formula: str, data: Any, **arguments: Any) -> Formula:
+    """Find the columns that a formula and the `arguments` beside it use, and tell its factors from its covariates."""
+    table = as_data(data, "data", allow_1d=True)  # only once, since a lazy frame may order its rows anew each time
+    named = {role: names for role, value in arguments.items() if (names := column_names(value, table)) is not None}
+    arguments |= {role: table.take(table.find(names, role)) for role, names in named.items()}
+    formula = _with_other_columns(formula, [name for name in table.names if all(name not in n for n in named.values())])
     outcomes, terms = parse_formula(formula)
     columns = _distinct(terms)
     names = [*outcomes, *(column.name for column in columns)]
@@ -47,15 +56,24 @@ def read_formula(formula: str, data: Any) -> Formula:
     factors = [column.name for column in columns if column.as_factor or is_categorical(frame[column.name])]
     covariates = [column.name for column in columns if column.name not in factors]
     refuse_squares(formula, covariates)
-    design = re.split(r"~(?=(?:[^`]*`[^`]*`)*[^`]*$)", formula)[-1].strip()
-    return Formula(frame[outcomes + factors + covariates], factors, covariates, _names(terms), design)
+    design = _split(formula)[1].strip()
+    return Formula(frame[outcomes + factors + covariates], factors, covariates, _names(terms), design, arguments)
 
 
-def columns_of(data: Any, value: Any, role: str) -> Any:
-    """Return the columns of the data that an argument beside a formula names. Anything else comes back as it is."""
-    table = as_data(data, "data", allow_1d=True)
-    names = column_names(value, table)
-    return value if names is None else table.take(table.find(names, role))
+def _with_other_columns(formula: str, columns: Sequence[Hashable]) -> str:
+    """Write out a dot on the right side, which stands for all the columns that are no outcomes."""
+    if not isinstance(formula, str) or not _DOT.search(formula):
+        return formula
+    left, right = _split(formula)
+    outcomes = parse_formula(f"{left} ~ 1")[0]
+    others = [name if _NAME.fullmatch(name) else f"`{name}`" for name in map(str, columns) if name not in outcomes]
+    written = f"({' + '.join(others) or 1})"
+    return f"{left}~{_DOT.sub(lambda _: written, right)}"
+
+
+def _split(formula: str) -> tuple[str, str]:
+    parts = re.split(f"~{_OUTSIDE_BACKQUOTES}", formula)
+    return "~".join(parts[:-1]), parts[-1]
 
 
 def read_design(design: str, factors: Collection[str], covariates: Collection[str]) -> list[tuple[str, ...]]:
@@ -116,6 +134,8 @@ def _sides(hidden: str, formula: str) -> tuple[list[list[str]], list[list[str]],
     import formulaic  # slow to import, and needed here alone
     from formulaic.errors import FormulaicError
 
+    if _DOT.search(hidden):
+        raise ValueError(f"A dot stands for other columns only after the ~ in from_formula. Name them in {formula!r}.")
     try:
         parsed: Any = formulaic.Formula(hidden, _ordering="none")
     except (FormulaicError, SyntaxError) as error:

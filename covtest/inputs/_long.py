@@ -69,7 +69,7 @@ def read_long(
     firsts = np.flatnonzero(~pd.Index(cells).duplicated())
     _check_roles(subjects.take(firsts), [key.take(firsts) for key in within], variables.take(firsts), trials.policy)
     outcomes, notes = with_ordinal_codes(outcomes) if ordinal else (outcomes, [])
-    numbers, of_trials = trials.combined(to_numbers(outcomes), cells)
+    numbers, of_trials = trials.combined(to_numbers(outcomes), outcomes.names, cells)
     wide = np.full((len(subjects.levels), len(outcomes.names), len(variables.levels)), np.nan)
     wide[subjects.codes[firsts], :, variables.codes[firsts]] = numbers
     values = pd.DataFrame(wide.reshape(len(wide), -1), pd.Index(subjects.levels), _header(outcomes, within, variables))
@@ -87,7 +87,9 @@ def _header(outcomes: Table, within: list[Factor], variables: Factor) -> pd.Inde
     cells = [cell if isinstance(cell, tuple) and len(within) > 1 else (cell,) for cell in variables.levels]
     parts = zip(within, zip(*cells * len(outcomes.names), strict=True), strict=True)
     levels = [
-        pd.CategoricalIndex(pd.Series(part), pd.Index(key.levels, tupleize_cols=False), True, name=key.name)
+        pd.CategoricalIndex(
+            pd.Series(part), pd.Index(list(key.categories or key.levels), tupleize_cols=False), True, name=key.name
+        )
         for key, part in parts
     ]
     if len(outcomes.names) > 1:
@@ -149,9 +151,9 @@ def _check_roles(subjects: Factor, within: list[Factor], variables: Factor, poli
     for key in within:
         if len(key.levels) > 1 and (pd.Series(key.codes).groupby(subjects.codes).nunique() == 1).all():
             raise ValueError(f"Each subject has one level of {key.name!r}. Move it from variable= to groups=.")
-    if policy == "keep":
-        return
     counts = np.bincount(variables.codes)
+    if policy == "keep" and np.median(counts) > 2:  # or else the levels are each subject's own, as time stamps are
+        return
     rarest = listing(
         (f"{variables.levels[k]!r} ({counts[k]})" for k in np.argsort(counts, kind="stable")), quote=False, most=4
     )

@@ -19,6 +19,11 @@ from covtest.numerics._arrays import Array, to_correlation
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
 
+_DIAGONAL = (
+    "A diagonal other than 1 is read as variances, and the rest as covariances. If the rest are correlations, put ones "
+    "on the diagonal, and for covariances multiply by np.outer(sd, sd)."
+)
+
 
 @dataclass(frozen=True)
 class Summaries(Groups):
@@ -65,7 +70,13 @@ def read_matrices(matrices: Any, sizes: Any) -> Summaries:
     first, noise = next(iter(tables.values())).data, np.zeros((len(labels), len(variables)))
     levels = list(first.columns.names) if isinstance(first, pd.DataFrame) else []
     arrays = np.array([_matrix(t, variables, levels, f"The matrix of group {label!r}") for label, t in tables.items()])
-    return Summaries(variables, labels, read_sizes(sizes, labels), arrays, noise, column_levels=levels)
+    notes = [_DIAGONAL] if any(map(_may_hold_correlations, arrays)) else []
+    return Summaries(variables, labels, read_sizes(sizes, labels), arrays, noise, column_levels=levels, notes=notes)
+
+
+def _may_hold_correlations(matrix: Array) -> bool:
+    """Tell whether a matrix could be a published table of correlations, with something else on its diagonal."""
+    return not np.allclose(np.diag(matrix), 1) and np.abs(np.triu(matrix, 1)).max() <= 1 < len(matrix)
 
 
 def _named_by_rows(table: Table) -> Table:
@@ -105,9 +116,10 @@ def _matrix(table: Table, variables: list[Hashable], levels: list[Hashable], wha
 
 def _check_matrix(matrix: Array, what: str) -> None:
     if (np.diag(matrix) <= 0).any():
-        raise ValueError(f"{what} must have a positive diagonal.")
+        raise ValueError(f"{what} must have a positive diagonal: variances, or ones beside correlations.")
     correlation = to_correlation(matrix)
     if not np.allclose(correlation, correlation.T, atol=1e-8):
         raise ValueError(f"{what} must be symmetric, with both triangles filled in.")
     if np.linalg.eigvalsh(correlation)[0] < -1e-8:
-        raise ValueError(f"{what} has a negative eigenvalue, which no data can give. Check for typing errors.")
+        hint = f" {_DIAGONAL}" if _may_hold_correlations(matrix) else ""
+        raise ValueError(f"{what} has a negative eigenvalue, which no data can give. Check for typing errors.{hint}")

@@ -99,13 +99,27 @@ def check_magnitudes(values: Array, names: list[Hashable]) -> None:
 
 
 def check_not_a_matrix(values: Array, what: str) -> None:
-    """Refuse a covariance or correlation matrix where rows are expected."""
+    """Refuse a covariance, correlation or network matrix, or a triangle of one, where rows are expected."""
     n, d = values.shape
-    if n != d or d < 2 or not (np.diag(values) > 0).all():
-        return
-    scale = np.sqrt(np.diag(values))
-    if (np.abs(values - values.T) <= 1e-6 * np.outer(scale, scale)).all():
+    if n == d > 1 and (shape := _matrix_shape(values)):
         raise ValueError(
             f"{what} looks like a covariance or correlation matrix, not like rows of observations: it is "
-            f"{d} x {d} and symmetric. {FROM_MATRICES}"
+            f"{d} x {d} and {shape}. {FROM_MATRICES}"
         )
+
+
+def _matrix_shape(square: Array) -> str:
+    """Say what marks a square table as a matrix, if anything does."""
+    diagonal, pairs = np.diag(square), np.triu_indices(len(square), 1)
+    upper, lower = (np.nan_to_num(side[pairs], posinf=0, neginf=0) for side in (square, square.T))
+    both = np.r_[upper, lower]
+    has_fractions = bool(np.any(both % 1))
+    # A few small counts can be symmetric or triangular by chance.
+    is_telling = np.count_nonzero(both) >= len(square) and (has_fractions or len(square) >= 6)
+    if np.allclose(upper, lower, rtol=1e-6, atol=1e-12 * np.abs(both).max()) and (is_telling or (diagonal > 0).all()):
+        return "symmetric"
+    if is_telling and not (upper.any() and lower.any()):
+        return "triangular"
+    if has_fractions and (diagonal == 1).all() and np.abs(both).max() <= 1:
+        return "has ones on its diagonal"
+    return ""

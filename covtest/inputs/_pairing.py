@@ -1,99 +1,18 @@
-"""Which rows of several occasions belong to one subject."""
+"""The subjects' rows, side by side on several occasions."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from covtest._messages import Doubt, column_text, label_text, listing
-from covtest.inputs._factors import Factor, joined_keys, read_factor
-from covtest.inputs._table import Table
+from covtest._messages import Doubt, label_text, listing
+from covtest.inputs._factors import Factor, crossed
 from covtest.numerics._arrays import Array, spans
-
-
-def read_subjects(X: Table, ids: Table | None, factors: list[Factor]) -> Factor:
-    """Number the subjects by their `ids`, or else by the index. Without labels they go by their turn in each occasion.
-
-    Such a count is marked as `is_ordered`, and labels never are.
-    """
-    if not factors:
-        raise ValueError("paired=True compares occasions. Pass one table for each, or a column of them as groups.")
-    occasions = _crossed(factors)
-    if ids is not None:
-        keys = [read_factor(ids.column(j), column_text(name)) for j, name in enumerate(ids.names)]
-    elif X.index is None or _is_a_count_in_each(X.index, occasions):
-        return _by_turn(occasions)
-    else:
-        keys = _index_keys(X.index, occasions)
-    return replace(_crossed(keys), is_ordered=False)
-
-
-def _crossed(keys: list[Factor]) -> Factor:
-    """Return the combinations of the keys, which are missing where any key is."""
-    known = np.all([key.codes >= 0 for key in keys], axis=0)
-    joined, codes = joined_keys([key.take(known) for key in keys]), np.full(len(known), -1)
-    codes[known] = joined.codes
-    return replace(joined, codes=codes)
-
-
-def _turns(occasions: Factor) -> Array:
-    return pd.Series(occasions.codes).groupby(occasions.codes).cumcount().to_numpy()
-
-
-def _is_a_count_in_each(index: pd.Index, occasions: Factor) -> bool:
-    return index.name is None and index.dtype.kind in "iu" and np.array_equal(index, _turns(occasions))
-
-
-def _by_turn(occasions: Factor) -> Factor:
-    counts = np.bincount(occasions.codes + 1)
-    if counts[0] or len(set(counts[1:])) > 1:
-        found = [f"{label_text(level)!r} has {n}" for level, n in zip(occasions.levels, counts[1:], strict=True)]
-        found += [f"{counts[0]} have no occasion"] if counts[0] else []
-        raise ValueError(
-            f"The occasions have different numbers of rows ({listing(found, quote=False)}), and the rows have no "
-            "labels to match them by. Make the subjects' IDs the index, or pass them as subjects=."
-        )
-    return Factor("row", _turns(occasions), list(range(counts[1])), is_ordered=True)
-
-
-def _index_keys(index: pd.Index, occasions: Factor) -> list[Factor]:
-    """Return the levels of the index, except those that name the occasion."""
-    keys = [read_factor(index.get_level_values(k), str(name or "index")) for k, name in enumerate(index.names)]
-    return [key for key in keys if pd.Series(key.codes).groupby(occasions.codes).nunique().max() > 1] or keys
-
-
-def check_one_order(tables: Mapping[Hashable, Table]) -> None:
-    """Refuse to match by position what has labels that say otherwise."""
-    indexes = [table.index for table in tables.values() if table.index is not None]
-    if len(indexes) < len(tables) and not all(index.equals(indexes[0]) for index in indexes):
-        raise ValueError("Some occasions have no index, and those of the others differ. Give all the subjects' IDs.")
-
-
-def for_each_row(covariates: Table, subjects: Factor, X: Table) -> Table:
-    """Repeat covariates that have a row for each subject."""
-    index, count = covariates.index, len(subjects.levels)
-    if index is not None and not (subjects.is_ordered and X.index is None):
-        places = index.get_indexer(pd.Index(subjects.levels)) if index.is_unique else np.full(count, -1)
-        if lacking := [level for level, place in zip(subjects.levels, places, strict=True) if place < 0]:
-            raise ValueError(
-                f"The covariates have {len(covariates)} rows and X has {len(X)}, so they are matched to the subjects "
-                f"by their index. It must hold each subject once, and does not for {listing(lacking, most=5)}."
-            )
-    elif len(covariates) == count and np.array_equal(subjects.codes, np.resize(subjects.codes[:count], len(X))):
-        places = np.argsort(subjects.codes[:count])
-    else:
-        raise ValueError(
-            f"X has {len(X)} rows of {count} subjects, but covariates has {len(covariates)} without labels. Give a row "
-            "for each row of X, or a frame with the subjects' IDs as its index."
-        )
-    return Table(pd.DataFrame(covariates.data).iloc[places[subjects.codes]], covariates.names)
 
 
 def places_by_occasion(subjects: Factor, factors: list[Factor]) -> Array:
     """Return the row of each subject on each occasion, or -1."""
-    occasions = _crossed(factors)
+    occasions = crossed(factors)
     rows = np.flatnonzero((subjects.codes >= 0) & (occasions.codes >= 0))
     places = np.full((len(subjects.levels), len(occasions.levels)), -1)
     places[subjects.codes[rows], occasions.codes[rows]] = rows

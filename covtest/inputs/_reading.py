@@ -12,22 +12,20 @@ from covtest._labels._frames import split_groups
 from covtest._labels._order import embedded_numbers
 from covtest._messages import column_text, counted, listing
 from covtest.inputs._covariates import Covariate, read_covariates
-from covtest.inputs._factors import TWO_SAMPLES, Factor, categorical_orders, cross, read_factors
+from covtest.inputs._factors import TWO_SAMPLES, Factor, categorical_orders, cross, crossed, read_factors
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows, read_policy, unlike_notes
 from covtest.inputs._numbers import FROM_MATRICES, check_magnitudes, check_not_a_matrix, to_numbers, with_ordinal_codes
 from covtest.inputs._pairing import (
-    check_one_order,
-    for_each_row,
     places_by_occasion,
-    read_subjects,
     shared_label_notes,
     whole_subjects,
 )
 from covtest.inputs._sample import Sample
 from covtest.inputs._stacking import per_group_tables, stack, stacked_factors
-from covtest.inputs._suspects import missing_code_notes, suspect_notes
+from covtest.inputs._subjects import Subjects, for_each_row, read_subjects
+from covtest.inputs._suspects import covariate_notes, suspect_notes
 from covtest.inputs._table import Table, aligned, as_data, as_table, column_names
-from covtest.numerics._arrays import Array, spans
+from covtest.numerics._arrays import Array
 
 
 class _Roles(NamedTuple):
@@ -37,8 +35,9 @@ class _Roles(NamedTuple):
     variables: Table
     factors: list[Factor]
     covariates: list[Covariate]
-    subjects: Factor | None
+    subjects: Subjects | None
     noun: str
+    notes: list[str]
 
 
 def read_sample(
@@ -63,14 +62,22 @@ def read_sample(
     policy, roles = read_policy(nan_policy, gaps), _roles(X, groups, covariates, paired, subjects, noun)
     table, notes = with_ordinal_codes(roles.variables) if ordinal else (roles.variables, [])
     values = to_numbers(table)
-    check_not_a_matrix(values, "X")
-    keys = roles.factors if roles.subjects is None else [*roles.factors, roles.subjects]
+    _check_no_matrices(values, roles.factors)
+    keys = roles.factors if roles.subjects is None else [*roles.factors, roles.subjects.ids]
     incomplete = incomplete_rows(values, table, keys, roles.covariates, policy, gaps, "row" if paired else noun)
     if roles.subjects is not None:
-        return _paired_sample(roles, roles.subjects, values, incomplete, policy, notes)
+        return _paired_sample(roles, roles.subjects.ids, values, incomplete, policy, notes)
     notes += unlike_notes(values, table.names, roles.factors, incomplete, gaps, noun) if policy == "omit" else []
     dropped = dropped_by_group(roles.factors, incomplete)
     return _sorted_sample(roles, values, np.flatnonzero(~incomplete), complete, dropped, notes)
+
+
+def _check_no_matrices(values: Array, factors: list[Factor]) -> None:
+    check_not_a_matrix(values, "X")
+    if factors:
+        cells = crossed(factors)
+        for code in np.flatnonzero(np.bincount(cells.codes + 1)[1:] == values.shape[1]):
+            check_not_a_matrix(values[cells.codes == code], f"Group {cells.levels[code]!r}")
 
 
 def _paired_sample(
@@ -98,16 +105,19 @@ def _sorted_sample(
         [f.take(kept) for f in roles.factors],
     )
     codes, labels = cross(factors, len(kept), complete)
-    rows, sizes = kept[np.argsort(codes, kind="stable")], tuple(np.bincount(codes).tolist())
+    order = np.argsort(codes, kind="stable")
+    rows, sizes = kept[order], tuple(np.bincount(codes).tolist())
 
     values = values[rows]
     check_magnitudes(values, table.names)
-    for label, span in zip(labels, spans(sizes), strict=True):
-        check_not_a_matrix(values[span], f"Group {label!r}")
+    if len(rows) < len(whole):  # empty rows may have hidden a matrix
+        _check_no_matrices(values, [factor.take(order) for factor in factors])
     covariate_values, covariate_names, sources = _covariate_columns(extras, rows)
     notes = notes + suspect_notes(values, table.names, rows, sizes)
-    notes += missing_code_notes(covariate_values, covariate_names)
-    notes += [note for factor in factors for note in factor.notes] + [note for extra in extras for note in extra.notes]
+    notes += covariate_notes(covariate_values, covariate_names, sizes)
+    notes += [note for factor in factors for note in factor.notes]
+    subjects = rows if roles.subjects is None else roles.subjects.ids.codes[rows]
+    notes += [note for extra in extras for note in extra.notes + extra.singleton_notes(rows, subjects, roles.noun)]
     notes += shared_label_notes(whole.index, rows, sizes) if roles.subjects is None else []
     return Sample(
         table.names,
@@ -122,13 +132,15 @@ def _sorted_sample(
         {column_text(one.name): one.content.take(rows).levels for one in extras if isinstance(one.content, Factor)},
         factors={factor.name: factor.levels for factor in factors},
         dropped=dropped,
-        notes=notes + dropped_notes(dropped, labels, factors, complete, roles.noun),
+        notes=roles.notes + notes + dropped_notes(dropped, labels, factors, complete, roles.noun),
         noun=roles.noun,
-        ordinal=[factor.name for factor in factors if factor.is_ordinal],
+        ordinal=[factor.name for factor in factors if factor.categories],
+        factor_orders={factor.name: factor.categories for factor in factors},
         unordered=[factor.name for factor in factors if not factor.is_ordered],
         column_levels=list(table.data.columns.names) if isinstance(table.data, pd.DataFrame) else (),
         column_orders=categorical_orders(table.data.columns) if isinstance(table.data, pd.DataFrame) else None,
         order_doubt=_order_doubt(table),
+        matching_notes=tuple(roles.notes),
     )
 
 
@@ -143,17 +155,29 @@ def _roles(X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any, no
         whole, factors, used = stack(tables), stacked_factors(tables, X), []
         covariates = _stacked_like(covariates, tables)
     ids, of_ids = _companion(whole, subjects, "subjects")
-    if paired and tables is not None and ids is None:
-        check_one_order(tables)
-    who = read_subjects(whole, ids, factors) if paired else None
+    who = read_subjects(whole, ids, factors, (tables or {}).values()) if paired else None
     # The order of stacked rows is ours, so the user cannot be asked to have covariates in it.
-    extras, named = _companion(whole, covariates, "covariates", tables is not None, who)
+    extras, named, notes = _covariates(whole, covariates, tables is not None, who)
     if both := [whole.names[j] for j in named if j in used]:
         raise ValueError(f"Column {listing(both)} cannot be both a factor and a covariate.")
+    if not used and any(extra.name == "group" for extra in extras):  # the name that unnamed groups were given
+        factors = [replace(factor, name="sample") if factor.name == "group" else factor for factor in factors]
     variables = _without(whole, {*used, *named, *of_ids})
-    return _Roles(
-        whole, variables, factors, [] if extras is None else read_covariates(extras), who, "subject" if paired else noun
-    )
+    if who is None:
+        return _Roles(whole, variables, factors, extras, None, noun, notes)
+    return _Roles(whole, variables, factors, extras, who, "subject", [*who.notes, *notes])
+
+
+def _covariates(
+    whole: Table, value: Any, may_reorder: bool, subjects: Subjects | None
+) -> tuple[list[Covariate], list[int], list[str]]:
+    """Return the covariates, the columns of X that they name, and notes on how they were matched to its rows."""
+    if subjects is None or value is None or column_names(value, whole) is not None:
+        table, named = _companion(whole, value, "covariates", may_reorder)
+        return [] if table is None else read_covariates(table), named, []
+    given = value if isinstance(value, Table) else as_table(value, "covariates", allow_1d=True)
+    table, notes = for_each_row(given, subjects, whole, may_reorder)
+    return read_covariates(table), [], notes
 
 
 def _stacked_like(covariates: Any, tables: Mapping[Hashable, Table]) -> Any:
@@ -179,9 +203,7 @@ def _table_and_factors(X: Any, groups: Any) -> tuple[Table, list[Factor], list[i
     return replace(table, index=labels.index if table.index is None else table.index), read_factors(labels), used
 
 
-def _companion(
-    table: Table, value: Any, role: str, may_reorder: bool = False, subjects: Factor | None = None
-) -> tuple[Table | None, list[int]]:
+def _companion(table: Table, value: Any, role: str, may_reorder: bool = False) -> tuple[Table | None, list[int]]:
     """Return groups, subjects or covariates as a table, and the columns of X that they name."""
     if value is None:
         return None, []
@@ -191,8 +213,6 @@ def _companion(
     companion = value if isinstance(value, Table) else as_table(value, role, allow_1d=True)
     if role == "groups" and _is_second_sample(table, companion):
         raise ValueError(f"The second argument has the columns of X, where group labels are expected. {TWO_SAMPLES}")
-    if subjects is not None and len(companion) != len(table):
-        return for_each_row(companion, subjects, table), []
     return aligned(table, companion, role, may_reorder), []
 
 

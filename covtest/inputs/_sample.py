@@ -27,8 +27,11 @@ class Groups:
     column_levels: Sequence[Hashable] = field(default=(), kw_only=True)  # the names of a MultiIndex's levels
     # For each of those levels that is an ordered categorical, by its place, the order.
     column_orders: Mapping[int, Sequence[Hashable]] | None = field(default=None, kw_only=True)
+    # The categories of each factor that is an ordered categorical, with those that have no rows.
+    factor_orders: Mapping[str, Sequence[Hashable]] | None = field(default=None, kw_only=True)
     is_from_long: bool = field(default=False, kw_only=True)  # every level with a name is then a factor
     is_paired: bool = field(default=False, kw_only=True)  # each group then has the same subjects, in one order
+    matching_notes: Sequence[str] = field(default=(), kw_only=True)  # what was matched by position; tables repeat them
     adjusted_for: tuple[str, ...] = field(default=(), kw_only=True)  # the covariates that are already taken out
     noun: str = field(default="row", kw_only=True)  # what a report calls one of the rows
     outcome: Hashable = field(default=None, kw_only=True)  # the name of long data's one column of values
@@ -57,6 +60,13 @@ class Groups:
     @property
     def n_dropped(self) -> int:
         return sum(self.dropped.values())
+
+    def order_of(self, factor: str) -> Sequence[Hashable]:
+        """Return all categories of a factor between or within subjects, if it is an ordered categorical."""
+        if factor in self.factors:
+            return (self.factor_orders or {}).get(factor, ())
+        place = list(self.column_levels).index(factor) if factor in self.column_levels else 0
+        return (self.column_orders or {}).get(place, ())
 
     def feature_names(self) -> Array | None:
         """Return `input_names` if scikit-learn would count them as names."""
@@ -126,6 +136,12 @@ class Sample(Groups):
         For each column of `covariates`, the covariate that it codes.
     covariate_levels
         The levels of the categorical covariates; the first has no column.
+    is_ranked
+        Whether the values are residuals of ranks, whose Pearson correlations are the partial Spearman correlations.
+    is_pair_of_incomplete
+        Whether these are two groups of a sample with missing values. They keep its method, even if they have none.
+    shrinks_to_structure
+        Whether imputation shrinks its covariance matrix to a structure. Fits stored in format 3 or earlier do not.
     """
 
     values: Array
@@ -135,6 +151,9 @@ class Sample(Groups):
     columns_in: list[Hashable]
     covariate_sources: Sequence[str] = ()
     covariate_levels: Mapping[str, Sequence[Hashable]] | None = None
+    is_ranked: bool = False
+    is_pair_of_incomplete: bool = False
+    shrinks_to_structure: bool = True
 
     @property
     def predictors(self) -> list[str]:
@@ -146,7 +165,7 @@ class Sample(Groups):
 
     @cached_property
     def has_gaps(self) -> bool:
-        return bool(np.isnan(self.values).any())
+        return self.is_pair_of_incomplete or bool(np.isnan(self.values).any())
 
     @property
     def input_names(self) -> list[Hashable]:
@@ -159,7 +178,7 @@ class Sample(Groups):
     def pair(self, first: int, second: int) -> Self:
         parts = spans(self.sizes)
         rows = np.r_[parts[first], parts[second]]
-        pair = super().pair(first, second)
+        pair = replace(super().pair(first, second), is_pair_of_incomplete=self.has_gaps)
         return replace(pair, values=self.values[rows], row_names=self.row_names[rows], covariates=self.covariates[rows])
 
     def allows(self, rows: int, constant_columns: bool) -> bool:

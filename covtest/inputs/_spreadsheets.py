@@ -13,6 +13,8 @@ _THOUSANDS = re.compile(r"[-+]?\d{1,3}([\s',]\d{3})+(\.\d+)?")
 
 def check_layout(frame: pd.DataFrame) -> None:
     """Refuse a frame whose header shows that the file was split wrongly."""
+    if frame.columns.empty and frame.index.name is not None:  # index_col took the only column
+        frame = frame.reset_index()
     names = [name for name in frame.columns if isinstance(name, str)]
     if len(names) != frame.shape[1] or not names or frame.empty:
         return

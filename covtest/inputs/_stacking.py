@@ -9,8 +9,8 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from scipy import sparse
 
-from covtest._labels._frames import as_pandas
-from covtest._labels._matching import Axis, match
+from covtest._labels._frames import as_pandas, without_arrow_dictionary
+from covtest._labels._matching import Axis, match, with_levels_in_order
 from covtest._messages import listing
 from covtest.inputs._factors import Factor, read_factor, read_factors
 from covtest.inputs._table import Table, as_data, as_table
@@ -23,7 +23,7 @@ def per_group_tables(X: Any) -> dict[Hashable, Table] | None:
     if type(X).__name__.endswith("GroupBy"):
         raise TypeError("Only a groupby of pandas can be read. Pass the frame, and the name of its column of groups.")
     if isinstance(X, Mapping) and not sparse.issparse(X) and as_pandas(X) is X:  # sparse and xarray have mappings
-        if not X or any(np.ndim(as_pandas(table)) < 2 for table in X.values()):
+        if not X or any(not _is_nested(table) and np.ndim(as_pandas(table)) < 2 for table in X.values()):
             raise ValueError("A dict passed as X must hold one 2-D table per group. For columns, use a DataFrame.")
         return {label: as_data(table, f"Group {label!r}") for label, table in X.items()}
     if isinstance(X, list | tuple) and X and (len(getattr(as_pandas(X[0]), "shape", ())) == 2 or _is_nested(X[0])):
@@ -89,7 +89,11 @@ def stack(tables: Mapping[Hashable, Table]) -> Table:
     frame = pd.concat([pd.DataFrame(part.data).set_axis(range(len(names)), axis=1) for part in parts])
     if frames := [part.data for part in parts if isinstance(part.data, pd.DataFrame)]:
         frame.columns = frames[0].columns
-    return Table(frame, names, frame.index if all(part.index is not None for part in parts) else None)
+    indexes = [part.index for part in parts if part.index is not None]
+    if len(indexes) < len(parts):
+        return Table(frame, names)
+    frame.index = indexes[0].append([with_levels_in_order(index, indexes[0].names) for index in indexes[1:]])
+    return Table(frame, names, frame.index)
 
 
 def stacked_factors(tables: Mapping[Hashable, Table], X: Any) -> list[Factor]:
@@ -101,5 +105,5 @@ def stacked_factors(tables: Mapping[Hashable, Table], X: Any) -> list[Factor]:
     if keys.nlevels > 1:
         return read_factors(as_table(keys[keys.get_indexer(list(tables))[codes]], "groups"))
     name = "group" if keys.name is None else str(keys.name)
-    factor = read_factor(pd.Series(list(tables), dtype=keys.dtype).take(codes), name)
+    factor = read_factor(pd.Series(list(tables), dtype=without_arrow_dictionary(keys).dtype).take(codes), name)
     return [factor if factor.is_ordered else Factor(name, codes, list(tables))]

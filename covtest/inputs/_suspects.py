@@ -44,7 +44,22 @@ def suspect_notes(values: Array, names: list[Hashable], rows: Array, sizes: Sequ
     return notes + missing_code_notes(values, names)
 
 
-def _identifiers(values: Array, names: list[Hashable], rows: Array, sizes: Sequence[int]) -> list[Hashable]:
+def covariate_notes(values: Array, names: list[Hashable], sizes: Sequence[int]) -> list[str]:
+    """Warn of IDs and of codes for missing values among numeric covariates. One that counts the rows may be a time."""
+    notes: list[str] = []
+    if ids := _identifiers(values, names, None, sizes):
+        notes.append(
+            Doubt(
+                f"Column {listing(ids)} looks like a leftover index or an ID, yet it is fitted as a covariate. Drop "
+                "it, or make it the index.",
+                "a column that looks like an ID was fitted as a covariate",
+            )
+        )
+    return notes + missing_code_notes(values, names, may_be_levels=True)
+
+
+def _identifiers(values: Array, names: list[Hashable], rows: Array | None, sizes: Sequence[int]) -> list[Hashable]:
+    """Find the columns that are named like IDs and, if the `rows` are given, those that count them."""
     found = {
         j for j, n in enumerate(names) if isinstance(n, str) and (UNNAMED.fullmatch(n) or _INDEX_NAMES.fullmatch(n))
     }
@@ -58,7 +73,7 @@ def _identifiers(values: Array, names: list[Hashable], rows: Array, sizes: Seque
             continue
         if _is_named_like_an_id(names[j]):
             found.add(j)
-        elif _counts_rows(column, rows, sizes):
+        elif rows is not None and _counts_rows(column, rows, sizes):
             counted.add(j)
     if len(counted) <= max(2, len(names) // 2) and len(counted) < len(names):  # or else the data are ranks
         found |= counted
@@ -94,11 +109,14 @@ def _constant_within_groups(values: Array, sizes: Sequence[int]) -> list[int]:
     return [j for j in candidates if not any(np.ptp(values[part, j]) for part in parts)]
 
 
-def missing_code_notes(values: Array, names: list[Hashable]) -> list[str]:
-    """Warn of values such as -999 or 99 that lie far outside the rest of their column."""
+def missing_code_notes(values: Array, names: list[Hashable], may_be_levels: bool = False) -> list[str]:
+    """Warn of values such as -999 or 99 that lie far outside the rest of their column.
+
+    A covariate's few values `may_be_levels` of a design, such as doses, and any of those can lie apart.
+    """
     ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
     candidates = np.flatnonzero((ends[..., None] == _CODES).any(axis=(0, 2))).tolist()
-    found = {j: codes for j in candidates if (codes := _missing_codes(values[:, j]))}
+    found = {j: codes for j in candidates if (codes := _missing_codes(values[:, j], may_be_levels))}
     if not found:
         return []
     shown = ", ".join(f"{code:.10g}" for code in sorted(set().union(*found.values())))
@@ -112,13 +130,22 @@ def missing_code_notes(values: Array, names: list[Hashable]) -> list[str]:
     ]
 
 
-def _missing_codes(column: Array) -> list[float]:
+def _missing_codes(column: Array, may_be_levels: bool) -> list[float]:
     found, column = [], column[~np.isnan(column)]
     for code, count in zip(*np.unique(column[np.isin(column, _CODES)], return_counts=True), strict=True):
         rest = column[~np.isin(column, _LONG_CODES if abs(code) > 9 else _CODES)]
+        if may_be_levels and _is_a_level(code, count, rest):
+            continue
         if len(rest) >= 5 and np.ptp(rest) and _stands_apart(code, count, rest):
             found.append(float(code))
     return found
+
+
+def _is_a_level(code: float, count: int, rest: Array) -> bool:
+    """Tell whether a value is one of a few, about as common as the others, and within ten times their size."""
+    others = np.unique(rest)
+    is_near = -7 < code <= 10 * np.abs(others).max(initial=0)
+    return bool(0 < len(others) < 8 and is_near and count >= max(0.5 / len(others), 0.14) * len(rest))
 
 
 def _stands_apart(code: float, count: int, rest: Array) -> bool:

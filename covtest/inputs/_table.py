@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from covtest._labels._frames import as_pandas, labels_rows
+from covtest._labels._matching import with_levels_in_order
 from covtest._messages import listing, suggestion
 from covtest.inputs._spreadsheets import check_layout
 from covtest.numerics._arrays import Array
@@ -74,6 +75,12 @@ def as_table(value: Any, what: str, allow_1d: bool = False) -> Table:
     array = _as_array(value, what)
     if array.ndim == 1 and allow_1d:
         array = array[:, None]
+    if array.ndim == 3:
+        raise ValueError(
+            f"{what} is a stack of {len(array)} matrices, of shape {array.shape}, where a table with a row per "
+            "observation is expected. If each is one group's rows, pass list(array). If each is one subject's matrix, "
+            "make a row of its entries, and compare their means with MANCOVA."
+        )
     if array.ndim != 2:
         raise ValueError(
             f"{what} must be a table with a row per observation; got {array.ndim} dimension(s), shape "
@@ -95,7 +102,7 @@ def _as_array(value: Any, what: str) -> Array:
 
 
 def _from_frame(frame: pd.DataFrame, index: pd.Index | None) -> Table:
-    return Table(frame, frame.columns.tolist(), index)
+    return Table(as_pandas(frame), frame.columns.tolist(), index)
 
 
 def as_data(value: Any, what: str, allow_1d: bool = False) -> Table:
@@ -126,15 +133,19 @@ def aligned(table: Table, other: Table, what: str, may_reorder: bool = False) ->
         if len(other) == len(table.names):
             message += " Its transpose would fit: rows must be observations, so pass X.T."
         raise ValueError(message)
-    if table.index is None or other.index is None or table.index.equals(other.index):
+    if table.index is None or other.index is None:
         return other
-    same_labels = table.index.is_unique and other.index.is_unique and set(table.index) == set(other.index)
+    index = with_levels_in_order(other.index, table.index.names)
+    if table.index.equals(index):
+        return other
+    same_labels = table.index.is_unique and index.is_unique and set(table.index) == set(index)
     if same_labels and may_reorder:
-        return Table(pd.DataFrame(other.data).iloc[other.index.get_indexer(table.index)], other.names, table.index)
+        return Table(pd.DataFrame(other.data).iloc[index.get_indexer(table.index)], other.names, table.index)
     message = (
         f"The indexes of X and {what} differ, so their rows may not belong together. If both list the same subjects "
         f"in the same order, pass {what}.to_numpy()."
     )
     if same_labels:
-        message += f" If instead the indexes identify the subjects, pass {what}.loc[X.index]."
+        reordered = "" if index is other.index else ".reorder_levels(X.index.names)"
+        message += f" If instead the indexes identify the subjects, pass {what}{reordered}.loc[X.index]."
     raise ValueError(message)

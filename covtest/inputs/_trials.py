@@ -1,5 +1,6 @@
 """Several rows of long data for one subject and variable, made into one."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covtest._messages import choose
+from covtest.inputs._suspects import missing_code_notes
 from covtest.numerics._arrays import Array
 
 _NAMED = ("mean", "median")
@@ -19,8 +21,8 @@ class Trials:
     aggregate: Any
     policy: str
 
-    def combined(self, values: Array, cells: Array) -> tuple[Array, list[str]]:
-        """Return a row for each of the `cells`, in order of first appearance, and a note that says what it is."""
+    def combined(self, values: Array, names: list[Hashable], cells: Array) -> tuple[Array, list[str]]:
+        """Return a row for each of the `cells`, in order of first appearance, and notes on what went into it."""
         if (how := self.aggregate) is None:
             return values, []
         name = "aggregate" if callable(how) else choose("aggregate", how, _NAMED)
@@ -32,7 +34,8 @@ class Trials:
         counts = by_cell.size()
         rows = f"{counts.min()} to {counts.max()}" if counts.min() < counts.max() else str(counts.max())
         lost = f", less {count:,} missing value(s) in all" if (count := int(is_missing.to_numpy().sum())) else ""
-        return found.to_numpy(float), [f"Each value is the {name} of {rows} row(s){lost}."]
+        note = f"Each value is the {name} of {rows} row(s){lost}."
+        return found.to_numpy(float), [note, *missing_code_notes(values, names)]
 
 
 def _one_number(function: Any, trials: pd.Series) -> float:

@@ -31,7 +31,10 @@ def read_within(within: object, data: Groups) -> Within:
         found = plain_layout({name: data.d if v is None else v for name, v in given.items()}, data)
     for name, values in found.factors.items():
         if len(values) < 2:
-            raise ValueError(f"The within factor {name!r} needs at least 2 levels; got n_features={data.d}.")
+            raise ValueError(
+                f"The within factor {name!r} needs at least 2 levels, each in a column; got n_features={data.d}. For "
+                "long data, with a row for each subject and occasion, use from_long(data, subject, variable, value)."
+            )
         if name in data.factors:
             raise ValueError(
                 f"{name!r} is a factor both within and between subjects. If it differs between subjects, leave it out "

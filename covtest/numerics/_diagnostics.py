@@ -55,3 +55,14 @@ def has_kurtosis(groups: Sequence[Moments], least: float, standard_errors: float
     """Tell whether the excess kurtosis is above `least`, and too large to be that of normal data."""
     values = sum(group.n for group in groups) * groups[0].d
     return mean_kurtosis(groups) > max(least, standard_errors * math.sqrt(24 / values))
+
+
+def has_few_values(rows: Array) -> Array:
+    """Flag the columns that repeat at most three values, as binary items do."""
+
+    def counts(table: Array) -> Array:
+        return 1 + np.count_nonzero(np.diff(np.sort(table, axis=0), axis=0), axis=0)
+
+    flags = counts(rows[:20]) <= min(3, len(rows) - 1)  # the first rows settle most columns
+    flags[flags] = counts(rows[:, flags]) <= 3
+    return flags

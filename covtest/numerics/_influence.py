@@ -51,6 +51,10 @@ class Influence(ABC):
         for scores in self.moments.scores(self.moments.scale(self.unit), len(estimate)):
             yield self.formula(scores, pairs, estimate, self.n)
 
+    @abstractmethod
+    def left_out(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        """Yield the estimates without each row, a bounded number at a time."""
+
     def root(self, pairs: Pairs, estimate: Array) -> Array:
         """Return a square root of the covariance of the estimates."""
         return compress(self.chunks(pairs, estimate), self.n, len(estimate))
@@ -81,6 +85,10 @@ def _products(scores: Array, pairs: Pairs, factor: float) -> Array:
 class CovarianceInfluence(Influence):
     is_correlation = False
 
+    def left_out(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        factor = self.n / (self.n - 2) * math.sqrt(self.n / (self.n - 1))
+        return (estimate - factor * rows for rows in self.chunks(pairs, estimate))
+
     @staticmethod
     def formula(scores: Array, pairs: Pairs, estimate: Array, n: int) -> Array:
         factor = 1 / math.sqrt(n * (n - 1))
@@ -91,6 +99,9 @@ class CovarianceInfluence(Influence):
 
 class CorrelationInfluence(Influence):
     is_correlation = True
+
+    def left_out(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        return JackknifeInfluence.of_groups([self.moments])[0].left_out(pairs, estimate)
 
     @staticmethod
     def formula(scores: Array, pairs: Pairs, estimate: Array, n: int) -> Array:
@@ -128,6 +139,9 @@ class JackknifeInfluence(Influence):
         rows *= rescale[..., pairs[0]]
         rows *= rescale[..., pairs[1]]
         return rows
+
+    def left_out(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        return super().chunks(pairs, estimate)
 
     def chunks(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
         if len(list(slices(self.n, len(estimate)))) == 1:

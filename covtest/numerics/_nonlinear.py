@@ -63,6 +63,17 @@ class UserFunction(Operator):
         # The groups are mixed by adding them up, so each gets an equal share.
         return np.repeat(shares.reshape(*estimates.shape[:-2], 1, self.width), self.n_groups, axis=-2)
 
+    def with_group_at(self, estimates: Array, group: int, entries: Array) -> Array:
+        """Return the function for each row of `entries`, which stands in for one group's estimates."""
+        matrices, values = self._matrices(estimates), []
+        for row in entries:
+            matrices[group] = self._matrices(row)
+            with np.errstate(all="ignore"):
+                values.append(self._evaluate(matrices.copy()))
+        if not np.isfinite(values).all():
+            raise ValueError("The nonlinear hypothesis is not finite once a row is left out, so it has no jackknife.")
+        return np.array(values) * self.gain
+
     def tangent(self, estimates: Array, group: int) -> RowMap:
         flat = estimates.reshape(-1, *estimates.shape[-2:])
         blocks = np.array([self._block(one, group) for one in flat]) * self.gain

@@ -25,6 +25,7 @@ class Cause(Enum):
     LONG_PERMUTATION = auto()
     MANY_DRAWS = auto()
     MANY_CONTRASTS = auto()
+    MANY_POINTS = auto()
     MODEL_MATRIX = auto()
     GAPS = auto()
     FEW_DRAWS = auto()

@@ -1,7 +1,7 @@
 """Where on the covariates a model's means, or its slopes, are taken."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from numbers import Real
@@ -32,16 +32,24 @@ class Point:
 
 
 AT_THE_MEANS = Point()
+_MOST_POINTS = 10**6
 
 
-def grid(sample: Sample, model: Model, at: Any, covariate: Any) -> list[Point]:
+def grid(sample: Sample, model: Model, factors: Collection[str], at: Any, covariate: Any) -> list[Point]:
     """Return each combination of the values in `at`, for means or for the slopes on one covariate."""
     if not isinstance(at, Mapping | None):
         raise TypeError(f"at must give each covariate's value, as in at={{'age': 40}}; got {at!r}.")
+    if named := [name for name in (*(at or ()), covariate) if name in list(factors)]:
+        raise ValueError(
+            f"{named[0]!r} is a factor, not a covariate. For a row at each of its levels, pass by={named[0]!r} to "
+            "contrasts(), or name it among the factors of means()."
+        )
     values = {_known(model, name, "at"): _listed(name, given) for name, given in (at or {}).items()}
     slopes = frozenset([] if covariate is None else [numeric_covariate(sample, model, covariate)])
     if both := slopes & set(values):
         raise ValueError(f"The slope on {listing(both)} is the same at all its values. Leave it out of at.")
+    if (count := math.prod(map(len, values.values()))) > _MOST_POINTS:
+        raise ValueError(f"at gives {count:,} combinations of values; the limit is {_MOST_POINTS:,}. Give fewer.")
     points = (dict(zip(values, point, strict=True)) for point in product(*values.values()))
     return [Point(one, {name: _columns(sample, model, name, v) for name, v in one.items()}, slopes) for one in points]
 

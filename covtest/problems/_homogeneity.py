@@ -43,7 +43,7 @@ class HomogeneityProblem:
         sample.require_groups("HomogeneityTest")
         sample.require_variation("so it has no log variance and no correlations")
         self.hypothesis, self.kind, self.sample = hypothesis, kind, sample
-        self.compares, self.is_ranks = (self.variances, self.correlations), kind == "spearman"
+        self.compares, self.is_ranks = (self.variances, self.correlations), kind == "spearman" and not sample.is_ranked
 
     @cached_property
     def groups(self) -> list[Moments]:
@@ -78,9 +78,9 @@ class HomogeneityProblem:
         kind = PairedHomogeneity if self.sample.is_paired else PermutedHomogeneity
         return self._calibrated(kind(self.groups, *self.compares, self.is_ranks))
 
-    def deviations(self, weights: Array) -> LargestDeviation:
+    def deviations(self, weights: Array, by_permutations: bool) -> LargestDeviation:
         is_paired, n_variances = self.sample.is_paired, self.sample.d if self.variances else 0
-        if not self.is_long:
+        if by_permutations:
             kind = PairedDeviation if is_paired else PermutedDeviation
             return self._calibrated(kind(self.groups, *self.compares, self.is_ranks, weights))
         values, roots = limit_estimates(self.groups, n_variances, self.correlations, self.is_ranks, is_paired)

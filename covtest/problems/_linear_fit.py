@@ -31,7 +31,7 @@ def checked_fit(sample: Sample, model: Model, within: Within, is_pooled: bool) -
     values = sample.values if within.order == sorted(within.order) else sample.values[:, within.order]
     outcomes = values.reshape(n, len(within.outcomes), -1)
     if sample.has_gaps:
-        fit: Regression = gap_fit(sample, design, outcomes, within.order, is_pooled, model.has_cell_means)
+        fit: Regression = gap_fit(sample, design, outcomes, within, is_pooled, model.has_cell_means)
     else:
         fit = Regression(design, outcomes)
     if fit.is_exact.any():
@@ -40,7 +40,17 @@ def checked_fit(sample: Sample, model: Model, within: Within, is_pooled: bool) -
             f"Outcome {names} has no residual variance: it is constant within groups, or the model determines it "
             f"exactly. {'Test another outcome.' if fit.is_exact.all() else 'Drop it.'}"
         )
+    if sample.has_gaps and fit.exact_columns.any():
+        raise ValueError(exact_occasions(sample, within, fit))
     return fit
+
+
+def exact_occasions(sample: Sample, within: Within, fit: Regression) -> str:
+    names = listing(sample.variables[within.order[j]] for j in np.flatnonzero(fit.exact_columns))
+    return (
+        f"Occasion {names} has no residual variance, as a baseline has when it is also a covariate or was subtracted. "
+        "Groups cannot differ there, which dilutes any average over the occasions. Drop that occasion."
+    )
 
 
 def _dependence(model: Model, error: DependentColumn) -> str:

@@ -175,6 +175,11 @@ class ModelProblem:
             families.append(Comparisons(found.names, weights))
         return joined(families, crossings)
 
+    def averaged_factors(self, shown: Collection[str]) -> list[str]:
+        """Return the factors that a table of the `shown` ones averages over."""
+        kept = {*shown, *self.model.with_parents([name for name in shown if name not in self.within.factors])}
+        return [name for name, levels in self.factors.items() if name not in kept and len(levels) > 1]
+
     def default_crossings(self, hypothesis: Hypothesis) -> list[Crossing]:
         """Return what `contrasts` compares unless told otherwise: the levels of the tested terms."""
         if hypothesis.name == "term" and not self.holds_covariate(hypothesis):

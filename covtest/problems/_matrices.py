@@ -14,6 +14,7 @@ from covtest.numerics._arrays import Array
 from covtest.numerics._autoregressive import Autoregressive, BandRatios
 from covtest.numerics._influence import Influence
 from covtest.numerics._nonlinear import Shape
+from covtest.problems._fisher_scale import is_projection, on_fisher_scale
 from covtest.statistics.quadratic._ats import ATS
 from covtest.statistics.quadratic._departure import Departure
 from covtest.statistics.quadratic._form import QuadraticForm
@@ -38,6 +39,9 @@ class MatrixProblem:
         if fisher_z and not self.constraint.is_users:
             mix = mix.T @ mix  # Fisher's z is not linear, so it needs the centring form of C, not just its span
         self.departure = Departure(groups, self.constraint.operator, mix, fisher_z)
+        if fisher_z and self.constraint.is_users and not is_projection(self.constraint.operator):
+            operator = on_fisher_scale(self.constraint.operator, self.departure.estimates)
+            self.departure = Departure(groups, operator, mix, fisher_z=False)
         if isinstance(self.constraint.operator, Autoregressive) and self.constraint.operator.variance is None:
             sample.require_any_variation("so its matrix has no ratio between bands")
         if isinstance(self.constraint.operator, BandRatios):
@@ -78,7 +82,7 @@ class MatrixProblem:
 
     def effect_size(self) -> tuple[float, str]:
         constraint, departure, operator = self.constraint, self.departure, self.constraint.operator
-        if departure.fisher_z:
+        if departure.fisher_z or departure.operator is not operator:
             departure = Departure(self.groups, operator, constraint.mix, fisher_z=False)
         if constraint.is_users:
             size = math.sqrt(departure.distance / operator.width) * float(constraint.to_user_units)

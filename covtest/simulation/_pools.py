@@ -1,5 +1,7 @@
 """The user's own rows as populations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from covtest.inputs._layout import no_within
@@ -34,3 +36,14 @@ def _decomposed(rows: Array) -> tuple[Array, Array, Array]:
     left, values, right = np.linalg.svd(rows, full_matrices=False)
     keep = values**2 > RANK_TOLERANCE * values[0] ** 2
     return left[:, keep], values[keep], right[keep]
+
+
+def representative_rows(design: Array, sizes: Sequence[int], new_sizes: Sequence[int], is_paired: bool) -> Array:
+    """Pick rows that keep each group's distribution of the design's columns. Paired groups share their subjects."""
+    tables = [design[span] for span in spans(sizes)]
+    picked = []
+    for span, table, new in zip(spans(sizes), tables, new_sizes, strict=True):
+        # Even steps through unsorted rows could keep pace with a covariate that alternates.
+        keys = sorted(np.hstack(tables if is_paired else [table]).T, key=lambda column: -len(np.unique(column)))
+        picked.append(span.start + np.sort(np.lexsort(keys)[(2 * np.arange(new) + 1) * len(table) // (2 * new)]))
+    return np.concatenate(picked)

@@ -1,11 +1,11 @@
 """Power along a parameter, and the group sizes that reach a given power."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from covtest._messages import check_count, check_probability, quiet, warn_of_doubts
+from covtest._messages import Doubt, check_count, check_probability, quiet, warn_of_doubts
 from covtest.reporting import _plots
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
@@ -136,7 +136,7 @@ def sample_size(
     scenario : Scenario
         The alternative to detect. Its sizes are where the search starts.
     power : float, default=0.8
-        The share of runs that must reject. A run that fails does not.
+        The share of runs that must reject. A run that fails does not, with a warning where that decides.
     min_size, max_size : int, default=10 and 5000
         Bounds on the smallest group. In tiny groups a test may reject often merely because it is liberal.
     n_simulations : int, default=1000
@@ -162,21 +162,35 @@ def sample_size(
         with quiet():
             return SampleSize(resized.sizes, rejection_rate(test, resized, n_simulations, random_state=seed, **options))
 
+    failed: dict[int, str] = {}  # the sizes that fell short only because runs failed
+
     def reaches(n: int) -> bool:
         try:
-            return trial(n).study._counts[0] >= power * n_simulations
-        except AllRunsFailed:  # too few rows for this test; at max_size, the error comes again below
+            study = trial(n).study
+        except AllRunsFailed as error:  # too few rows for this test; at max_size, the error comes again below
+            failed[n] = str(error)
             return False
+        rejected = study._counts[0]
+        if rejected < power * n_simulations <= rejected + study.n_failed:
+            failed[n] = study.notes[0].replace(", and the rate is that of the others", "")
+        return rejected >= power * n_simulations
 
     low, high = min_size - 1, min(max(smallest, min_size), max_size)
     while not reaches(high):
         if high == max_size:
+            last = trial(high)
             raise ValueError(
-                f"The power is only {trial(high).power:.2f} at sizes {trial(high).sizes}. Check that H0 is false "
-                "in this scenario, and that the test can see the difference; or raise max_size."
+                f"Too many runs fail at sizes {last.sizes}. {failed[high]}"
+                if high in failed
+                else f"The power is only {last.power:.2f} at sizes {last.sizes}. Check that H0 is false in this "
+                "scenario, and that the test can see the difference; or raise max_size."
             )
         low, high = high, min(2 * high, max_size)
     found = trial(_bisect(reaches, low, high))
+    if failed:
+        text = f"With {max(failed)} in the smallest group, failed runs and not low power ruled the size out. "
+        study = replace(found.study, _doubts=(*found.study._doubts, Doubt(text + failed[max(failed)])))
+        found = replace(found, study=study)
     warn_of_doubts(found.study.notes)
     return found
 

@@ -13,7 +13,7 @@ from covtest._labels._matching import has_names
 from covtest._messages import check_flag
 from covtest.inputs._matrices import read_sizes
 from covtest.inputs._reading import read_sample
-from covtest.numerics._arrays import Array, reciprocal, spans, symmetric_root, to_correlation
+from covtest.numerics._arrays import Array, spans, symmetric_root, to_correlation
 from covtest.simulation._arguments import (
     in_order,
     is_by_group,
@@ -28,8 +28,8 @@ from covtest.simulation._arguments import (
 )
 from covtest.simulation._errors import Errors, resolve_errors
 from covtest.simulation._frames import cell_frame, column_index, covariate_frame
-from covtest.simulation._gaps import missing, read_gaps
-from covtest.simulation._pools import equalised, residual_pools
+from covtest.simulation._gaps import columns_by_occasion, has_left, occasion_scores, read_gaps
+from covtest.simulation._pools import equalised, representative_rows, residual_pools
 
 
 class Scenario:
@@ -78,7 +78,7 @@ class Scenario:
     _covariate_names: Sequence[Hashable] = ()
     _covariate_levels: Mapping[str, Sequence[Hashable]] = {}
     _columns: pd.Index | None = None
-    _gaps = (0.0, 0.0, 0.0)
+    _gaps: tuple[tuple[float, float, float], ...] = ()  # the arguments of each call of `with_gaps`
     _is_paired = False
     _across: Array | None = None  # a root of the correlations between occasions
     spread: Array | None = None
@@ -97,7 +97,7 @@ class Scenario:
         paired: Any = None,
     ) -> None:
         self._groups, self.sizes, matrices = read_groups(sizes, covariances)
-        if paired is not None:
+        if paired is not None and paired is not False:
             self._is_paired, self._across = True, symmetric_root(read_dependence(paired, self._groups, self.sizes))
         self._variables = variable_names(matrices, means, None if is_by_group(slopes) else slopes)
         levels = next((m.columns.levels for m in matrices if m.columns and m.names == self._variables), ())
@@ -186,7 +186,7 @@ class Scenario:
         return resolve_errors(self.errors)
 
     def __repr__(self) -> str:
-        gaps = f".with_gaps{self._gaps}" if any(self._gaps) else ""
+        gaps = "".join(f".with_gaps{arguments}" for arguments in self._gaps)
         paired = ", paired" if self._is_paired else ""
         return f"Scenario(sizes={self.sizes}{paired}, variables={self.means.shape[1]}, errors={self.errors!r}){gaps}"
 
@@ -208,32 +208,36 @@ class Scenario:
         other.sizes = read_sizes(sizes, list(self._groups or range(len(self.sizes))))
         if self._is_paired:
             require_one_size(other.sizes)
-        old = zip(spans(self.sizes), self.sizes, other.sizes, strict=True)
-        rows = np.concatenate([span.start + (2 * np.arange(new) + 1) * n // (2 * new) for span, n, new in old])
+        if not (design := [values for values in (self.covariates, self.spread) if values is not None]):
+            return other
+        rows = representative_rows(np.hstack(design), self.sizes, other.sizes, self._is_paired)
         other.covariates, other.spread = (
             None if values is None else values[rows] for values in (self.covariates, self.spread)
         )
         return other
 
     def with_gaps(self, chance: float = 0.0, dropout: float = 0.0, dependence: float = 0.0) -> "Scenario":
-        """Return the same populations with missing values, for a test with a `nan_policy`.
+        """Return the same populations with missing values, for a test with a `nan_policy`. They add to any so far.
 
         Parameters
         ----------
         chance : float, default=0.0
             The probability that any one value is missing.
         dropout : float, default=0.0
-            The probability that a subject leaves after an occasion, and lacks all later columns.
+            The probability that a subject leaves after an occasion, and lacks all later ones. The occasions are the
+            columns, or the factors of their MultiIndex; in a paired scenario they are the groups.
         dependence : float, default=0.0
-            How leaving depends on the last value: the probit's slope on its error, in standard deviations. At 1, those
-            with high values leave far more often, and at -1 those with low ones.
+            How leaving depends on the last value: the probit's slope on its error, or on the mean error of an
+            occasion's variables, in standard deviations. At 1, those with high values leave far more often, and at -1
+            those with low ones.
 
         Returns
         -------
         Scenario
         """
         other = copy(self)
-        other._gaps = read_gaps(chance, dropout, dependence)
+        if any(arguments := read_gaps(chance, dropout, dependence)):
+            other._gaps = (*self._gaps, arguments)
         return other
 
     def sample(self, random_state: Any = None) -> tuple[Any, Any]:
@@ -251,9 +255,8 @@ class Scenario:
         """
         rng = np.random.default_rng(random_state)
         X = np.concatenate(self._deviations(rng))
-        if any(self._gaps):
-            sd = np.sqrt(np.repeat([np.diag(matrix) for matrix in self.covariances], self.sizes, axis=0))
-            X[missing(X * reciprocal(sd), *self._gaps, rng)] = np.nan
+        if self._gaps:
+            X[self._missing(X, rng)] = np.nan
         if self.spread is not None:
             X *= self.spread
         covariates = self.covariates
@@ -271,6 +274,28 @@ class Scenario:
         if self._pools is not None:
             X = self._named(X)
         return X, groups if len(self.sizes) > 1 else None
+
+    def _missing(self, errors: Array, rng: np.random.Generator) -> Array:
+        """Flag the values that the gaps remove."""
+        (n, d), k = errors.shape, len(self.sizes)
+        if self._is_paired:
+            columns = np.arange(d)[None]
+            places = np.arange(n * d).reshape(k, -1, d).swapaxes(0, 1)
+        else:
+            columns = columns_by_occasion(self._variables or list(range(d)), self._columns)
+            places = np.arange(n * d).reshape(n, d)[:, columns]
+        scores = np.concatenate(
+            [
+                occasion_scores(errors[rows], V, columns)
+                for rows, V in zip(spans(self.sizes), self.covariances, strict=True)
+            ],
+            axis=int(self._is_paired),
+        )
+        flags = np.zeros(n * d, dtype=bool)
+        for chance, dropout, dependence in self._gaps:
+            flags[places[has_left(scores, dropout, dependence, rng)]] = True
+            flags |= rng.random(n * d) < chance
+        return flags.reshape(n, d)
 
     def _named(self, X: Any) -> Any:
         """Return drawn rows with the names of the variables, by which a hypothesis may know them."""

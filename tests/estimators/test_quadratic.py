@@ -210,15 +210,6 @@ def test_fisher_z_and_the_small_sample_factor(kind, sizes, d):
     assert test.fit(groups).statistic_ == pytest.approx(expected)
 
 
-def test_fisher_z_sees_the_users_values_as_they_are():
-    C, zeta = 0.4 * np.kron([[1, -0.5]], np.eye(6)[:2]), np.array([0.1, 0.2])
-    expected = slow.quadratic(GROUPS[:2], C, zeta, True, fisher_z=True)
-    test = ct.CorrelationTest(H.linear(C, zeta), fisher_z=True, resampler="asymptotic")
-    assert test.fit(GROUPS[:2]).statistic_ == pytest.approx(expected)
-    test.set_params(hypothesis=H.nonlinear(lambda R: 0.4 * (R[0, 0, 1:3] - 0.5 * R[1, 0, 1:3])))
-    assert test.fit(GROUPS[:2]).statistic_ == pytest.approx(slow.quadratic(GROUPS[:2], C, 0.0, True, fisher_z=True))
-
-
 def test_the_limit_law_has_the_eigenvalues_of_the_dense_covariance():
     C = np.kron(slow.centring(3), np.eye(10))
     V = C @ linalg.block_diag(*[np.cov(slow.influence(X, False).T) / len(X) for X in GROUPS]) @ C

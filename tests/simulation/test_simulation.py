@@ -10,7 +10,7 @@ from statsmodels.stats.power import TTestIndPower
 
 import covtest as ct
 from covtest.simulation import Scenario, autoregressive, power_curve, rejection_rate, sample_size, toeplitz
-from tests.helpers import make_frame, make_groups
+from tests.helpers import doubts, make_frame, make_groups
 
 SMALL = Scenario((12, 15), np.eye(3))
 T_TEST = ct.MANCOVA(statistic="wilks")
@@ -160,3 +160,42 @@ def test_sample_size_against_the_t_test():
 def test_refusals(params, message):
     with pytest.raises(ValueError, match=message):
         Scenario(**{"sizes": (10, 10), "covariances": autoregressive(2, 0.5)} | params)
+
+
+def test_paired_subjects_drop_out_between_occasions():
+    scenario = Scenario((4000,) * 3, autoregressive(5, 0.5), paired=0.6).with_gaps(dropout=0.1, dependence=1)
+    X = scenario.sample(0)[0].reshape(3, 4000, 5)
+    is_missing = np.isnan(X)
+    assert (is_missing == is_missing[..., :1]).all()
+    assert is_missing[:2].mean(axis=(1, 2)) == pytest.approx([0, 0.1], abs=0.02)
+    assert (is_missing[2] >= is_missing[1]).all()
+    assert X[0][is_missing[1]].mean() > 0.5
+
+
+def test_subjects_drop_out_of_all_outcomes_at_once():
+    columns = pd.MultiIndex.from_product([["pain", "mood"], [1, 2, 3]], names=["outcome", "week"])
+    scenario = Scenario([4000], pd.DataFrame(np.eye(6), columns, columns)).with_gaps(dropout=0.2)
+    assert np.isnan(scenario.sample(0)[0]).mean(axis=0) == pytest.approx([0, 0.2, 0.36] * 2, abs=0.03)
+
+
+def test_gaps_add_up():
+    scenario = Scenario([20_000], np.eye(3)).with_gaps(dropout=0.2).with_gaps(chance=0.1)
+    assert np.isnan(scenario.sample(0)[0]).mean(axis=0) == pytest.approx(1 - 0.9 * 0.8 ** np.arange(3), abs=0.015)
+
+
+def test_paired_false_is_unpaired():
+    assert repr(Scenario((30, 20), np.eye(2), paired=False)) == repr(Scenario((30, 20), np.eye(2)))
+
+
+def test_other_sizes_keep_a_covariate_that_alternates():
+    covariates = np.column_stack([np.arange(80), np.arange(80) % 2])
+    scenario = Scenario((40, 40), np.eye(1), covariates=covariates)
+    assert scenario.with_sizes((20, 10)).covariates[:, 1].sum() == 15
+    assert np.array_equal(scenario.with_sizes((40, 40)).covariates, covariates)
+
+
+def test_sample_size_says_where_failed_runs_decided():
+    scenario = Scenario((20, 20), [np.eye(14), 50 * np.eye(14)])
+    assert "With 14 in the smallest group, failed runs" in doubts(
+        lambda: sample_size(ct.BoxMTest(), scenario, n_simulations=5)
+    )

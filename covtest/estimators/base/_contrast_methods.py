@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
-from covtest.follow_ups._contrasts import contrast_table, difference_plot, joint_ellipse
+from covtest.follow_ups._contrasts import difference_plot, joint_ellipse
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._table import ContrastTable
 
@@ -25,16 +25,17 @@ def contrasts(
     alpha : float, default=0.05
         One minus the joint confidence level.
     n_resamples : int, optional
-        Number of draws of the largest deviation, by default 9,999.
+        Number of draws of the largest deviation; by default that of the fit's resampler, or 9,999. One row needs none.
     control : label, optional
         Compare each group with this one, instead of all pairs.
 
     Returns
     -------
     ContrastTable
-        Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+        Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper`` and ``pvalue``. For a structure, ``minus``
+        says what is subtracted from the entry.
     """
-    return contrast_table(self._family(control), self._fitted_twin._runner, alpha, n_resamples)
+    return self._contrast_table(self._family(control), alpha, n_resamples)
 
 
 def confidence_ellipse(self: Any, first: Hashable = 0, second: Hashable = 1, alpha: float = 0.05) -> Ellipse:
@@ -68,4 +69,4 @@ def plot_differences(self: Any, alpha: float = 0.05, ax: "Axes | None" = None) -
     -------
     matplotlib.axes.Axes
     """
-    return difference_plot(self._family(None), self._fitted_twin._runner, alpha, ax)
+    return difference_plot(self._family(None), self._fitted_twin._runner, alpha, self._fitted_twin._n_resamples, ax)

@@ -17,18 +17,22 @@ if TYPE_CHECKING:
 
 
 def means(
-    self: Any, *factors: str, alpha: float = 0.05, at: Mapping[str, Any] | None = None, covariate: str | None = None
+    self: Any,
+    *factors: str | Sequence[str],
+    alpha: float = 0.05,
+    at: Mapping[str, Any] | None = None,
+    covariate: str | None = None,
 ) -> ResultTable:
     """Estimate means, or slopes, each with its own interval.
 
     Parameters
     ----------
-    *factors : str
+    *factors : str or list of str
         The factors whose cells to show, by default all. The levels of the others weigh equally.
     alpha : float, default=0.05
         One minus the confidence level.
     at : dict, optional
-        A value, or a list of them, for some covariates. The others stay at their means.
+        A value, or a list of them, for some covariates. The others stay at their means, which the table states.
     covariate : str, optional
         Estimate the slopes on this covariate.
 
@@ -39,9 +43,10 @@ def means(
         ``df``, ``lower`` and ``upper``. Slopes have ``slope`` for ``mean``, and a ``pvalue``.
     """
     _, problem = self._fitted_problem()
-    names = [name for term in factors for name in term_variables(term, problem.factors)]
+    terms = [term for given in factors for term in ([given] if isinstance(given, str) else given)]
+    names = [name for term in terms for name in term_variables(term, problem.factors)]
     with with_cures(problem.sample):
-        points = grid(problem.sample, problem.model, at, covariate)
+        points = grid(problem.sample, problem.model, problem.factors, at, covariate)
         return means_table(problem, names or list(problem.factors), points, alpha)
 
 

@@ -14,7 +14,7 @@ from covtest.diagnostics._linear_notes import linear_notes
 from covtest.estimators.base import _contrast_methods, _estimate_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._resampled import ResampledTest
-from covtest.follow_ups._contrasts import Family, contrast_table
+from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._estimates import slopes_table
 from covtest.follow_ups._mean_contrasts import means_family, t_table
 from covtest.follow_ups._mean_pairs import mean_pairs
@@ -248,7 +248,8 @@ class MeansTest(ResampledTest):
         alpha : float, default=0.05
             One minus the confidence level.
         n_resamples : int, optional
-            Number of draws of the largest studentised deviation, by default 9,999.
+            Number of draws of the largest studentised deviation; by default that of the fit's resampler, or 9,999.
+            None are needed for one row, or with pooled errors for all pairs of one outcome (Tukey and Kramer).
         factor : str, optional
             The factor whose levels to compare, which may also come first, as in ``contrasts("arm")``. An
             interaction such as ``"arm:time"`` gives differences of differences.
@@ -279,7 +280,7 @@ class MeansTest(ResampledTest):
             factor, by, control, weights, degrees, None if scores is None else read_labelled(scores, "scores", 1)
         )
         if (method := adjustment(adjust, "simultaneous")) == "simultaneous":
-            return contrast_table(self._family(plan, at, covariate), self._fitted_twin._runner, alpha, n_resamples)
+            return self._contrast_table(self._family(plan, at, covariate), alpha, n_resamples)
         if n_resamples is not None:
             raise ValueError(f"adjust={adjust!r} draws nothing. Leave out n_resamples, or adjust.")
         return t_table(self._family(plan, at, covariate), alpha, method)
@@ -289,7 +290,7 @@ class MeansTest(ResampledTest):
     def _family(self, plan: Plan | None, at: Any = None, covariate: Any = None) -> Family:
         test, problem = self._fitted_problem()
         with with_cures(problem.sample):
-            points = grid(problem.sample, problem.model, at, covariate)
+            points = grid(problem.sample, problem.model, problem.factors, at, covariate)
             return means_family(problem, test._resolved(problem), plan or Plan(), points)
 
     means = _estimate_methods.means

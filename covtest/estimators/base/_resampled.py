@@ -6,7 +6,9 @@ from typing import Any, Self
 from covtest._messages import check_flag
 from covtest.estimators.base._docs import with_shared_parameters
 from covtest.estimators.base._test import BaseTest
+from covtest.follow_ups._contrasts import Family, contrast_table
 from covtest.numerics._statistic import Statistic
+from covtest.reporting._table import ContrastTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import adjustable_resampler, assess, resolve_resampler
 from covtest.resampling._parallel import Runner, resolve_seed
@@ -56,6 +58,15 @@ class ResampledTest(BaseTest):
     @property
     def _runner(self) -> Runner:
         return Runner(self.random_state, self.n_jobs, check_flag("progress", self.progress))
+
+    @property
+    def _n_resamples(self) -> int | None:
+        """The number that the user asked for, which follow-ups with a resampler of their own take over."""
+        return self.resampler.n_resamples if isinstance(self.resampler, Resampler) else None
+
+    def _contrast_table(self, family: Family, alpha: float, n_resamples: int | None) -> ContrastTable:
+        fitted = self._fitted_twin
+        return contrast_table(family, fitted._runner, alpha, n_resamples, fitted._n_resamples)
 
     def _assess(self, statistic: Statistic, auto: str) -> Verdict:
         return assess(statistic, resolve_resampler(self.resampler, auto), self._runner)

@@ -166,7 +166,7 @@ class BaseTest(BaseEstimator, ABC):
         formula : str
             Such as ``"y1 + y2 ~ a * b + age"``, or ``"y1 + y2 ~ 1"`` for one group. Text, boolean and
             categorical columns are factors, and so is ``C(column)``; numeric ones are covariates. Odd names
-            go in backquotes. The formula is parsed, never evaluated.
+            go in backquotes, and a dot stands for all other columns. The formula is parsed, never evaluated.
         data : pandas or polars frame
             Holds the columns.
         **params
@@ -176,12 +176,11 @@ class BaseTest(BaseEstimator, ABC):
         -------
         The fitted test.
         """
-        test, read = cls(**params), read_formula(formula, data)
-        return test._fit_formula(read, test._read)
+        return cls(**params)._fit_formula(read_formula(formula, data))
 
-    def _fit_formula(self, read: Formula, reader: Callable[..., Sample]) -> Self:
+    def _fit_formula(self, read: Formula) -> Self:
         self._adopt(read)
-        sample = reader(read.frame, read.factors or None, read.covariates or None)
+        sample = self._read(read.frame, read.factors or None, read.covariates or None, **read.arguments)
         # Here nobody has said that such a column is a covariate, so the note is a doubt.
         guesses = {
             (note := straight_line_note(name)): Doubt(note, f"{name} has few values, and was fitted as a straight line")
@@ -227,7 +226,7 @@ class BaseTest(BaseEstimator, ABC):
         trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_gaps))
         wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks, trials, test._is_paired)
         sample = test._read(wide.values, wide.groups, wide.covariates, "subject")
-        notes = [*wide.notes, *sample.notes]
+        notes = list(dict.fromkeys([*wide.notes, *sample.notes]))
         return test._fit(
             replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True, outcome=wide.outcome)
         )

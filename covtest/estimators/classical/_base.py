@@ -61,7 +61,9 @@ class ClassicalTest(BaseTest):
         """
         test, data = cls(**params), read_matrices(matrices, sizes)
         if read_policy(test.nan_policy) == "omit":
-            data = replace(data, notes=[Doubt("nan_policy is not used: matrices have no rows to drop.", "")])
+            data = replace(
+                data, notes=[*data.notes, Doubt("nan_policy is not used: matrices have no rows to drop.", "")]
+            )
         twin = test._frozen()
         return test._record(twin, data, twin._test(data))
 
@@ -176,7 +178,8 @@ def correlation_effect(correlations: Array) -> Effect:
 
 
 def holds_correlations(data: Summaries) -> bool:
-    return bool(np.allclose(np.diagonal(data.matrices, axis1=1, axis2=2), 1))
+    """Tell whether any of the matrices has ones on its diagonal."""
+    return any(np.allclose(np.diag(matrix), 1) for matrix in data.matrices)
 
 
 def pooling_notes(data: Groups) -> list[str]:

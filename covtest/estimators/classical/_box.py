@@ -43,7 +43,8 @@ class BoxMTest(ClassicalComparison):
         if holds_correlations(data):
             notes.append(
                 Doubt(
-                    "These are correlation matrices, for which Box's M is not valid. Use JennrichTest.",
+                    "A matrix has ones on its diagonal, and Box's M is not valid for correlation matrices. Use "
+                    "JennrichTest.",
                     "the test is not valid for correlation matrices",
                 )
             )

@@ -120,7 +120,8 @@ class MauchlyTest(ClassicalTest):
         if holds_correlations(data):
             notes.append(
                 Doubt(
-                    "All variances are 1, as in a correlation matrix or standardised data. Mauchly's test and the "
+                    "A matrix has variances of 1, as a correlation matrix or standardised data do. Mauchly's test "
+                    "and the "
                     "epsilons are valid only for the covariances of the measures on their common scale.",
                     "the test is not valid for standardised variables",
                 )

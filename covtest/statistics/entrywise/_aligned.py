@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from copy import copy
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from covtest.numerics._arrays import Array, reciprocal, spans
+from covtest.numerics._diagnostics import has_few_values
 from covtest.numerics._moments import Moments
 from covtest.numerics._statistic import block_size
 from covtest.statistics.entrywise._jackknife import (
@@ -49,16 +51,21 @@ class AlignedTables:
         if pooled is None:
             pooled = np.zeros((0, 0)) if self.correlations is None else ridge_target(self.correlations)
         self.pooled = pooled
-        self.reranking = Reranking(self.correlations, sizes) if is_ranks and self.correlations is not None else None
+        self.is_ranks = is_ranks
+        self.realignment: Reranking | Restandardising | None = None
+        if self.correlations is not None and self.correlations is not self.variances:
+            self.realignment = realignment(self.correlations, sizes, is_ranks)
 
     def of_two(self, rows: Array) -> "AlignedTables":
-        """Return the tables of two equally large groups alone, given by their rows, without ranking anew."""
+        """Return the tables of two equally large groups alone, given by their rows, without aligning them anew."""
         variances = None if self.variances is None else self.variances[rows]
         correlations = None if self.correlations is None else self.correlations[rows]
         if self.correlations is self.variances:
             correlations = variances
         pooled, sizes = self.pooled if len(self.sizes) == 2 else None, [len(rows) // 2] * 2
-        return AlignedTables(variances, correlations, sizes, variance_ridge=self.variance_ridge, pooled=pooled)
+        pair = AlignedTables(variances, correlations, sizes, variance_ridge=self.variance_ridge, pooled=pooled)
+        pair.realignment = None
+        return pair
 
     def squares(self, orders: Array) -> Array:
         """Return the Q of each entry, for each order of the rows."""
@@ -72,8 +79,8 @@ class AlignedTables:
                 batch = centred_batch(self.variances, orders[:, span])
                 variances.append(log_variances(batch, ridge * self.variance_ridge))
             if self.correlations is not None:
-                if self.reranking:
-                    batch = self.reranking.batch(orders[:, span], self.correlations.dtype)
+                if self.realignment:
+                    batch = self.realignment.batch(orders[:, span], self.correlations.dtype)
                 elif self.correlations is not self.variances:
                     batch = centred_batch(self.correlations, orders[:, span])
                 correlations.append(FisherCorrelations(batch, ridge, self.pooled))
@@ -118,6 +125,36 @@ class AlignedTables:
         elif self.variances is not None:
             single.variances = self.variances.astype(np.float32)
         return single
+
+
+class Restandardising:
+    """Standardises any group of a table's rows, as the real groups were."""
+
+    def __init__(self, table: Array, sizes: Sequence[int]) -> None:
+        self.table, self.variance = table, (sum(sizes) - 1) / (sum(sizes) - len(sizes))
+
+    def batch(self, rows: Array, dtype: DTypeLike) -> Array:
+        batch = centred_batch(self.table, rows)
+        squares = np.einsum("isj,isj->sj", batch, batch) / ((len(batch) - 1) * self.variance)
+        return (batch * reciprocal(np.sqrt(np.where(squares < 1e-20, 0.0, squares)))).astype(dtype)
+
+
+def realignment(
+    table: Array, sizes: Sequence[int], is_ranks: bool, others: Array | None = None
+) -> Reranking | Restandardising | None:
+    """Return what ranks or standardises each permuted group anew, if that is needed.
+
+    Items with two or three values are permuted as they were scored, from 0 to 1. Standardised apart, they would have
+    more values in a permuted group than in a real one. Only real groups could then reach a correlation of 1, and would
+    stand out under H0. The remaining columns come from `others`, if that is given.
+    """
+    parts = [table[span] for span in spans(sizes)]
+    if (has_few := np.all([has_few_values(part) for part in parts], axis=0)).any():
+        scored = np.concatenate([(part - part.min(axis=0)) * reciprocal(np.ptp(part, axis=0)) for part in parts])
+        table = np.where(has_few, scored, table if others is None else others)
+    if is_ranks:
+        return Reranking(table, sizes)
+    return Restandardising(table, sizes) if has_few.any() else None
 
 
 def _has_many_ties(table: Array) -> bool:

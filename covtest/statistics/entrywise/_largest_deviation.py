@@ -9,9 +9,12 @@ from scipy import special
 
 from covtest.numerics._arrays import Array, reciprocal
 from covtest.numerics._estimates import Estimates
+from covtest.numerics._largest import AllPairs, OneRatio
 from covtest.numerics._limits import slices
 from covtest.numerics._normals import normals
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, block_size
+
+_MOST_MEANS = 30  # SciPy integrates twice for each pair, which for more would take many seconds
 
 
 def _unskewed(t: Array, skewness: Array) -> Array:
@@ -67,6 +70,10 @@ class LargestDeviation(Statistic):
         shares = self.group_variances * reciprocal(self.group_variances.max(axis=0))
         spread = self.weights**4 @ (shares**2 / self.estimates.freedom.reshape(len(shares), -1))
         return np.maximum((self.weights**2 @ shares) ** 2 * reciprocal(spread), 1.0)
+
+    def exact(self) -> OneRatio | AllPairs | None:
+        """Return the distribution of the largest deviation, if it needs no resamples."""
+        return OneRatio() if self.z.size == 1 and "limit draws" in self.offers else None
 
     def _null_draws(self, simulate: Simulate, n_resamples: int) -> Drawn:
         return Drawn(simulate(self), self.z.ravel())
@@ -139,8 +146,24 @@ class LargestDeviation(Statistic):
 class LargestT(LargestDeviation):
     """The same where all contrasts of an entry share one estimate of its variance: the tests of Tukey and Dunnett."""
 
+    def exact(self) -> OneRatio | AllPairs | None:
+        assert self.df is not None
+        n_means = (1 + math.isqrt(1 + 8 * len(self.weights))) // 2
+        if self.z.shape[1] == 1 and 2 < n_means <= _MOST_MEANS and _are_all_pairs(self.weights, n_means):
+            return AllPairs(n_means, float(self.df.flat[0]))
+        return super().exact()
+
     def from_limit(self, rng: np.random.Generator, size: int) -> Array:
         assert self.df is not None
         largest, df = self._deviations(rng, size).max(axis=0), self.df.flat[0]
         t = (largest / np.sqrt(rng.chisquare(df, largest.shape) / df)).max(axis=0)
         return -special.ndtri(special.stdtr(df, -t))
+
+
+def _are_all_pairs(weights: Array, n_means: int) -> bool:
+    """Tell whether the rows are the differences of all pairs of this many linearly independent means, in order."""
+    means = np.vstack([np.zeros(weights.shape[1]), -weights[: n_means - 1]])  # each less the first
+    first, second = np.triu_indices(n_means, 1)
+    if len(first) != len(weights) or np.linalg.matrix_rank(means, rtol=1e-9) < n_means - 1:
+        return False
+    return bool(np.allclose(means[first] - means[second], weights, rtol=0, atol=1e-9 * np.abs(weights).max()))

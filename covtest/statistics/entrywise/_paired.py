@@ -8,7 +8,7 @@ import numpy as np
 
 from covtest.numerics._arrays import Array, reciprocal, spans, triangle
 from covtest.numerics._moments import Moments
-from covtest.statistics.entrywise._aligned import AlignedTables
+from covtest.statistics.entrywise._aligned import AlignedTables, realignment
 from covtest.statistics.entrywise._ranks import added_by_ranking
 
 _LEAST_SHARE = 1e-4  # a variable that is the same on both occasions differs by round-off alone
@@ -37,7 +37,7 @@ class PairedTables:
         self.variances = list[Array]()
         for first, second in compared or combinations(range(self.n_occasions), 2):
             pair = tables.of_two(np.r_[occasions[first], occasions[second]])
-            drawn_share, share = _unshared(pair, is_ranks=bool(tables.reranking))
+            drawn_share, share = _unshared(pair, is_ranks=tables.is_ranks)
             self.shares.append(share)
             self.observed.append(pair.squares(self.unpermuted)[0] / share)
             self.drawn.append((_widened_pair(pair), drawn_share))
@@ -88,6 +88,7 @@ def _widened_pair(pair: AlignedTables) -> AlignedTables:
         wide.correlations = wide.variances
     elif pair.correlations is not None:
         wide.correlations = _widened(pair.correlations, is_scaled=True)
+        wide.realignment = realignment(pair.correlations, pair.sizes, False, wide.correlations)
     return wide
 
 

@@ -34,8 +34,7 @@ class PairedDeviation(PermutedDeviation):
     @cached_property
     def pairs(self) -> PairedTables:
         own = self.tables
-        is_ranks = bool(own.reranking)
-        tables = AlignedTables(self._located, own.correlations, own.sizes, is_ranks, own.variance_ridge, own.pooled)
+        tables = AlignedTables(self._located, own.correlations, own.sizes, own.is_ranks, own.variance_ridge, own.pooled)
         return PairedTables(tables, [(row.argmax(), row.argmin()) for row in self.weights])
 
     def _spread(self) -> tuple[Array, Array]:

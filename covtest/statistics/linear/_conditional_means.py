@@ -1,7 +1,7 @@
 """Least squares on rows whose gaps are filled with their conditional means (EM), and the jackknife of that fit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from covtest.numerics._refusals import Cause
 from covtest.statistics.linear._design import Design
 from covtest.statistics.linear._gaps import GapFit, alike, not_converged, require_regular
 from covtest.statistics.linear._regression import Combinations
+from covtest.statistics.linear._shrinkage_target import ShrinkageTarget
 
 _MOST_BLOCKS = 200  # with these, a standard error is itself uncertain by 5%
 _MOST_CYCLES = 500
@@ -21,21 +22,32 @@ _NONE = -1  # the block that the whole fit leaves out
 class ConditionalMeans(GapFit):
     """Each cell has its own covariance matrix, shrunk to the pooled one. `changes` are from leaving out each block.
 
-    Blocks lie within `strata`, which are the cells if each has its own mean. `sizes` counts each stratum's blocks.
+    The pooled matrix is itself shrunk to a `ShrinkageTarget`, with the weight of t (t - 1) / 2 subjects, unless `times`
+    is None. Blocks lie within `strata`, which are the cells if each has its own mean. `sizes` counts each stratum's
+    blocks. Rows with the same number in `rare_levels` go to different blocks, so that none holds a whole level.
     """
 
     name = "jackknife"
 
-    def __init__(self, design: Design, outcomes: Array, has_own_mean: bool) -> None:
+    def __init__(
+        self,
+        design: Design,
+        outcomes: Array,
+        has_own_mean: bool,
+        times: Sequence[Array | int] | None,
+        rare_levels: Array,
+    ) -> None:
+        self.n_outcomes, self.times, self.rare_levels = outcomes.shape[1], times, rare_levels
         self.strata = design.spans if has_own_mean else [slice(0, design.n_rows)]
         rows = [stratum.stop - stratum.start for stratum in self.strata]
         share = _MOST_BLOCKS // len(rows) if design.n_rows > _MOST_BLOCKS else design.n_rows
         self.sizes = tuple(min(n, max(share, 20)) for n in rows)
         super().__init__(design, outcomes)
 
-    def _estimate(self, scores: Array) -> tuple[Array, Array, Array]:
+    def _estimate(self, scores: Array, sd: Array) -> tuple[Array, Array, Array]:
         design, root = self.design, math.sqrt(self.design.n_rows)  # so that coefficients are on the scale of the data
-        em = _Steps(design, np.hstack([design.basis * root, scores]), self.seen, self._blocks(scores))
+        target = None if self.times is None else ShrinkageTarget(self.n_outcomes, self.times, scores, sd)
+        em = _Steps(design, np.hstack([design.basis * root, scores]), self.seen, self._blocks(scores), target)
         whole = _fixed_points(em.step, em.start, np.array([_NONE]), 1e-8)
         (effects,), (matrices,) = em.unpacked(whole)
         each = np.arange(sum(self.sizes))
@@ -47,7 +59,8 @@ class ConditionalMeans(GapFit):
         blocks, rng, key = np.empty(len(scores), int), np.random.default_rng(0), np.sin(scores).sum(axis=1)
         for stratum, own in zip(self.strata, spans(self.sizes), strict=True):
             rows = stratum.start + np.argsort(key[stratum], kind="stable")
-            blocks[rows] = own.start + rng.permutation(len(rows)) % (own.stop - own.start)
+            rows = rows[np.lexsort([rng.permutation(len(rows)), self.rare_levels[rows]])]
+            blocks[rows] = own.start + np.arange(len(rows)) % (own.stop - own.start)
         return blocks
 
     def freedom(self, found: Combinations) -> Array:
@@ -79,7 +92,8 @@ class _Pattern:
 class _Steps:
     """Steps of EM for many fits at once, each without one block. A fit is its coefficients and matrices, in a row."""
 
-    def __init__(self, design: Design, rows: Array, seen: Array, blocks: Array) -> None:
+    def __init__(self, design: Design, rows: Array, seen: Array, blocks: Array, target: ShrinkageTarget | None) -> None:
+        self.target = target
         self.k, self.p, self.t = len(design.sizes), len(design.triangle), seen.shape[1]
         cells, rows = np.repeat(np.arange(self.k), design.sizes), np.column_stack([np.ones(len(rows)), rows])
         groups, n_blocks = alike(np.column_stack([cells, seen])), blocks.max() + 1
@@ -118,12 +132,20 @@ class _Steps:
             scatters[:, cell] += filled.mT @ with_residuals
             gram += products[:, 1 : p + 1, 1 : p + 1]
             sums += with_residuals[:, :p]
-        pooled = scatters.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+        pooled = self._pooled(scatters.sum(axis=1), counts.sum(axis=1))
         if left_out[0] == _NONE:
-            require_regular(pooled[0, 0])
-        matrices = (scatters + (t + 1) * pooled) / (counts + t + 1) + 1e-10 * np.eye(t)
+            require_regular(pooled[0])
+        matrices = (scatters + (t + 1) * pooled[:, None]) / (counts + t + 1) + 1e-10 * np.eye(t)
         found = effects + np.linalg.solve(gram, sums), (matrices + matrices.mT) / 2
         return np.where(is_valid[:, None], np.hstack([part.reshape(len(fits), -1) for part in found]), np.nan)
+
+    def _pooled(self, scatters: Array, counts: Array) -> Array:
+        if self.target is None:
+            return scatters / counts
+        weight = self.t * (self.t - 1) / 2
+        return (scatters + weight * self.target.fitted_to(scatters / counts + 1e-10 * np.eye(self.t))) / (
+            counts + weight
+        )
 
 
 def _are_positive(matrices: Array) -> Array:

@@ -38,10 +38,11 @@ class GapFit(Regression, ABC):
         start = np.transpose([np.linalg.solve(Q[s].T @ Q[s], y @ Q) for s, y in zip(self.seen.T, flat.T, strict=True)])
         scores = (flat - Q @ start) * self.seen
         sd, spread = (np.sqrt(np.sum(part**2, axis=0) / self.seen.sum(axis=0)) for part in (scores, flat))
-        self.is_exact = (sd <= 1e-10 * spread + 4 * EPS * np.abs(np.repeat(self.origin, t))).reshape(-1, t).any(axis=1)
-        if self.is_exact.any():
+        self.exact_columns = sd <= 1e-10 * spread + 4 * EPS * np.abs(np.repeat(self.origin, t))
+        self.is_exact = self.exact_columns.reshape(-1, t).all(axis=1)
+        if self.exact_columns.any():
             return
-        effects, matrices, changes = self._estimate(scores / sd)
+        effects, matrices, changes = self._estimate(scores / sd, sd)
         variances = np.average(np.diagonal(matrices, axis1=1, axis2=2), axis=0, weights=design.sizes) * sd**2
         self.scale = np.sqrt(variances.reshape(-1, t).mean(axis=1))
         units = sd / np.repeat(self.scale, t)
@@ -50,8 +51,8 @@ class GapFit(Regression, ABC):
         self.matrices, self.changes = matrices * np.outer(units, units), changes * units
 
     @abstractmethod
-    def _estimate(self, scores: Array) -> tuple[Array, Array, Array]:
-        """Return `effects`, `matrices` and `changes` for these columns."""
+    def _estimate(self, scores: Array, sd: Array) -> tuple[Array, Array, Array]:
+        """Return `effects`, `matrices` and `changes` for these columns, which were divided by `sd`."""
 
     @abstractmethod
     def freedom(self, found: Combinations) -> Array:

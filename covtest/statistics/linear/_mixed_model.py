@@ -19,7 +19,7 @@ class MixedModel(GapFit):
 
     name = "mixed model"
 
-    def _estimate(self, scores: Array) -> tuple[Array, Array, Array]:
+    def _estimate(self, scores: Array, sd: Array) -> tuple[Array, Array, Array]:
         patterns = _Patterns(self.design.basis, scores, self.seen)
         best = _maximised(_Likelihood(patterns, np.eye(scores.shape[1])))
         root = np.linalg.cholesky(best.covariance)

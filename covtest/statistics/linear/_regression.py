@@ -15,8 +15,8 @@ class Regression:
     ----------
     effects, residuals
         Q'Y and Y - QQ'Y, of shapes (coefficients or rows, outcomes, occasions).
-    is_exact
-        Flags the outcomes whose residuals are only round-off.
+    is_exact, exact_columns
+        Flag the outcomes, and the single occasions of each, whose residuals are only round-off.
     """
 
     def __init__(self, design: Design, outcomes: Array) -> None:
@@ -25,8 +25,9 @@ class Regression:
         self.residuals = np.subtract(outcomes, self.origin[:, None], order="C")
         spread = _root_mean_squares(self.residuals)
         effects = design.regress(self.residuals.reshape(design.n_rows, -1))
-        self.scale = _root_mean_squares(self.residuals)
-        self.is_exact = self.scale <= 1e-10 * spread + 4 * EPS * np.abs(self.origin)
+        squares = np.einsum("iot,iot->ot", self.residuals, self.residuals) / design.n_rows
+        self.scale, round_off = np.sqrt(squares.mean(axis=1)), 1e-10 * spread + 4 * EPS * np.abs(self.origin)
+        self.is_exact, self.exact_columns = self.scale <= round_off, (np.sqrt(squares) <= round_off[:, None]).ravel()
         self.residuals *= reciprocal(self.scale)[:, None]
         self.effects = effects.reshape(-1, *outcomes.shape[1:]) * reciprocal(self.scale)[:, None]
 

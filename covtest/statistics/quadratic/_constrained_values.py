@@ -18,11 +18,8 @@ def operator_estimates(departure: Departure) -> Estimates:
     if departure.groups[0].is_correlation:
         groups = JackknifeInfluence.of_groups([group.moments for group in departure.groups])
         departure = Departure(groups, operator, departure.mix, fisher_z=False)
-        inflation = np.ones(len(sizes))
-    else:
-        inflation = sizes / (sizes - 2)  # turns a covariance's influence rows into its jackknife
     rows = InfluenceRows(departure)
-    roots = [compress(rows.chunks(i), n, operator.width) * inflation[i] for i, n in enumerate(sizes)]
+    roots = [compress(rows.jackknife_chunks(i), n, operator.width) for i, n in enumerate(sizes)]
     estimates = Estimates(operator.values(departure.estimates), joint_root(roots), sizes - 1.0)
     each_alone = len(departure.mix) == len(sizes)
     return _with_shape(estimates, rows) if each_alone and not departure.groups[0].is_correlation else estimates

@@ -10,6 +10,7 @@ import numpy as np
 
 from covtest.numerics._arrays import Array
 from covtest.numerics._limits import check_floats
+from covtest.numerics._nonlinear import UserFunction
 from covtest.numerics._operators import Ties
 from covtest.numerics._refusals import Cause
 from covtest.statistics.quadratic._departure import Departure
@@ -23,9 +24,26 @@ class InfluenceRows:
 
     def chunks(self, group: int) -> Iterator[Array]:
         """Yield one group's rows, a bounded number at a time."""
+        return self._linearised(group) if self.groups[group].is_first_order else self.jackknife_chunks(group)
+
+    def _linearised(self, group: int) -> Iterator[Array]:
         estimates = self.departure.estimates
         rows = self.groups[group].chunks(self.operator.pairs, estimates[group])
         return map(self.operator.tangent(estimates, group), rows)
+
+    def jackknife_chunks(self, group: int) -> Iterator[Array]:
+        """Yield the jackknife's rows. Correlations under any but the user's function must be `JackknifeInfluence`.
+
+        That function is taken of each leave-one-out matrix. Its tangent would miss, say, what an inverse adds to the
+        variance. In very large groups the two agree, and the tangent saves a call for each row.
+        """
+        own, estimates, n = self.groups[group], self.departure.estimates, self.groups[group].n
+        if not isinstance(self.operator, UserFunction) or n > max(5000, 100 * own.moments.d):
+            inflation = 1.0 if own.is_correlation else n / (n - 2)
+            return self._linearised(group) if inflation == 1 else (rows * inflation for rows in self._linearised(group))
+        left_out = own.left_out(self.operator.pairs, estimates[group])
+        values = np.concatenate([self.operator.with_group_at(estimates, group, chunk) for chunk in left_out])
+        return iter([(values.mean(axis=0) - values) * np.sqrt((n - 1) / n)])
 
     def check_stacked(self, cause: Cause) -> None:
         check_floats(self.departure.n_rows * self.operator.width, "The influence rows", cause)
