@@ -14,6 +14,7 @@ import covtest as ct
 from covtest.problems import _homogeneity as problems
 from covtest.problems._residuals import residual_inflation
 from covtest.simulation import Scenario, autoregressive
+from covtest.statistics.entrywise._paired import PairedTables
 from tests import transcriptions as slow
 from tests.estimators.test_homogeneity import kept
 from tests.helpers import Items, doubts, level
@@ -325,3 +326,29 @@ def test_unequal_slopes_are_warned_of():
     assert "slopes" not in doubts(lambda: test.fit(X, groups, covariates=covariates["age"]))
     assert "slopes on the covariates differ" in doubts(lambda: test.fit(steeper, groups, covariates=covariates["age"]))
     assert "slopes on the covariates differ" in " ".join(test.contrasts(n_resamples=99).notes)
+
+
+@pytest.mark.parametrize("is_paired", [False, True])
+def test_permuted_residuals_are_inflated(is_paired):
+    """One group decides the slopes. Taken as plain data, the same residuals get smaller p-values."""
+    rng = np.random.default_rng(0)
+    X, groups = rng.normal(size=(28, 3)), np.repeat([0, 1], 14)
+    covariates = rng.normal(size=(28, 5)) * np.where(groups, 1, 10)[:, None]
+    params = {"paired": is_paired, "resampler": ct.Permutation(199), "random_state": 0}
+    adjusted = ct.HomogeneityTest("equal-diagonals", **params).fit(X, groups, covariates=covariates)
+    plain = ct.HomogeneityTest("equal-diagonals", **params).fit(adjusted._fitted_sample.values, groups)
+    assert adjusted.statistic_ == pytest.approx(plain.statistic_)
+    assert adjusted.pvalue_ > plain.pvalue_
+    assert adjusted.contrasts()["pvalue"].sum() > plain.contrasts()["pvalue"].sum()
+
+
+def test_the_copies_that_measure_the_bias_of_many_variables_keep_the_pairs(monkeypatch):
+    seen, build = [], PairedTables.__init__
+    monkeypatch.setattr(PairedTables, "__init__", lambda self, *args: seen.append(args[0]) or build(self, *args))
+    first, second = occasions(d=12)
+    ct.HomogeneityTest(matrix="pearson", paired=True, resampler=ct.Permutation(9)).fit([first, second])
+    assert len(seen) > 10
+    for tables in seen:
+        found = stats.pearsonr(*np.split(tables.correlations, 2)).statistic
+        assert np.sort(found) == pytest.approx(np.sort(stats.pearsonr(first, second).statistic))
+    assert abs(np.corrcoef(seen[-1].correlations.T)[np.triu_indices(12, 1)].mean()) < 0.1
