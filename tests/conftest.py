@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn import datasets
 from threadpoolctl import threadpool_limits
 
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
+from covtest.estimation._largest_deviation import LargestDeviation
 from tests.helpers import blas_threads
 
 os.environ["MPLBACKEND"] = "agg"

@@ -11,20 +11,19 @@ from covtest.estimators.base._test import BaseTest
 
 PACKAGE = Path(covtest.__file__).parent
 LAYERS = {
-    "_storage": 9,
-    "simulation": 8,
-    "estimators": 7,
-    "follow_ups": 6,
-    "diagnostics": 5,
-    "problems": 4,
-    "inputs": 3,
-    "hypotheses": 3,
-    "resampling": 3,
-    "reporting": 3,
-    "statistics": 2,
-    "_labels": 2,
+    "_storage": 11,
+    "simulation": 10,
+    "estimators": 9,
+    "follow_ups": 8,
+    "diagnostics": 7,
+    "problems": 6,
+    **dict.fromkeys(["inputs", "hypotheses", "resampling", "reporting"], 5),
+    **dict.fromkeys(["statistics", "_labels"], 4),
+    "estimation": 3,
+    **dict.fromkeys(["estimands", "sampling"], 2),
     "numerics": 1,
 }
+NUMERICAL = ["statistics", "estimation", "estimands", "sampling", "numerics"]
 FAMILIES = sorted(path.parent.name for path in PACKAGE.glob("statistics/*/__init__.py"))
 TESTS = [kind for kind in vars(covtest).values() if isinstance(kind, type) and issubclass(kind, BaseTest)]
 
@@ -59,13 +58,13 @@ def test_families_do_not_import_one_another(family):
 
 @pytest.mark.parametrize(
     "layer",
-    ["estimators", "follow_ups", "diagnostics", "problems", "hypotheses", "resampling", "statistics", "numerics"],
+    ["estimators", "follow_ups", "diagnostics", "problems", "hypotheses", "resampling", *NUMERICAL],
 )
 def test_pandas_stays_at_the_edges(layer):
     assert "pandas" not in {parts[0] for parts in imports(layer)}
 
 
-@pytest.mark.parametrize("layer", ["statistics", "numerics"])
+@pytest.mark.parametrize("layer", NUMERICAL)
 def test_numerical_code_words_no_cure(layer):
     texts = [node.value for node in nodes(layer) if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     assert not [text for text in texts if re.search(r"\bUse |resampler=|statistic=|[a-z]Test\b", text)]

@@ -45,6 +45,11 @@ def restore(version: int, name: str, state: Any) -> object:
     return restored
 
 
+def _set_state_of_format_1(restored: object, state: dict[str, Any]) -> None:
+    """Format 1 has plain pickles, which call this in place of `restore`."""
+    vars(restored).update(upgraded(type(restored).__name__, state))
+
+
 def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, object]]:
     if isinstance(value, str):
         return restore, (FORMAT, type(value).__name__, (str(value), *vars(value).values()))
@@ -61,3 +66,4 @@ def register(public: Iterable[object]) -> None:
         if isinstance(kind, type) and not issubclass(kind, Warning | Statistic):
             _CLASSES[kind.__name__] = kind
             copyreg.pickle(kind, _reduce)
+            kind.__setstate__ = _set_state_of_format_1  # type: ignore[attr-defined]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from covtest._messages import Doubt
 from covtest.inputs._sample import Groups
-from covtest.numerics._refusals import Cause, NoJackknife, Refusal, SingularCovariance
+from covtest.numerics._refusals import Cause, ConstantWithoutUnit, Refusal, SingularCovariance
 from covtest.numerics._statistic import Statistic
 from covtest.problems._linear_statistics import NoStatistic, TermProblem
 from covtest.statistics.linear._classical import CLASSICAL
@@ -17,7 +17,7 @@ _CURES = {
     Cause.ROWS_PER_DRAW: "Use resampler='parametric', which has a closed form.",
     Cause.BOOTSTRAP_ROOTS: "Use resampler='asymptotic'.",
     Cause.NONLINEAR_ROOTS: "Use 'toeplitz', which is linear.",
-    Cause.JOINT_ROOT: "Use fewer variables or groups at a time.",
+    Cause.JOINT_FACTOR: "Use fewer variables or groups at a time.",
     Cause.RANKED_DRAWS: "Use resampler='monte-carlo', whose draws need not grow with the differences, or a control.",
     Cause.ONE_PERMUTATION: "Use the default mapping on a covariance or Pearson matrix, or fewer variables.",
     Cause.PSEUDO_VALUES: "Use matrix='spearman'.",
@@ -31,6 +31,7 @@ _CURES = {
     Cause.MANY_DRAWS: "Lower n_resamples.",
     Cause.MANY_CONTRASTS: "Compare with a control, or give weights or a trend.",
     Cause.MANY_POINTS: "Give fewer values in at.",
+    Cause.PART_SUMS: "Test fewer variables at a time.",
     Cause.MODEL_MATRIX: "Use a model with fewer terms or levels.",
     Cause.GAPS: "Drop the columns with most gaps, or one of any that are linearly dependent.",
     Cause.FEW_DRAWS: "Raise n_resamples.",
@@ -45,10 +46,11 @@ def with_cures(sample: Groups) -> Iterator[None]:
         yield
     except Refusal as error:
         raise ValueError(f"{error} {_CURES[error.cause]}") from None
-    except NoJackknife as error:
+    except ConstantWithoutUnit as error:
         raise ValueError(
-            f"Column {sample.column_names(error.columns)} varies in only one row of {sample.group_name(error.group)}, "
-            "so the jackknife, which leaves out each row in turn, is undefined. Drop the column."
+            f"Column {sample.column_names(error.columns)} varies in only one {error.unit} of "
+            f"{sample.group_name(error.group)}, so the jackknife, which leaves out each {error.unit} in turn, is "
+            "undefined. Drop the column."
         ) from None
     except SingularCovariance as error:
         cause = sample.dependence() or f"The groups are too small for that: {sample.size_listing()} rows."

@@ -9,7 +9,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._diagnostics import mean_kurtosis
 from covtest.numerics._shapes import skewness_gap
-from covtest.problems._homogeneity import LONG_GROUPS, HomogeneityProblem
+from covtest.problems._homogeneity import MANY_UNITS, HomogeneityProblem
 from covtest.reporting._result import Result
 from covtest.resampling._verdict import Verdict
 
@@ -21,11 +21,20 @@ _MOST_SCANNED = 200  # variables; the tests for wider data form no matrix
 
 def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict) -> list[str]:
     notes = ["This test is covtest's own, built from published parts, and is itself unpublished."]
-    smallest = min(problem.sample.sizes)
-    if verdict.scheme == "limit draws" and smallest < LONG_GROUPS * max(1, mean_kurtosis(problem.groups) / _KURTOSIS):
+    design, moments = problem.sample.sampling, [group.moments for group in problem.groups]
+    if verdict.scheme == "permutations" and problem.is_imbalanced:
         notes.append(
             Doubt(
-                f"With {smallest} rows in a group and these tails, the normal limit can reject too often. "
+                "A group has far fewer rows in each cluster than the others. Permutations then lend it rows, and the "
+                "test can reject too often. Use resampler='auto'.",
+                "with such unequal clusters the permutations can reject too often",
+            )
+        )
+    smallest, is_asymptotic = min(design.n_units), verdict.scheme == "limit draws" and not problem.is_imbalanced
+    if is_asymptotic and smallest < MANY_UNITS * max(1, mean_kurtosis(moments) / _KURTOSIS):
+        notes.append(
+            Doubt(
+                f"With {smallest} {design.unit}s in a group and these tails, the normal limit can reject too often. "
                 "Use resampler='permutation'.",
                 "with these tails the normal limit can reject too often",
             )
@@ -34,9 +43,9 @@ def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict) -> list[str
 
 
 def shape_notes(problem: HomogeneityProblem) -> list[str]:
-    if not problem.variances or not 4 <= min(problem.sample.sizes) < LONG_GROUPS:
+    if not problem.variances or not 4 <= min(problem.sample.sizes) < MANY_UNITS:
         return []
-    gap, pvalue = skewness_gap([group.rows for group in problem.groups])
+    gap, pvalue = skewness_gap([group.rows for group in problem.sample.moments])
     if gap <= _SKEWNESS_GAP or pvalue > _CLEARLY:
         return []
     return [
@@ -71,6 +80,8 @@ def _sees_there(sample: Sample, kind: str) -> str:
     """Name the test that does. For correlations, the principal components of `HomogeneityTest` hardly help."""
     if kind == "covariance":
         return " HomogeneityTest looks there too." if _is_answered(sample, "equal", kind) else ""
+    if not sample.sampling.has_independent_rows:
+        return ""
     is_invertible = all(np.linalg.cond(group.matrix(None)) < 1e8 for group in sample.moments)
     return " For normal data, JennrichTest looks there too." if is_invertible else ""
 

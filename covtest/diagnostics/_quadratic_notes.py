@@ -5,19 +5,21 @@ from scipy import special
 
 from covtest._messages import IN_SMALL_GROUPS, Doubt, is_quiet
 from covtest.diagnostics._cures import with_cures
+from covtest.estimands._pearson import Pearson
+from covtest.estimation._estimates import fisher_estimates
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._schemes import has_scheme
 from covtest.hypotheses._statement import resolution_notes, spacing_notes
 from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import triangle
 from covtest.numerics._autoregressive import BandRatios
 from covtest.numerics._diagnostics import has_few_values, has_heavy_tails
-from covtest.numerics._influence import JackknifeInfluence
 from covtest.numerics._nonlinear import UserFunction
 from covtest.numerics._refusals import Cause
 from covtest.problems._matrices import MatrixProblem
 from covtest.resampling._verdict import Verdict
 from covtest.statistics.quadratic._departure import Departure
-from covtest.statistics.quadratic._rows import InfluenceRows
+from covtest.statistics.quadratic._rows import InfluenceRows, JackknifeRows
 from covtest.statistics.quadratic._wald import Wald
 
 # The rows that the smallest group needs, for the test to reject at most about 8% of true H0.
@@ -34,12 +36,13 @@ def matrix_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
     sample, hypothesis = problem.sample, problem.hypothesis
     notes = resolution_notes(hypothesis, sample.variables, sample.order_doubt)
     notes += spacing_notes(hypothesis, sample.variables, (sample.column_orders or {}).get(0, ()))
-    notes += _curvature_notes(problem, verdict)
-    notes += _band_notes(problem) + ratio_notes(hypothesis, sample)
+    if not sample.sampling.has_independent_rows:  # the other rules are about the published resamplers
+        return notes + ratio_notes(hypothesis, sample) + (sample.unit_notes("") if problem.has_variances else [])
+    notes += _curvature_notes(problem, verdict) + _band_notes(problem) + ratio_notes(hypothesis, sample)
     if isinstance(verdict.statistic, Wald):
         notes += _wald_notes(problem.departure, verdict)
         notes += sample.unit_notes("") if hypothesis._compared == "equal_traces" else []  # H0 adds them up
-    elif problem.is_correlation:
+    elif not problem.has_variances:
         notes += _correlation_notes(sample, verdict)
     else:
         notes += _covariance_notes(sample, problem.departure, verdict)
@@ -51,16 +54,18 @@ def _curvature_notes(problem: MatrixProblem, verdict: Verdict) -> list[str]:
     departure = problem.departure
     if not isinstance(departure.operator, UserFunction) or verdict.scheme == "jackknife" or is_quiet():
         return []
-    rows = InfluenceRows(departure)
+
+    def total_variance(rows: InfluenceRows) -> float:
+        return sum(float(np.sum(chunk**2)) for group in range(len(rows.groups)) for chunk in rows.chunks(group))
+
     try:
-        exact = sum(np.sum(chunk**2) for group in range(len(rows.groups)) for chunk in rows.jackknife_chunks(group))
+        ratio = total_variance(JackknifeRows(departure)) / total_variance(InfluenceRows(departure))
     except ValueError:  # the function is undefined without some row
-        exact = np.inf
-    ratio = exact / sum(np.sum(chunk**2) for group in range(len(rows.groups)) for chunk in rows.chunks(group))
+        ratio = np.inf
     # The jackknife overstates a variance by about as much as the delta method understates it.
     if special.chdtrc(departure.rank, special.chdtri(departure.rank, 0.05) / np.sqrt(ratio)) < 0.1:
         return []
-    cure = "Use resampler='jackknife', with the ATS." if problem.is_correlation else "contrasts() uses the jackknife."
+    cure = "contrasts() uses the jackknife." if problem.has_variances else "Use resampler='jackknife', with the ATS."
     return [
         Doubt(
             f"The function is too curved for the delta method in groups of this size: the jackknife gives it "
@@ -106,7 +111,7 @@ def _correlation_notes(sample: Sample, verdict: Verdict) -> list[str]:
 def _jackknife_cure(sample: Sample) -> str:
     try:
         with with_cures(sample):
-            JackknifeInfluence.of_groups(sample.moments)
+            fisher_estimates([Pearson(group) for group in sample.moments], sample.sampling, triangle(2, diagonal=False))
     except ValueError as error:
         return f"is not available here. {error}"
     return "keeps its level. Ask for it with resampler='jackknife'."
@@ -156,8 +161,8 @@ def combined_notes(sample: Sample, n_components: int) -> list[str]:
 
 def coverage_notes(sample: Sample, about_variances: bool, of_each_group: bool = False) -> list[str]:
     causes, least = [], _FOR_OWN_INTERVALS if of_each_group else _FOR_DIFFERENCES
-    if (of_each_group or about_variances) and min(sample.sizes) < least:
-        causes.append(f"a group under {least} {sample.noun}s")
+    if (of_each_group or about_variances) and min(sample.sampling.n_units) < least:
+        causes.append(f"a group under {least} {sample.noun if sample.n_clusters is None else 'cluster'}s")
     if about_variances and has_heavy_tails(sample.moments):
         causes.append("tails as heavy as these")
     return (
@@ -204,7 +209,7 @@ def _band_notes(problem: MatrixProblem) -> list[str]:
     sample, departure, operator = problem.sample, problem.departure, problem.departure.operator
     if not isinstance(operator, BandRatios):
         return []
-    first_band, notes = int(problem.is_correlation), list[str]()
+    first_band, notes = int(not problem.has_variances), list[str]()
     rows = InfluenceRows(departure)
     rows.check_roots(Cause.NONLINEAR_ROOTS)
     for group, (estimate, root) in enumerate(zip(departure.estimates, rows.roots, strict=True)):

@@ -59,19 +59,19 @@ _OWN = "covtest's manual, for {}, which is its own and unpublished."
 OWN_ROWS = _OWN.format("the choice of the rows that are permuted")
 
 
-def matrix_references(hypothesis: Hypothesis, is_correlation: bool, scheme: str | None) -> tuple[str, ...]:
-    found = [CORRELATIONS if is_correlation else COVARIANCES]
+def matrix_references(hypothesis: Hypothesis, has_variances: bool, scheme: str | None) -> tuple[str, ...]:
+    found = [COVARIANCES if has_variances else CORRELATIONS]
     if hypothesis.name not in {*BETWEEN_GROUPS, "linear", "given_matrix", "given_trace", "identity", "uncorrelated"}:
         found.append(STRUCTURES)
     if scheme == "permutations":
         found.append(SHIPLEY)
     if scheme == "jackknife":
-        found.append(_OWN.format("the jackknife of correlations"))
+        found.append(_OWN.format("the test by the jackknife"))
     return tuple(found)
 
 
 def homogeneity_references(is_plain: bool) -> tuple[str, ...]:
-    """Swaps within subjects, and permuted residuals, have a source of their own."""
+    """Permutations of subjects' rows, of clusters and of residuals have a source of their own."""
     return (
         MILLER,
         SHIPLEY,

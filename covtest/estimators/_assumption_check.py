@@ -53,6 +53,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         "groups": False,
         "covariates": False,
         "subjects": False,
+        "clusters": True,
         "routed_groups": "groups",
         "routed_covariates": "covariates",
         "routed_subjects": "subjects",
@@ -69,6 +70,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         groups: Any = None,
         covariates: Any = None,
         subjects: Any = None,
+        clusters: Any = None,
         routed_groups: Any = None,
         routed_covariates: Any = None,
         routed_subjects: Any = None,
@@ -85,6 +87,8 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             For a test that takes any.
         subjects : labels, or name(s) of columns of X, optional
             For a paired test.
+        clusters : labels, or name(s) of columns of X, optional
+            The unit that each row was sampled in. A test that cannot allow for them refuses them, routed ones too.
         routed_groups, routed_covariates, routed_subjects : optional
             Where metadata routing delivers these three, which may be meant for a splitter or a later step. The groups
             count only if `y` holds no classes, the covariates only for a test of means, and the subjects only for a
@@ -107,7 +111,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         extra = {
             name: value for name, value in [("covariates", covariates), ("subjects", subjects)] if value is not None
         }
-        self.test_ = clone(self.test).fit(X, y, groups=groups, **extra)
+        self.test_ = clone(self.test).fit(X, y, groups=groups, clusters=clusters, **extra)
         validate_data(self, X, skip_check_array=True)
         self.result_, self.statistic_, self.pvalue_ = (self.test_.result_, self.test_.statistic_, self.test_.pvalue_)
         self.rejected_ = self.pvalue_ <= alpha

@@ -8,6 +8,9 @@ import numpy as np
 from covtest.diagnostics._cures import with_cures
 from covtest.diagnostics._quadratic_notes import combined_notes, coverage_notes
 from covtest.diagnostics._references import CORRELATIONS, COVCORTEST
+from covtest.estimands._pearson import VariancesAndCorrelations
+from covtest.estimation._estimates import fisher_estimates
+from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import verdict_fields
@@ -23,14 +26,12 @@ from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first
-from covtest.numerics._estimates import fisher_estimates
 from covtest.problems._group_matrices import group_matrices
 from covtest.reporting._blocks import FAMILY_WISE, Display
 from covtest.reporting._results import CombinedResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
-from covtest.statistics.entrywise._least_depth import LeastDepth
+from covtest.statistics.combined._min_p import LeastDepth
 
 _CONCLUSIONS = {
     (True, True): "Both the variances and the correlations differ",
@@ -133,7 +134,8 @@ class CombinedTest(ResampledTest):
         test, sample = self._fitted_rows()
         pairs, names, units = _entries(sample)
         with with_cures(sample):
-            estimates = fisher_estimates(sample.moments, pairs, sample.unit())
+            groups = [VariancesAndCorrelations(moments) for moments in sample.moments]
+            estimates = fisher_estimates(groups, sample.sampling, pairs, sample.unit())
         compared = pair_comparisons(sample.labels, test.control if control is None else control)
         notes = coverage_notes(sample, about_variances=True)
         return Family(

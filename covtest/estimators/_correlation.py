@@ -3,10 +3,10 @@
 from typing import Any
 
 from covtest._messages import check_flag, choose
+from covtest.estimands._pearson import Pearson
 from covtest.estimators.base._quadratic import QuadraticTest
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
-from covtest.numerics._influence import CorrelationInfluence
 from covtest.problems._matrices import MatrixProblem
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
@@ -29,7 +29,8 @@ class CorrelationTest(QuadraticTest):
         Multiply the observed statistic by (N - 3) / N.
     resampler : Resampler or str, default="auto"
         By default `TaylorMonteCarlo`, and `ParametricBootstrap` for the Wald statistic. These published
-        methods reject too often in groups under 100 rows; `Jackknife`, which is covtest's own, does not.
+        methods reject too often in groups under 100 rows; `Jackknife`, which is covtest's own, does not. It is the
+        only one for clusters.
     {parameters}
 
     Attributes
@@ -75,7 +76,7 @@ class CorrelationTest(QuadraticTest):
         problem = self._problem(sample, check_flag("fisher_z", self.fisher_z))
         factor = 1 - 3 / sum(sample.sizes) if check_flag("small_sample_factor", self.small_sample_factor) else 1.0
         statistic = problem.statistic(self.statistic, factor)
-        return self._result(problem, self._assess(statistic, "parametric" if isinstance(statistic, Wald) else "taylor"))
+        return self._judged(problem, statistic, auto="parametric" if isinstance(statistic, Wald) else "taylor")
 
     @property
     def _goes_by_entries(self) -> bool:
@@ -88,6 +89,4 @@ class CorrelationTest(QuadraticTest):
         sample.require_variables(2, "A correlation")
         sample.require_rows(4)
         sample.require_variation("so its correlations are undefined")
-        return MatrixProblem(
-            self.hypothesis, sample, [CorrelationInfluence(group) for group in sample.moments], fisher_z
-        )
+        return MatrixProblem(self.hypothesis, sample, [Pearson(group) for group in sample.moments], fisher_z)

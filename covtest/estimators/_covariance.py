@@ -3,10 +3,10 @@
 from typing import Any
 
 from covtest._messages import choose
+from covtest.estimands._covariance import Covariance
 from covtest.estimators.base._quadratic import QuadraticTest
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
-from covtest.numerics._influence import CovarianceInfluence
 from covtest.problems._matrices import MatrixProblem
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
@@ -66,7 +66,7 @@ class CovarianceTest(QuadraticTest):
 
     def _test(self, sample: Sample) -> Result:
         problem = self._problem(sample)
-        return self._result(problem, self._assess(problem.statistic(self.statistic), auto="parametric"))
+        return self._judged(problem, problem.statistic(self.statistic), auto="parametric")
 
     @property
     def _goes_by_entries(self) -> bool:
@@ -78,7 +78,7 @@ class CovarianceTest(QuadraticTest):
     def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         sample.require_rows(3)
         unit = sample.unit()
-        problem = MatrixProblem(self.hypothesis, sample, [CovarianceInfluence(group, unit) for group in sample.moments])
+        problem = MatrixProblem(self.hypothesis, sample, [Covariance(group, unit) for group in sample.moments])
         if problem.hypothesis._compared == "proportional":
             sample.require_any_variation("so its matrix has no shape to compare")
         return problem

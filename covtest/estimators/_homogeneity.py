@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 from covtest._messages import (
-    Doubt,
     check_flag,
     choose,
     listing,
@@ -21,7 +20,6 @@ from covtest.estimators.base._fields import verdict_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._homogeneity_findings import (
-    MATRICES,
     PARTIAL_RANKS,
     conclusion,
     design_notes,
@@ -39,18 +37,16 @@ from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._layout import no_within
-from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
 from covtest.problems._group_matrices import group_matrices
-from covtest.problems._homogeneity import HomogeneityProblem
+from covtest.problems._homogeneity import ESTIMANDS, HomogeneityProblem
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._residuals import adjusted_sample, partial_rank_sample
 from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import assess, resolve_resampler
-from covtest.statistics.entrywise._homogeneity import Homogeneity
-from covtest.statistics.entrywise._permuted_deviation import plain_entries
+from covtest.statistics.homogeneity._partial_tests import Homogeneity
 
 
 class HomogeneityTest(ResampledTest):
@@ -71,7 +67,7 @@ class HomogeneityTest(ResampledTest):
         The groups are occasions on which the same subjects were measured.
     resampler : Resampler or str, default="auto"
         By default `Permutation`, with 9,999 draws or on large data 999. On data too long for that it is
-        `MonteCarlo`, the normal limit.
+        `MonteCarlo`, the normal limit; and so it is if one group has far fewer rows in each cluster than the others.
     {parameters}
 
     Attributes
@@ -101,7 +97,8 @@ class HomogeneityTest(ResampledTest):
     0.0001
     """
 
-    __metadata_request__fit = {"groups": True, "covariates": True, "subjects": True}  # noqa: RUF012
+    __metadata_request__fit = {"groups": True, "covariates": True, "subjects": True, "clusters": True}  # noqa: RUF012
+    _takes_clusters = True
     paired = False  # for a stored test that has none
 
     def __init__(
@@ -119,7 +116,16 @@ class HomogeneityTest(ResampledTest):
         self.hypothesis, self.matrix, self.paired = hypothesis, matrix, paired
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None, subjects: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        subjects: Any = None,
+        clusters: Any = None,
+    ) -> Self:
         """Run the test.
 
         Parameters
@@ -136,16 +142,22 @@ class HomogeneityTest(ResampledTest):
             a column that is named as in `subjects`.
         subjects : labels, or name(s) of columns of X, optional
             With `paired`, whose each row is. By default the index says so, and rows without one go by position.
+        clusters : labels, or name(s) of columns of X, optional
+            The unit that each row was sampled in, such as its school or patient. A cluster may hold several groups.
 
         Returns
         -------
         self
         """
         self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, covariates, subjects=subjects))
+        return self._fit(
+            self._read(X, y if groups is None else groups, covariates, subjects=subjects, clusters=clusters)
+        )
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, subjects: Any = None, **params: Any) -> Self:
+    def from_formula(
+        cls, formula: str, data: Any, *, subjects: Any = None, clusters: Any = None, **params: Any
+    ) -> Self:
         """Fit the test to the columns that a formula names.
 
         Parameters
@@ -155,7 +167,7 @@ class HomogeneityTest(ResampledTest):
             ``C(column)``. Numeric ones are covariates.
         data : pandas or polars frame
             Holds the columns.
-        subjects : labels, or name(s) of columns of the data, optional
+        subjects, clusters : labels, or name(s) of columns of the data, optional
             As in `fit`.
         **params
             The test's parameters.
@@ -164,7 +176,7 @@ class HomogeneityTest(ResampledTest):
         -------
         The fitted test.
         """
-        return cls(**params)._fit_formula(read_formula(formula, data, subjects=subjects))
+        return cls(**params)._fit_formula(read_formula(formula, data, subjects=subjects, clusters=clusters))
 
     def _adopt(self, formula: Formula) -> None:
         if formula.covariates and not formula.factors:
@@ -179,11 +191,8 @@ class HomogeneityTest(ResampledTest):
                 "a factor, pass it to fit in covariates=."
             )
 
-    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "row", subjects: Any = None) -> Sample:
-        paired, ordinal = self._is_paired, self._uses_ranks
-        return read_sample(
-            X, groups, covariates, self.nan_policy, ordinal=ordinal, paired=paired, subjects=subjects, noun=noun
-        )
+    def _reading(self, covariates: Any) -> dict[str, Any]:
+        return {"ordinal": self._uses_ranks, "paired": self._is_paired}
 
     def _fit(self, sample: Sample) -> Self:
         if not sample.covariate_names:
@@ -207,14 +216,16 @@ class HomogeneityTest(ResampledTest):
 
     @property
     def _uses_ranks(self) -> bool:
-        return choose("matrix", self.matrix, MATRICES) == "spearman"
+        return choose("matrix", self.matrix, ESTIMANDS) == "spearman"
 
     def _problem(self, sample: Sample) -> HomogeneityProblem:
-        kind = choose("matrix", self.matrix, MATRICES)
+        kind = choose("matrix", self.matrix, ESTIMANDS)
         return HomogeneityProblem(resolve_hypothesis(self.hypothesis, len(sample.sizes), True)[0], kind, sample)
 
     def _resampler(self, problem: HomogeneityProblem) -> Resampler:
-        return resolve_resampler(self.resampler, "monte-carlo" if problem.is_long else "permutation")
+        return resolve_resampler(
+            self.resampler, "monte-carlo" if problem.is_large or problem.is_imbalanced else "permutation"
+        )
 
     def _test(self, sample: Sample) -> HomogeneityResult:
         problem = self._problem(sample)
@@ -223,8 +234,8 @@ class HomogeneityTest(ResampledTest):
         judged = verdict.statistic
         assert isinstance(judged, Homogeneity)
         assert verdict.entries is not None
-        parts = dict(zip(judged.parts, verdict.pvalues.tolist(), strict=True))
-        values, (pvalues, qvalues) = plain_entries(problem.groups, *problem.compares), verdict.entries
+        parts = dict(zip(judged.partial_tests, verdict.pvalues.tolist(), strict=True))
+        values, (pvalues, qvalues) = problem.values(), verdict.entries
         names = entry_names(problem.pairs, sample.variables, "cor")
         weights, spreads = most_unequal(judged, parts, sample)
         size, size_name = effect(values, judged.n_variances)
@@ -243,25 +254,14 @@ class HomogeneityTest(ResampledTest):
             spreads=spreads,
             conclusion=conclusion(parts, names, pvalues, judged.squares) + in_words(weights, spreads),
             entries=entry_table(problem, names, values, pvalues, qvalues, verdict.at_floor(pvalues)),
-            references=homogeneity_references(not sample.is_paired and not sample.adjusted_for),
+            references=homogeneity_references(sample.sampling.has_independent_groups and not sample.adjusted_for),
             **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
         )
-
-    def _stored_notes(self) -> list[str]:
-        if not self._fitted_before_format_3 or self.result_.pvalue_correlations is None:  # type: ignore[attr-defined]
-            return []
-        return [
-            Doubt(
-                "This fit was stored by a release whose test missed differences among strongly correlated variables. "
-                "Its result is kept, and its follow-ups use the corrected method. Fit it anew.",
-                "this stored result may miss differences among strongly correlated variables",
-            )
-        ]
 
     @shared_doc
     def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, sample = self._fitted_rows()
-        warn_of_doubts(self._stored_notes())
+        warn_of_doubts(self._fitted_warnings)
         return pairwise_table(test._test, sample, adjust, control)
 
     def contrasts(
@@ -294,5 +294,5 @@ class HomogeneityTest(ResampledTest):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
             statistic = problem.deviations(compared.weights, test._resampler(problem).needs == "permutations")
         names = entry_names(problem.pairs, sample.variables, "cor")
-        notes = [*design_notes(sample), *shape_notes(problem), *self._stored_notes()]
+        notes = [*design_notes(sample), *shape_notes(problem), *self._fitted_warnings]
         return Family(sample, statistic, compared, names, 1.0, problem.pairs, notes, "correlation")

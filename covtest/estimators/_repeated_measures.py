@@ -103,8 +103,8 @@ class RepeatedMeasures(MeansTest):
         )
         return not any(set(term.split(":")) & set(covariates) for term in terms)
 
-    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "subject") -> Sample:
-        return super()._read(X, groups, covariates, noun)
+    def _reading(self, covariates: Any) -> dict[str, Any]:
+        return super()._reading(covariates) | {"noun": "subject"}
 
     def _problem(self, sample: Sample) -> ModelProblem:
         return ModelProblem(sample, self.design, self.cov_type, self._layout)

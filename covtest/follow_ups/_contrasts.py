@@ -9,6 +9,7 @@ import numpy as np
 
 from covtest._messages import check_probability, in_prose, label_text, suggestion, warn_of_doubts
 from covtest.diagnostics._cures import with_cures
+from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.follow_ups._estimates import unnamed_outcome
 from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
 from covtest.hypotheses._comparisons import Comparisons
@@ -24,7 +25,6 @@ from covtest.resampling._choice import assess
 from covtest.resampling._parallel import Runner
 from covtest.resampling._resamplers import MonteCarlo, Permutation
 from covtest.resampling._verdict import Verdict
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -98,7 +98,7 @@ def _cell_weights(problem: ModelProblem, names: Sequence[str], point: Point) -> 
 def membership(keys: list[Cell]) -> tuple[list[Cell], Array]:
     """Return the different keys, and for each a row with ones at its places."""
     levels = list(dict.fromkeys(keys))
-    check_floats(len(levels) * len(keys) * 4, "The table of means", Cause.JOINT_ROOT)
+    check_floats(len(levels) * len(keys) * 4, "The table of means", Cause.JOINT_FACTOR)
     return levels, np.array([[key == level for key in keys] for level in levels], dtype=float)
 
 

@@ -21,24 +21,22 @@ from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.reporting._blocks import FAMILY_WISE, HIDDEN, Column, Display
 from covtest.reporting._sentences import verbatim
 from covtest.reporting._table import ResultTable
-from covtest.statistics.entrywise._homogeneity import Homogeneity
+from covtest.statistics.homogeneity._partial_tests import Homogeneity
 
-MATRICES = {"covariance": "covariance", "pearson": "Pearson correlation", "spearman": "Spearman correlation"}
 PARTIAL_RANKS = "These are partial Spearman correlations: all columns were ranked within each group, and then adjusted."
 
 _ByLabel = dict[Hashable, float] | None
 
 
 def statement(problem: HomogeneityProblem) -> str:
-    words = problem.hypothesis.describe(MATRICES[problem.kind])
+    words = problem.hypothesis.describe(problem.estimand.name)
     if problem.sample.is_paired:
         words = words.replace("all groups", "all paired occasions")
     return words + adjusted_clause(problem.sample.adjusted_for)
 
 
 def design_notes(sample: Sample) -> list[str]:
-    notes = [f"The occasions are paired, with {sample.sizes[0]:,} subjects."] if sample.is_paired else []
-    notes += map(str, sample.matching_notes)
+    notes = list(map(str, sample.matching_notes))
     return notes + ([f"The estimates are adjusted for {in_prose(sample.adjusted_for)}."] if sample.adjusted_for else [])
 
 

@@ -5,19 +5,16 @@ from collections.abc import Hashable
 import numpy as np
 
 from covtest.diagnostics._quadratic_notes import coverage_notes, item_notes, ratio_notes
+from covtest.estimation._estimates import Estimates, fisher, fisher_estimates
+from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.follow_ups._contrasts import Family
 from covtest.hypotheses._comparisons import Comparisons, comparisons
-from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, reciprocal, spans
 from covtest.numerics._autoregressive import Autoregressive
-from covtest.numerics._estimates import Estimates, fisher_estimates
-from covtest.numerics._influence import fisher
 from covtest.numerics._nonlinear import Shape
 from covtest.numerics._operators import Dense, OffSpan, Operator, Ties
 from covtest.problems._matrices import MatrixProblem
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
 from covtest.statistics.quadratic._constrained_values import operator_estimates
-from covtest.statistics.quadratic._departure import Departure
 
 
 def matrix_family(problem: MatrixProblem, control: Hashable | None) -> Family:
@@ -30,15 +27,18 @@ def matrix_family(problem: MatrixProblem, control: Hashable | None) -> Family:
     keeps_entries = isinstance(operator, Ties) and not len(operator.set_sizes)
     are_differences = np.count_nonzero(compared.weights, axis=1).max() <= 2 and compared.weights.max() == 1
     target, names = operator.target, constraint.entry_names()
-    notes = coverage_notes(sample, not problem.is_correlation, problem.asks_each_group)
-    notes += ratio_notes(problem.hypothesis, sample) + (item_notes(sample) if problem.is_correlation else [])
-    if problem.is_correlation and isinstance(operator, Dense) and (found := _of_equations(sample, operator)):
+    notes = coverage_notes(sample, problem.has_variances, problem.asks_each_group)
+    notes += ratio_notes(problem.hypothesis, sample) + ([] if problem.has_variances else item_notes(sample))
+    if not problem.has_variances and isinstance(operator, Dense) and (found := _of_equations(problem, operator)):
         return Family(sample, found[0], compared, names, found[1], None, notes, problem.kind)
-    if problem.is_correlation and keeps_entries and are_differences:
-        estimates, target = fisher_estimates(sample.moments, operator.pairs), fisher(np.asarray(target))
+    if not problem.has_variances and keeps_entries and are_differences:
+        estimates, target = (
+            fisher_estimates(problem.groups, sample.sampling, operator.pairs),
+            fisher(np.asarray(target)),
+        )
     elif isinstance(operator, Autoregressive):  # a whole band shows what its single entries are too noisy for
         apart = operator.by_band()
-        estimates = operator_estimates(Departure(problem.groups, apart, constraint.mix, fisher_z=False))
+        estimates = operator_estimates(problem.departure_in(apart))
         names = [*names[:-1], *(f"band {lag} - AR(1)" for lag in apart.lags[apart.listed])]
     else:
         estimates = operator_estimates(problem.departure)
@@ -66,13 +66,13 @@ def _subtracted(operator: Operator, names: list[str], unit: float) -> list[str]:
     return found
 
 
-def _of_equations(sample: Sample, operator: Dense) -> tuple[LargestDeviation, Array] | None:
+def _of_equations(problem: MatrixProblem, operator: Dense) -> tuple[LargestDeviation, Array] | None:
     """Return the rows of C r - ζ, each as one side minus another, and the factor that each was divided by.
 
     A row that is one correlation minus a number, or minus another correlation, gets its interval from Fisher's z. If
     there is no such row, return None.
     """
-    used, sizes = np.flatnonzero(operator.blocks.any(axis=(0, 1))), np.array(sample.sizes)
+    used, design = np.flatnonzero(operator.blocks.any(axis=(0, 1))), problem.sample.sampling
     blocks = operator.blocks[..., used].swapaxes(0, 1)  # by row, group and entry
     units = np.abs(blocks).max(axis=(1, 2)).clip(1e-300)
     blocks, zeta = blocks / units[:, None, None], operator.target / units
@@ -80,12 +80,13 @@ def _of_equations(sample: Sample, operator: Dense) -> tuple[LargestDeviation, Ar
     on_z = ((counts == 1) & (np.abs(zeta) < 1)) | ((counts == 2) & (sums == 0) & (zeta == 0))
     if not on_z.any():
         return None
-    z = fisher_estimates(sample.moments, (operator.pairs[0][used], operator.pairs[1][used]))
+    z = fisher_estimates(problem.groups, design, (operator.pairs[0][used], operator.pairs[1][used]))
     r, sides = np.tanh(z.values), np.maximum([blocks, -blocks], 0)
     values = np.einsum("smge,mge->sm", sides, np.where(on_z[:, None, None], z.values, r))
     values += np.where(on_z, fisher(zeta), zeta) * np.array([-1 * (sums < 0), sums >= 0])
-    by_group = np.einsum("smge,kge->ksgm", sides * np.where(on_z[:, None, None], 1.0, 1 - r**2), z.root)
+    by_group = np.einsum("smge,kge->ksgm", sides * np.where(on_z[:, None, None], 1.0, 1 - r**2), z.cov_factor)
     variances = np.sum((by_group[:, 0] - by_group[:, 1]) ** 2, axis=0)
-    welch = np.maximum(variances.sum(axis=0) ** 2 * reciprocal(1 / (sizes - 1) @ variances**2), 1.0)
+    welch = np.maximum(variances.sum(axis=0) ** 2 * reciprocal(1 / design.df @ variances**2), 1.0)
+    df = np.minimum(welch, design.contrast_df(np.linalg.norm(blocks, axis=2)))
     estimates = Estimates(values, by_group.sum(axis=2), None, on_z)
-    return LargestDeviation(estimates, np.array([[1.0, -1.0]]), 0.0, sample.sizes, welch[None]), units
+    return LargestDeviation(estimates, np.array([[1.0, -1.0]]), 0.0, design.sizes, df[None]), units

@@ -8,6 +8,8 @@ import numpy as np
 from covtest._messages import column_text
 from covtest.diagnostics._linear_notes import estimate_notes, interval_notes
 from covtest.diagnostics._question_notes import order_notes, range_notes
+from covtest.estimation._estimates import Estimates
+from covtest.estimation._largest_deviation import LargestDeviation, LargestT
 from covtest.follow_ups._contrasts import Family, tabulated
 from covtest.follow_ups._estimates import reference_notes, t_intervals
 from covtest.follow_ups._pairs import adjusted_pvalues, adjustment_name
@@ -15,14 +17,12 @@ from covtest.hypotheses._comparisons import Comparisons, Crossing, Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations
 from covtest.numerics._arrays import Array
-from covtest.numerics._estimates import Estimates
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
 from covtest.problems._grid import Point
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import trend_plan
 from covtest.reporting._table import ContrastTable
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation, LargestT
 from covtest.statistics.linear._regression import Combinations
 
 
@@ -88,7 +88,7 @@ def _family(
 ) -> Family:
     fit, covariance = problem.fit, problem.covariance
     found = Combinations(fit, compared.weights.reshape(len(compared.names), problem.model.width, -1))
-    estimates, df = Estimates(found.values, covariance.root(found), None), covariance.freedom(found)
+    estimates, df = Estimates(found.values, covariance.root(found)), covariance.freedom(found)
     # Contrasts of several combinations of occasions have as many variances, for which one t would be liberal.
     of_occasions = found.on_basis.reshape(-1, len(problem.within.cells))
     is_classical = problem.is_pooled and not problem.sample.has_gaps

@@ -14,7 +14,7 @@ from covtest.follow_ups._rows import described, result_display, result_row, row_
 from covtest.hypotheses._comparisons import group_pairs
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.inputs._sample import Groups
+from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array
 from covtest.reporting._blocks import Column
 from covtest.reporting._result import Result
@@ -62,6 +62,7 @@ def adjusted_table(
     remarks = [
         f"H0 for each pair: {_of_both(found[0].hypothesis)}. {how} Adjustment: {method}{level}.",
         f"Effect size: {found[0].effect_size_name}.",
+        *(sample.sampling.describe() if isinstance(sample, Sample) else ()),
         *dropped_note(sample.n_dropped, sample.noun),
         *missing_at_random(sample),
         *doubts_among(sample.notes),

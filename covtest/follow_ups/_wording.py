@@ -25,10 +25,10 @@ def wording(
     if averaged:
         adjusted += f"{' and' if adjusted else ','} averaged over {in_prose(averaged)}"
     setting = f"on paired occasions{adjusted}" if sample.is_paired else adjusted.removeprefix(", ")
-    n = sample.sizes[0] if sample.is_paired else sum(sample.sizes)
-    return Wording(setting, f"{template} ({verbatim(sample_words(n, sample.n_dropped, sample.noun))})", alpha)
+    size = sample_words(sample.n_cases, sample.n_dropped, sample.noun, sample.n_clusters)
+    return Wording(setting, f"{template} ({verbatim(size)})", alpha)
 
 
 def sample_notes(sample: Sample) -> list[str]:
     """Return what every table repeats of its data. The fit has already warned of the doubts."""
-    return [*dropped_note(sample.n_dropped, sample.noun), *doubts_among(sample.notes)]
+    return [*sample.sampling.describe(), *dropped_note(sample.n_dropped, sample.noun), *doubts_among(sample.notes)]

@@ -1,6 +1,6 @@
 """Covariates as numbers, with categorical ones dummy-coded."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,10 +17,14 @@ from covtest.numerics._arrays import Array
 
 @dataclass(frozen=True)
 class Covariate:
-    """One column, numeric or categorical, before incomplete rows are dropped."""
+    """One column, numeric or categorical, before incomplete rows are dropped.
+
+    It `is_inferred` if nobody called it a covariate, as in a formula, where any numeric column is one.
+    """
 
     name: Hashable
     content: Array | Factor
+    is_inferred: bool = False
 
     @property
     def missing(self) -> Array:
@@ -30,7 +34,12 @@ class Covariate:
     def notes(self) -> list[str]:
         if isinstance(self.content, Factor):
             return self.content.notes
-        return [straight_line_note(self.name)] if _looks_like_codes(self.content) else []
+        if not _looks_like_codes(self.content):
+            return []
+        note = _straight_line_note(self.name)
+        return [
+            Doubt(note, f"{self.name} has few values, and was fitted as a straight line") if self.is_inferred else note
+        ]
 
     def singleton_notes(self, rows: Array, subjects: Array, noun: str) -> list[str]:
         """Warn of levels that hold one subject each, as stray labels do. `subjects` numbers whose the `rows` are."""
@@ -68,7 +77,7 @@ def _looks_like_codes(column: Array) -> bool:
     return 2 < len(levels) <= min(8, len(column) / 5) and not np.any(levels % 1)
 
 
-def straight_line_note(name: Hashable) -> str:
+def _straight_line_note(name: Hashable) -> str:
     quoted = name if str(name).isidentifier() else f"`{name}`"
     return (
         f"{name!r} has a few whole values, and is fitted as a straight line. If they are codes for groups, make "
@@ -88,11 +97,14 @@ def is_categorical(column: pd.Series) -> bool:
     return are_flags or (bool(texts) and not looks_numeric(texts))
 
 
-def read_covariates(table: Table) -> list[Covariate]:
+def read_covariates(table: Table, labels: Collection[Hashable] = ()) -> list[Covariate]:
+    """Read each column. Those named in `labels` are categorical, whatever their type."""
     covariates = []
     for j, given in enumerate(table.names):
         column, name = table.column(j), f"covariate{j}" if not has_names(table.names) else given
-        if column.dtype.kind in "iuf" and isinstance(column, np.ndarray):
+        if name in labels:
+            covariates.append(Covariate(name, read_factor(column, str(name))))
+        elif column.dtype.kind in "iuf" and isinstance(column, np.ndarray):
             covariates.append(Covariate(name, column.astype(float)))
         elif is_categorical(pd.Series(column)):
             covariates.append(Covariate(name, read_factor(column, str(name))))

@@ -51,6 +51,8 @@ class Factor:
 
     @property
     def notes(self) -> list[str]:
+        if all(type(level) is int for level in self.levels):
+            return []
         spellings = defaultdict(list)
         for level in self.levels:
             spellings[_bare(level)].append(level)

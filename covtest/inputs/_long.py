@@ -22,6 +22,7 @@ class Wide:
     within: list[Factor]
     groups: pd.DataFrame | None
     covariates: pd.DataFrame | None
+    clusters: pd.DataFrame | None
     notes: list[str]
     outcome: Hashable  # the name of the values, if they are one column
 
@@ -43,6 +44,7 @@ def read_long(
     value: Any,
     groups: Any,
     covariates: Any,
+    clusters: Any,
     ordinal: bool,
     trials: Trials,
     paired: bool,
@@ -64,6 +66,7 @@ def read_long(
     per_subject = (
         _per_subject(table, groups, "groups", subjects),
         _per_subject(table, covariates, "covariates", subjects),
+        _per_subject(table, clusters, "clusters", subjects),
     )
     cells = subjects.codes * len(variables.levels) + variables.codes
     firsts = np.flatnonzero(~pd.Index(cells).duplicated())

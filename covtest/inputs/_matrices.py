@@ -1,7 +1,7 @@
 """Covariance matrices and group sizes: all that the normal-theory tests need."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -44,19 +44,10 @@ class Summaries(Groups):
 def summarise(sample: Sample) -> Summaries:
     check_floats(len(sample.sizes) * sample.d**2, "The groups' matrices", Cause.GROUP_MATRICES)
     return Summaries(
-        sample.variables,
-        sample.labels,
-        sample.sizes,
-        np.array([moments.matrix(1.0) for moments in sample.moments]),
-        np.array([moments.noise for moments in sample.moments]),
-        sample,
-        factors=sample.factors,
-        dropped=sample.dropped,
-        notes=sample.notes,
-        column_levels=sample.column_levels,
-        column_orders=sample.column_orders,
-        is_from_long=sample.is_from_long,
-        order_doubt=sample.order_doubt,
+        **{field.name: getattr(sample, field.name) for field in fields(Groups)},
+        matrices=np.array([moments.matrix(1.0) for moments in sample.moments]),
+        noise=np.array([moments.noise for moments in sample.moments]),
+        rows=sample,
     )
 
 

@@ -75,8 +75,8 @@ def shared_label_notes(index: pd.Index | None, rows: Array, sizes: tuple[int, ..
     return [
         Doubt(
             f"Two groups share {max(shared)} row labels, as the same subjects would, and are tested as independent. "
-            "For the same subjects, use HomogeneityTest(paired=True), or RepeatedMeasures for means. Otherwise drop "
-            "the index, with reset_index(drop=True).",
+            "For the same subjects, use HomogeneityTest(paired=True), clusters=X.index, or RepeatedMeasures for "
+            "means. Otherwise drop the index, with reset_index(drop=True).",
             "the groups seem to hold the same subjects",
         )
     ]

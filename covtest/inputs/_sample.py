@@ -11,6 +11,10 @@ import numpy as np
 from covtest._messages import Doubt, column_text, in_prose, label_text, listing
 from covtest.numerics._arrays import Array, dependent_columns, spans
 from covtest.numerics._moments import Moments
+from covtest.sampling._base import SamplingDesign
+from covtest.sampling._clustered import Clustered
+from covtest.sampling._independent import Independent
+from covtest.sampling._paired import Paired
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,15 @@ class Groups:
     def covariate_terms(self) -> tuple[str, ...]:
         """The covariates by their own names, whether they are taken out already or not."""
         return self.adjusted_for
+
+    @property
+    def n_cases(self) -> int:
+        """The rows, or the subjects of paired occasions."""
+        return self.sizes[0] if self.is_paired else sum(self.sizes)
+
+    @property
+    def n_clusters(self) -> int | None:
+        return None
 
     @property
     def n_dropped(self) -> int:
@@ -136,6 +149,8 @@ class Sample(Groups):
         For each column of `covariates`, the covariate that it codes.
     covariate_levels
         The levels of the categorical covariates; the first has no column.
+    clusters
+        The number of each row's cluster, by which the rows of a group are sorted.
     is_ranked
         Whether the values are residuals of ranks, whose Pearson correlations are the partial Spearman correlations.
     is_pair_of_incomplete
@@ -151,6 +166,7 @@ class Sample(Groups):
     columns_in: list[Hashable]
     covariate_sources: Sequence[str] = ()
     covariate_levels: Mapping[str, Sequence[Hashable]] | None = None
+    clusters: Array | None = None
     is_ranked: bool = False
     is_pair_of_incomplete: bool = False
     shrinks_to_structure: bool = True
@@ -164,12 +180,24 @@ class Sample(Groups):
         return self.adjusted_for or tuple(dict.fromkeys(self.covariate_sources or map(str, self.covariate_names)))
 
     @cached_property
+    def sampling(self) -> SamplingDesign:
+        """Which rows are independent."""
+        basis = self.covariates if self.adjusted_for else None
+        if self.clusters is not None:
+            return Clustered(self.sizes, self.clusters, basis)
+        return Paired(self.sizes, basis) if self.is_paired else Independent(self.sizes, basis)
+
+    @cached_property
     def has_gaps(self) -> bool:
         return self.is_pair_of_incomplete or bool(np.isnan(self.values).any())
 
     @property
     def input_names(self) -> list[Hashable]:
         return self.columns_in
+
+    @property
+    def n_clusters(self) -> int | None:
+        return self.sampling.n_clusters if isinstance(self.sampling, Clustered) else None
 
     @cached_property
     def moments(self) -> list[Moments]:
@@ -179,6 +207,7 @@ class Sample(Groups):
         parts = spans(self.sizes)
         rows = np.r_[parts[first], parts[second]]
         pair = replace(super().pair(first, second), is_pair_of_incomplete=self.has_gaps)
+        pair = pair if self.clusters is None else replace(pair, clusters=self.clusters[rows])
         return replace(pair, values=self.values[rows], row_names=self.row_names[rows], covariates=self.covariates[rows])
 
     def allows(self, rows: int, constant_columns: bool) -> bool:

@@ -12,7 +12,7 @@ class Cause(Enum):
     ROWS_PER_DRAW = auto()
     BOOTSTRAP_ROOTS = auto()
     NONLINEAR_ROOTS = auto()
-    JOINT_ROOT = auto()
+    JOINT_FACTOR = auto()
     RANKED_DRAWS = auto()
     ONE_PERMUTATION = auto()
     PSEUDO_VALUES = auto()
@@ -26,6 +26,7 @@ class Cause(Enum):
     MANY_DRAWS = auto()
     MANY_CONTRASTS = auto()
     MANY_POINTS = auto()
+    PART_SUMS = auto()
     MODEL_MATRIX = auto()
     GAPS = auto()
     FEW_DRAWS = auto()
@@ -59,9 +60,9 @@ class SingularCovariance(ValueError):
         self.found, self.needed = found, needed
 
 
-class NoJackknife(ValueError):
-    """Some columns of a group are constant once one row is left out."""
+class ConstantWithoutUnit(ValueError):
+    """Some columns of a group are constant once one unit is left out, so that the jackknife is undefined."""
 
-    def __init__(self, group: int, columns: list[int]) -> None:
-        super().__init__(group, columns)
-        self.group, self.columns = group, columns
+    def __init__(self, columns: list[int], group: int = 0, unit: str = "row") -> None:
+        super().__init__(columns, group, unit)
+        self.columns, self.group, self.unit = columns, group, unit

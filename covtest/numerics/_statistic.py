@@ -109,6 +109,11 @@ class Statistic:
         return self.observed
 
     @property
+    def _steps(self) -> list[str]:
+        """Sentences for a methods section, on what this form of the statistic did."""
+        return []
+
+    @property
     def _values_per_draw(self) -> int:
         return 1
 

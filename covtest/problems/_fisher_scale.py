@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from covtest.estimation._estimates import fisher
 from covtest.numerics._arrays import Array
-from covtest.numerics._influence import fisher
 from covtest.numerics._operators import Dense, Operator
 
 

@@ -1,28 +1,29 @@
 """What `HomogeneityTest` compares in a sample, and by which statistic."""
 
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
-from scipy import stats
 
+from covtest.estimands._base import Estimand
+from covtest.estimands._pearson import Pearson, VariancesAndCorrelations
+from covtest.estimands._spearman import Spearman
+from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
-from covtest.numerics._arrays import Array, Pairs, diagonal_first, triangle, triangle_size
-from covtest.numerics._estimates import Estimates, joint_root
-from covtest.numerics._moments import Moments
-from covtest.problems._residuals import residual_inflation
-from covtest.statistics.entrywise._aligned import permutation_seconds
-from covtest.statistics.entrywise._homogeneity import Homogeneity
-from covtest.statistics.entrywise._homogeneity_limit import limit_estimates
-from covtest.statistics.entrywise._homogeneity_permuted import PairedHomogeneity, PermutedHomogeneity
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
-from covtest.statistics.entrywise._paired_deviation import PairedDeviation
-from covtest.statistics.entrywise._permuted_deviation import PermutedDeviation
+from covtest.numerics._arrays import Array, Pairs, diagonal_first, triangle
+from covtest.statistics.homogeneity._asymptotic import asymptotic_estimates
+from covtest.statistics.homogeneity._designs import methods_for
+from covtest.statistics.homogeneity._intervals import PermutedDeviation
+from covtest.statistics.homogeneity._partial_tests import Homogeneity
+from covtest.statistics.homogeneity._permuted import PermutedHomogeneity
 
-LONG_GROUPS = 1000  # rows, from which the normal limit keeps its level
-
-Permuted = TypeVar("Permuted", PermutedHomogeneity, PermutedDeviation)
+ESTIMANDS: dict[str, type[Estimand]] = {
+    "covariance": VariancesAndCorrelations,
+    "pearson": Pearson,
+    "spearman": Spearman,
+}
+MANY_UNITS = 1000  # in each group, from which the asymptotic approximation controls the Type I error
+_MOST_IMBALANCE = 1.5  # past this, permutations of clusters reject 10% and more
 
 
 class HomogeneityProblem:
@@ -34,23 +35,20 @@ class HomogeneityProblem:
                 f"HomogeneityTest takes 'equal' and 'equal-diagonals'; got {hypothesis!r}. For other hypotheses, use "
                 "CovarianceTest or CorrelationTest."
             )
-        if hypothesis.name != "equal" and kind != "covariance":
+        self.hypothesis, self.kind, self.sample, self.estimand = hypothesis, kind, sample, ESTIMANDS[kind]
+        self.variances, self.correlations = self.estimand.has_variances, hypothesis.name == "equal" and sample.d > 1
+        if hypothesis.name != "equal" and not self.variances:
             raise ValueError("A correlation matrix has no variances to compare. Use matrix='covariance'.")
-        if kind != "covariance":
+        if not self.variances:
             sample.require_variables(2, "A correlation")
-        self.variances, self.correlations = kind == "covariance", hypothesis.name == "equal" and sample.d > 1
         sample.require_rows(4 if self.correlations else 3)
         sample.require_groups("HomogeneityTest")
         sample.require_variation("so it has no log variance and no correlations")
-        self.hypothesis, self.kind, self.sample = hypothesis, kind, sample
-        self.compares, self.is_ranks = (self.variances, self.correlations), kind == "spearman" and not sample.is_ranked
 
     @cached_property
-    def groups(self) -> list[Moments]:
-        """The rows, for Spearman's matrix ranked within each group."""
-        if not self.is_ranks:
-            return self.sample.moments
-        return [Moments(stats.rankdata(group.rows, axis=0)) for group in self.sample.moments]
+    def groups(self) -> list[Estimand]:
+        estimand = Pearson if self.sample.is_ranked else self.estimand
+        return [estimand(moments) for moments in self.sample.moments]
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -59,38 +57,34 @@ class HomogeneityProblem:
             return np.arange(d), np.arange(d)
         return diagonal_first(d) if self.variances else triangle(d, diagonal=False)
 
-    @property
-    def seconds_per_draw(self) -> float:
-        repeats = len(self.sample.sizes) - 1 if self.sample.is_paired else 1  # an occasion is in that many pairs
-        return repeats * permutation_seconds(self.sample.sizes, self.sample.d, self.correlations)
+    def values(self) -> Array:
+        """Return each group's variances and correlations, without any ridge."""
+        (j, k), n_variances = self.pairs, self.sample.d if self.variances else 0
+        found = [np.array([group.sd[:n_variances] ** 2 for group in self.sample.moments])]
+        if self.correlations:
+            found.append(np.array([group.matrix[j[n_variances:], k[n_variances:]] for group in self.groups]))
+        return np.hstack(found)
 
     @property
-    def is_long(self) -> bool:
-        """Whether permutations would take long, and the normal limit is both near and within reach."""
-        entries = triangle_size(self.sample.d, diagonal=True) if self.correlations else self.sample.d
-        return (
-            min(self.sample.sizes) >= LONG_GROUPS
-            and self.seconds_per_draw > 0.02
-            and entries * len(self.sample.sizes) <= 6000
-        )
+    def is_large(self) -> bool:
+        """Whether permutations would take long, and the asymptotic approximation is both close and affordable."""
+        design = self.sample.sampling
+        seconds = methods_for(design)[0].seconds_per_permutation(design, self.sample.d, self.correlations)
+        entries = self.sample.d * (self.sample.d + 1) // 2 if self.correlations else self.sample.d
+        is_slow = seconds > (0.02 if design.has_independent_rows else 1e-3)
+        return min(design.n_units) >= MANY_UNITS and is_slow and entries * len(design.sizes) <= 6000
+
+    @cached_property
+    def is_imbalanced(self) -> bool:
+        """Whether permutations would lend rows to a group that has few in each cluster, and so reject too often."""
+        return self.sample.sampling.size_imbalance() > _MOST_IMBALANCE
 
     def statistic(self) -> Homogeneity:
-        kind = PairedHomogeneity if self.sample.is_paired else PermutedHomogeneity
-        return self._calibrated(kind(self.groups, *self.compares, self.is_ranks))
+        return PermutedHomogeneity(self.groups, self.sample.sampling, self.correlations)
 
     def deviations(self, weights: Array, by_permutations: bool) -> LargestDeviation:
-        is_paired, n_variances = self.sample.is_paired, self.sample.d if self.variances else 0
+        design = self.sample.sampling
         if by_permutations:
-            kind = PairedDeviation if is_paired else PermutedDeviation
-            return self._calibrated(kind(self.groups, *self.compares, self.is_ranks, weights))
-        values, roots = limit_estimates(self.groups, n_variances, self.correlations, self.is_ranks, is_paired)
-        is_variance, root = np.equal(*self.pairs), np.stack(roots, axis=1) if is_paired else joint_root(roots)
-        estimates = Estimates(values, root, None, ~is_variance, on_log_scale=is_variance)
-        return LargestDeviation(estimates, weights, 0.0, self.sample.sizes)
-
-    def _calibrated(self, statistic: Permuted) -> Permuted:
-        if self.seconds_per_draw > 1e-3:
-            statistic._default_resamples = 999
-        if self.sample.adjusted_for:
-            statistic.inflation = max(residual_inflation(self.sample), 1.0)
-        return statistic
+            return PermutedDeviation(self.groups, design, self.correlations, weights)
+        estimates = asymptotic_estimates(self.groups, design, self.correlations)
+        return LargestDeviation(estimates, weights, 0.0, design.sizes)

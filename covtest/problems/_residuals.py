@@ -11,6 +11,7 @@ from covtest.numerics._arrays import Array, reciprocal, row_dots, spans
 from covtest.numerics._moments import Moments
 from covtest.problems._linear_fit import EXACT, high_leverage
 from covtest.problems._linear_model import ModelProblem
+from covtest.sampling._adjusted import residual_inflation
 
 _LEAST_FREEDOM = 3  # what four rows have without covariates
 _LEAST_INFLATION = 0.5  # a covariate with one row of each group on each level gives 0 for two groups
@@ -60,7 +61,7 @@ def _of_residuals(sample: Sample, residuals: Array, means: Array | float, basis:
         covariate_levels=None,
         adjusted_for=sample.covariate_terms,
     )
-    if residual_inflation(adjusted) < _LEAST_INFLATION:
+    if residual_inflation(adjusted.covariates, adjusted.sizes) < _LEAST_INFLATION:
         raise ValueError(
             f"Adjusting for {listing(adjusted.adjusted_for)} makes the groups' residuals mirror one another, so their "
             "matrices cannot differ. If a covariate names subjects or matched sets, give it as subjects= instead, "
@@ -79,22 +80,3 @@ def _require_freedom(sample: Sample, leverage: Array, n_slopes: int) -> None:
         )
     if leverage.max() > EXACT:
         raise ValueError(high_leverage(sample, leverage, EXACT))
-
-
-def residual_inflation(sample: Sample) -> float:
-    """Return the mean Q of real groups of residuals over that of permuted ones, under normal theory.
-
-    Two residuals correlate by the product of their rows of `covariates`. A group that decides the slopes has more of
-    those correlations within it than a permuted one, and so noisier estimates.
-    """
-    n, parts = len(sample.values), [sample.covariates[span] for span in spans(sample.sizes)]
-    within, overall = (
-        sum(_squared_correlations(part) / len(part) for part in parts),
-        _squared_correlations(sample.covariates),
-    )
-    return (1 + (within - overall / n) / (len(parts) - 1)) / (1 - overall / (n * (n - 1)))
-
-
-def _squared_correlations(rows: Array) -> float:
-    """Return their sum over all pairs of different rows."""
-    return float(np.sum((rows.T @ rows) ** 2) - np.sum(row_dots(rows, rows) ** 2))

@@ -13,9 +13,9 @@ from covtest.numerics._arrays import reciprocal
 from covtest.numerics._laws import DegreesOfFreedom, Law
 from covtest.reporting import _heatmaps, _plots
 from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, freedom, number, pvalue
-from covtest.reporting._methods import methods_text
+from covtest.reporting._methods import pvalue_sentence, sample_sentence, statistic_sentence
 from covtest.reporting._plain import plain
-from covtest.reporting._sentences import SYMBOLS, Finding, apa_effect, between_two, sample_words
+from covtest.reporting._sentences import SYMBOLS, Finding, apa_effect, between_two, sample_words, tested_words
 from covtest.reporting._summary import Summary
 
 if TYPE_CHECKING:
@@ -57,6 +57,10 @@ class Result:
         The draws, up to the first million.
     group_sizes : dict
         Rows used, by group.
+    n_clusters : int or None
+        The independent units, if the rows are clustered.
+    group_clusters : dict or None
+        The clusters that have rows in each group.
     factors : tuple of str
         The factors whose levels or cells the groups are.
     variables : tuple
@@ -89,6 +93,8 @@ class Result:
     seed: int | None = None
     null_distribution: np.ndarray | None = field(default=None, repr=False)
     group_sizes: dict[Hashable, int]
+    n_clusters: int | None = None
+    group_clusters: dict[Hashable, int] | None = None
     factors: tuple[str, ...] = ()
     variables: tuple[Hashable, ...] = ()
     n_dropped: int = 0
@@ -102,6 +108,7 @@ class Result:
     _law: Law | None = field(default=None, repr=False)
     _score: float = field(repr=False)
     _noun: str = field(default="row", repr=False)
+    _steps: tuple[str, ...] = field(default=(), repr=False)
     _version: str = field(default="", repr=False)
 
     def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
@@ -123,7 +130,7 @@ class Result:
     def to_frame(self) -> pd.DataFrame:
         """Return the single numbers and names as a frame of one row."""
         names = ["test", "hypothesis", "statistic", "df", "pvalue", "method", "n_resamples", "monte_carlo_error"]
-        names += ["seed", "effect_size", "n_dropped", *self._extras()]
+        names += ["seed", "effect_size", "n_dropped", *["n_clusters"] * bool(self.n_clusters), *self._extras()]
         return pd.DataFrame([{name: getattr(self, name) for name in names} | {"n": self._n}])
 
     def to_dict(self) -> dict[str, Any]:
@@ -149,7 +156,18 @@ class Result:
 
         It gives the procedure, the draws and their seed, what became of missing values, and covtest's version.
         """
-        return methods_text(self)
+        version = f", version {self._version}" if self._version else ""  # a stored result may not know it
+        sentences = [
+            f"We tested {tested_words(self._bare_hypothesis)} with {self._test_words}.",
+            statistic_sentence(self.statistic_name, self._assumption),
+            *self._design_sentences(),
+            pvalue_sentence(self._method, self.seed),
+            f"The effect size is the {self.effect_size_name}.",
+            sample_sentence(self._n, self.n_dropped, self._noun, self.n_clusters),
+            f"The analysis used the Python package covtest{version}.",
+        ]
+        paragraph = " ".join(" ".join(sentences).split())
+        return "\n".join([paragraph, "", "References", *self.references]) if self.references else paragraph
 
     def plot_null(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the observed value: the draws, or else the density.
@@ -248,9 +266,13 @@ class Result:
         """The name of the correction that `pvalue` has, if any."""
         return ""
 
+    @property
+    def _assumption(self) -> str:
+        return "normal data" if self.method.startswith("normal theory") else ""
+
     def _design_sentences(self) -> list[str]:
-        """Return what a methods section must say of this kind of test."""
-        return []
+        """Return what a methods section must say of the steps that ran."""
+        return list(self._steps)
 
     def _statistic_words(self) -> str:
         name, value = SYMBOLS.get(self.statistic_name, self.statistic_name), _apa_number(self.statistic)
@@ -262,7 +284,8 @@ class Result:
         return f"{name} = {value}, {score}({freedom(self.df)}) = {_apa_number(self._score)}"
 
     def _finding(self, dropped_from: str = "") -> Finding:
-        setting = f"in {self._test_words} ({sample_words(self._n, self.n_dropped, self._noun, dropped_from)})"
+        size = sample_words(self._n, self.n_dropped, self._noun, self.n_clusters, dropped_from)
+        setting = f"in {self._test_words} ({size})"
         found = (
             self._statistic_words(),
             self.pvalue,
@@ -313,7 +336,14 @@ class Result:
 
     def _data_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
         names = listing(map(column_text, self.variables), quote=False, most=max_rows or len(self.variables))
-        return [self._groups_row(max_rows), *([("Variables", names)] if names else [])]
+        return [self._groups_row(max_rows), *self._cluster_rows(max_rows), *([("Variables", names)] if names else [])]
+
+    def _cluster_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
+        if not self.group_clusters:
+            return []
+        each = (f"{count:,} in {self._group_text(label)}" for label, count in self.group_clusters.items())
+        by_group = f" ({listing(each, quote=False, most=max_rows or len(self.group_clusters))})"
+        return [("Clusters", f"{self.n_clusters:,}{by_group if len(self.group_clusters) > 1 else ''}")]
 
     def _test_rows(self) -> list[tuple[str, str]]:
         rows: list[tuple[str, str]] = [(_capitalised(self.statistic_name), number(self.statistic, 6))]

@@ -82,12 +82,8 @@ class HomogeneityResult(Result):
         return super()._between.replace("the groups", "the occasions") if self.paired else super()._between
 
     def _design_sentences(self) -> list[str]:
-        sentences = []
-        if self.paired and self.method.startswith("permutation"):
-            sentences.append("Each draw swapped the occasions within a random set of subjects.")
-        if self.adjusted_for:
-            sentences.append("The matrices were those of a linear model's residuals, scaled for their leverage.")
-        return sentences
+        adjusted = "The matrices were those of a linear model's residuals, scaled for their leverage."
+        return [*[adjusted] * bool(self.adjusted_for), *self._steps]
 
     def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
         if not self.paired:
@@ -164,6 +160,11 @@ class _MeansResult(Result):
             return self.method
         what = {"pooled": "covariance matrix", "jackknife": "of conditional means"}.get(self.cov_type, "weights")
         return f"{self.method}, {self.cov_type} {what}"
+
+    @property
+    def _assumption(self) -> str:
+        is_classical = bool(super()._assumption) or self.cov_type == "pooled"
+        return "normal errors with one covariance matrix for all groups" if is_classical else ""
 
     def _design_sentences(self) -> list[str]:
         if self._observed is None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -55,7 +56,7 @@ class Asymptotic(Resampler):
 
 
 class Jackknife(Asymptotic):
-    """Studentise correlations with leave-one-out estimates, and use an F distribution.
+    """Studentise correlations, or with clusters covariances too, by leave-one-out estimates, and use an F distribution.
 
     This method is covtest's own, put together from textbook parts, and is not published. It keeps its
     level in small groups, where the published methods reject too often. It changes the statistic as well
@@ -137,6 +138,12 @@ class WildBootstrap(Resampler):
     def describe(self) -> str:
         name = "custom" if callable(self.weights) else choose("weights", self.weights, WEIGHTS).capitalize()
         return f"wild bootstrap ({name} weights)"
+
+    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> Verdict:
+        verdict = super()._resample(statistic, runner, count)
+        if not callable(self.weights) and choose("weights", self.weights, WEIGHTS) == "webb":
+            return verdict
+        return replace(verdict, floor_hint="WildBootstrap(weights='webb') has more.")
 
     def _coarseness(self, statistic: Statistic, draws: Array) -> float:
         is_signs = not callable(self.weights) and choose("weights", self.weights, WEIGHTS) == "rademacher"

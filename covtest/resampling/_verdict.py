@@ -33,6 +33,7 @@ class Verdict:
     seed: int | None = None
     floor: float = 0.0
     entries: tuple[Array, Array] | None = None
+    floor_hint: str = "More rows, or more clusters, are needed."
 
     @property
     def pvalue(self) -> float:
@@ -65,12 +66,9 @@ class Verdict:
     @property
     def notes(self) -> list[str]:
         if self.floor >= 0.01:
-            cure = "More rows are needed."
-            if self.scheme == "multipliers" and "Webb" not in self.method:
-                cure = "WildBootstrap(weights='webb') has more."
             return [
                 Doubt(
-                    f"These rows allow so few distinct draws that {_no_room(self.floor)}. {cure}",
+                    f"These rows allow so few distinct draws that {_no_room(self.floor)}. {self.floor_hint}",
                     "the sample is too small to allow a small p-value",
                 )
             ]

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import covtest as ct
-from covtest.statistics.entrywise import _least_depth as _combined
+from covtest.statistics.combined import _min_p as _combined
 from tests import transcriptions as slow
 from tests.helpers import make_groups, same_law
 

@@ -7,12 +7,15 @@ from scipy import stats
 from sklearn.datasets import load_iris
 
 import covtest as ct
+from covtest.estimands._pearson import Pearson, VariancesAndCorrelations
+from covtest.estimands._spearman import Spearman
 from covtest.numerics._moments import Moments
-from covtest.problems import _homogeneity as _homogeneity_problem
+from covtest.sampling._independent import Independent
 from covtest.simulation import Scenario, autoregressive
-from covtest.statistics.entrywise._aligned import AlignedTables
-from covtest.statistics.entrywise._homogeneity_limit import LimitHomogeneity
-from covtest.statistics.entrywise._ranks import spearman_influence
+from covtest.statistics.homogeneity import _comparison
+from covtest.statistics.homogeneity._aligned import AlignedTables
+from covtest.statistics.homogeneity._asymptotic import AsymptoticHomogeneity
+from covtest.statistics.homogeneity._jackknife import cochran_q
 from tests import transcriptions as slow
 from tests.helpers import Items, doubts, level, make_frame, make_groups
 
@@ -161,7 +164,7 @@ def test_a_sum_over_very_many_entries_does_not_resolve_the_bias_of_alignment():
 
 def test_long_data_take_the_normal_limit(monkeypatch, exact_draws):
     groups = make_groups((1500, 1200), 3, seed=1)
-    monkeypatch.setattr(_homogeneity_problem, "permutation_seconds", lambda *_: 1.0)
+    monkeypatch.setattr(_comparison, "permutation_seconds", lambda *_: 1.0)
     test, squares = ct.HomogeneityTest(random_state=0).fit(groups), slow.limit_squares(groups)
     assert test.result_.method.startswith("Monte Carlo")
     assert test.statistic_ == pytest.approx(squares.mean())
@@ -172,7 +175,8 @@ def test_long_data_take_the_normal_limit(monkeypatch, exact_draws):
 @pytest.mark.parametrize("noise", [1, 0.05])
 def test_the_normal_limit_of_the_components_against_that_of_their_scores(noise):
     groups = [X * [1, 1, noise] @ [[1, 0, 1], [0, 1, 1], [0, 0, 1]] for X in make_groups((300, 200), 3)]
-    found = LimitHomogeneity(list(map(Moments, groups)), True, True, False).on_components
+    estimands = [VariancesAndCorrelations(Moments(X)) for X in groups]
+    found = AsymptoticHomogeneity(estimands, Independent(list(map(len, groups))), True).on_components
     assert found == pytest.approx(slow.limit_squares(slow.component_scores(groups)).sum(), rel=1e-4)
 
 
@@ -186,7 +190,8 @@ def test_spearmans_influence_against_reweighting_each_row(digits):
         return slow.vech(S / np.sqrt(np.outer(np.diag(S), np.diag(S))), False)
 
     slopes = np.array([weighted(1 + step * row) - weighted(1 - step * row) for row in np.eye(40)]) / (2 * step)
-    [rows] = spearman_influence(Moments(stats.rankdata(X, axis=0)), np.triu_indices(3, 1))
+    spearman, pairs = Spearman(Moments(X)), np.triu_indices(3, 1)
+    [rows] = spearman.influence(pairs, spearman.estimate(pairs))
     assert rows == pytest.approx(slopes * np.sqrt(39 / 40), abs=1e-8)
 
 
@@ -275,7 +280,7 @@ def test_refusals_come_before_the_work(params, shape, message):
 
 def aligned(X, sizes):
     X = np.concatenate([stats.zscore(part) for part in np.split(X, np.cumsum(sizes)[:-1])])
-    return AlignedTables(X, X, sizes)
+    return AlignedTables(X, X, sizes, Pearson)
 
 
 @pytest.mark.parametrize("sizes", [(15, 15), (15, 90), (200, 200), (20, 30, 40)])
@@ -285,7 +290,7 @@ def test_draws_in_single_precision_keep_three_digits(sizes, errors):
     X = getattr(rng, errors)(size=(sum(sizes), 40))
     tables = aligned(X + np.roll(X, 1, axis=1) * (0.8 if errors == "standard_normal" else 0), sizes)
     orders = np.array([rng.permutation(sum(sizes)) for _ in range(20)])
-    single, double = (table.squares(orders) for table in (tables.for_drawing(), tables))
+    single, double = (table.evaluate(orders, cochran_q) for table in (tables.in_single_precision(), tables))
     assert single == pytest.approx(double, rel=1e-3, abs=1e-3)
     assert errors != "standard_normal" or single.dtype == np.float32
 
@@ -297,7 +302,7 @@ def test_draws_in_single_precision_keep_three_digits(sizes, errors):
 )
 def test_draws_keep_double_precision_where_round_off_could_matter(sizes, change):
     tables = aligned(change(np.random.default_rng(0).standard_normal((sum(sizes), 40))), sizes)
-    assert tables.for_drawing() is tables
+    assert tables.in_single_precision() is tables
 
 
 @pytest.mark.parametrize("labels", [("mean", "df"), ("rate", "pvalue2"), ("statistic", "first")])

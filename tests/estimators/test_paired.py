@@ -12,9 +12,8 @@ from scipy import stats
 
 import covtest as ct
 from covtest.problems import _homogeneity as problems
-from covtest.problems._residuals import residual_inflation
 from covtest.simulation import Scenario, autoregressive
-from covtest.statistics.entrywise._paired import PairedTables
+from covtest.statistics.homogeneity._paired import PairedComparison
 from tests import transcriptions as slow
 from tests.estimators.test_homogeneity import kept
 from tests.helpers import Items, doubts, level
@@ -225,7 +224,7 @@ def test_the_normal_limit_agrees_with_the_swaps(matrix, monkeypatch):
     assert limit.statistic_ == pytest.approx(drawn.statistic_, rel=0.2)
     assert limit.pvalue_ == pytest.approx(drawn.pvalue_, abs=0.12)
     swapped = drawn.contrasts(n_resamples=399).to_frame()
-    monkeypatch.setattr(problems.HomogeneityProblem, "is_long", True)
+    monkeypatch.setattr(problems.HomogeneityProblem, "is_large", True)
     normal = limit.contrasts().to_frame()
     assert (normal["upper"] - normal["lower"]).tolist() == pytest.approx(swapped["upper"] - swapped["lower"], rel=0.2)
 
@@ -316,7 +315,7 @@ def test_the_inflation_against_the_residuals_correlations():
     np.fill_diagonal(squares, 1)
     shuffled = np.random.default_rng(0).permuted(np.tile(weights, (4000, 1)), axis=1)
     expected = weights @ squares @ weights / np.mean(np.sum(shuffled @ squares * shuffled, axis=1))
-    assert residual_inflation(sample) == pytest.approx(expected, rel=0.002)
+    assert sample.sampling.permutation_inflation == pytest.approx(expected, rel=0.002)
     assert expected > 1.02
 
 
@@ -343,8 +342,8 @@ def test_permuted_residuals_are_inflated(is_paired):
 
 
 def test_the_copies_that_measure_the_bias_of_many_variables_keep_the_pairs(monkeypatch):
-    seen, build = [], PairedTables.__init__
-    monkeypatch.setattr(PairedTables, "__init__", lambda self, *args: seen.append(args[0]) or build(self, *args))
+    seen, build = [], PairedComparison.__init__
+    monkeypatch.setattr(PairedComparison, "__init__", lambda self, *args: seen.append(args[0]) or build(self, *args))
     first, second = occasions(d=12)
     ct.HomogeneityTest(matrix="pearson", paired=True, resampler=ct.Permutation(9)).fit([first, second])
     assert len(seen) > 10

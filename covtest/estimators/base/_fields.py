@@ -46,6 +46,9 @@ class VerdictFields(ResultFields):
     monte_carlo_error: float | None
     seed: int | None
     null_distribution: Array | None
+    n_clusters: int | None
+    group_clusters: dict[Hashable, int] | None
+    _steps: tuple[str, ...]
 
 
 class ModelFields(VerdictFields, Effect):
@@ -90,6 +93,9 @@ def verdict_fields(
         "monte_carlo_error": verdict.monte_carlo_error,
         "seed": verdict.seed,
         "null_distribution": verdict.draws,
+        "n_clusters": sample.n_clusters,
+        "group_clusters": dict(zip(sample.labels, sample.sampling.n_units, strict=True)) if sample.n_clusters else None,
+        "_steps": tuple(tested._steps),
         "_law": verdict.law,
         "_score": verdict.score,
     }

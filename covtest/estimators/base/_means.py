@@ -25,7 +25,6 @@ from covtest.hypotheses._comparisons import Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import is_crossed
 from covtest.inputs._formula import Formula, refuse_squares
-from covtest.inputs._reading import read_sample
 from covtest.inputs._sample import Sample
 from covtest.numerics._statistic import Statistic
 from covtest.problems._grid import grid
@@ -61,7 +60,7 @@ def _factor_may_come_first(method: Callable[..., ContrastTable]) -> Callable[...
 class MeansTest(ResampledTest):
     """A test of terms in a linear model. A subclass gives `_problem`, `_resolved` and `_result`."""
 
-    __metadata_request__fit = {"groups": True, "covariates": True}  # noqa: RUF012
+    __metadata_request__fit = {"groups": True, "covariates": True, "clusters": True}  # noqa: RUF012
     _takes_covariates = _keeps_gaps = True
     _statistics: ClassVar[Sequence[str]]  # the first two are the robust ones
     _terms_found: Mapping[tuple[str, int], Result | str] = {}
@@ -80,7 +79,7 @@ class MeansTest(ResampledTest):
     @abstractmethod
     def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> Result: ...
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None, clusters: Any = None) -> Self:
         """Run the test.
 
         Parameters
@@ -93,16 +92,21 @@ class MeansTest(ResampledTest):
             The groups; they win over `y`. The combinations of several factors are the cells.
         covariates : array, frame, or name(s) of columns of X, optional
             Text, boolean and categorical ones are dummy-coded.
+        clusters : optional
+            Refused, so that clustered rows are never taken as independent.
 
         Returns
         -------
         self
         """
         self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, covariates))
+        return self._fit(self._read(X, y if groups is None else groups, covariates, clusters=clusters))
 
-    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "row") -> Sample:
-        sample = read_sample(X, groups, covariates, self.nan_policy, complete=self.design is None, gaps=True, noun=noun)
+    def _reading(self, covariates: Any) -> dict[str, Any]:
+        return {"complete": self.design is None, "gaps": True}
+
+    def _read(self, X: Any, groups: Any, covariates: Any = None, **options: Any) -> Sample:
+        sample = super()._read(X, groups, covariates, **options)
         if isinstance(self.design, str) and sample.covariate_names:
             refuse_squares(f"outcomes ~ {self.design.strip().removeprefix('~')}", sample.covariate_sources)
         return sample

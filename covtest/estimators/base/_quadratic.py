@@ -2,10 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from typing import Self
 
 from covtest.diagnostics._cures import with_cures
-from covtest.diagnostics._quadratic_notes import matrix_notes, ratio_notes
+from covtest.diagnostics._quadratic_notes import matrix_notes
 from covtest.diagnostics._references import matrix_references
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
@@ -19,12 +18,14 @@ from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._sample import Groups, Sample
+from covtest.numerics._statistic import Statistic
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._matrices import MatrixProblem
 from covtest.reporting._cells import MAX_ROWS
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
+from covtest.resampling._choice import resolve_resampler
 from covtest.resampling._verdict import Verdict
 
 
@@ -32,20 +33,32 @@ class QuadraticTest(ResampledTest):
     """A test by a quadratic form. A subclass gives `_problem` and `_test`."""
 
     hypothesis: Hypothesis | str
+    _takes_clusters = True
     _terms_found: ResultTable | None = None
 
     @abstractmethod
     def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
         """Check the sample, and put the hypothesis to it."""
 
+    def _judged(self, problem: MatrixProblem, statistic: Statistic, auto: str) -> Result:
+        """Return the result by the chosen resampler; `auto` is the default for independent rows."""
+        if problem.sample.sampling.has_independent_rows:
+            return self._result(problem, self._assess(statistic, auto))
+        if (resampler := resolve_resampler(self.resampler, "jackknife")).needs != "jackknife":
+            raise ValueError(
+                f"{type(resampler).__name__} takes the rows as independent, and they lie in clusters. Leave resampler "
+                "out, for the jackknife. HomogeneityTest permutes clusters."
+            )
+        return self._result(problem, self._assess(statistic, "jackknife"))
+
     def _result(self, problem: MatrixProblem, verdict: Verdict) -> Result:
         sample, (effect_size, effect_size_name) = problem.sample, problem.effect_size()
-        _, of_name = resolve_hypothesis(self.hypothesis, len(sample.sizes), problem.is_correlation)
+        _, of_name = resolve_hypothesis(self.hypothesis, len(sample.sizes), not problem.has_variances)
         return Result(
             test=f"{problem.kind.capitalize()} test",
-            references=matrix_references(problem.hypothesis, problem.is_correlation, verdict.scheme),
+            references=matrix_references(problem.hypothesis, problem.has_variances, verdict.scheme),
             hypothesis=problem.words,
-            estimates=group_matrices(sample, "pearson" if problem.is_correlation else "covariance"),
+            estimates=group_matrices(sample, "covariance" if problem.has_variances else "pearson"),
             effect_size=effect_size,
             effect_size_name=effect_size_name,
             **verdict_fields(verdict, sample, of_name + matrix_notes(problem, verdict)),
@@ -60,17 +73,6 @@ class QuadraticTest(ResampledTest):
         if len(sample.factors) > 1 and test._resolved(sample).name in BETWEEN_GROUPS:
             return summary_with_terms(self.result_, self.result_._blocks(max_rows), self._terms, max_rows, digits)
         return super().summary(max_rows, digits=digits)
-
-    def _fitted(self) -> tuple[Self, Groups]:
-        twin, sample = super()._fitted()
-        found = twin._resolved(sample)
-        if self._fitted_before_format_3 and found.name.endswith("ar1") and not found._is_by_ratios:
-            return twin._with(hypothesis=Hypothesis(found.name, ("ratios",))), sample  # the only form that there was
-        return twin, sample
-
-    def _stored_notes(self) -> list[str]:
-        twin, sample = self._fitted_rows()
-        return ratio_notes(twin._resolved(sample), sample) if self._fitted_before_format_3 else []
 
     @shared_doc
     def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:

@@ -12,14 +12,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from covtest._labels._matching import Position, locate
-from covtest._messages import Doubt, adjusted_clause, check_flag, check_probability, column_text, warn_of_doubts
+from covtest._messages import adjusted_clause, check_flag, check_probability, column_text, warn_of_doubts
 from covtest.diagnostics._cures import citing_doubts, with_cures
 from covtest.diagnostics._homogeneity_notes import with_alternative
 from covtest.estimators.base._docs import shared_doc
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis
-from covtest.inputs._covariates import straight_line_note
 from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._long import read_long
 from covtest.inputs._missing import read_policy
@@ -41,20 +40,20 @@ FIRST, SECOND = Position(0), Position(1)
 class BaseTest(BaseEstimator, ABC):
     """A test in the manner of scikit-learn. A subclass gives its parameters and `_test`."""
 
-    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+    __metadata_request__fit = {"groups": True, "clusters": True}  # noqa: RUF012
 
     nan_policy: str
-    _takes_covariates = _keeps_gaps = False
+    _takes_covariates = _takes_clusters = _keeps_gaps = False
     # Follow-ups use these, so that they match the result whatever is set on this object later.
     _fitted_twin: Self
     _fitted_sample: Groups
-    _fitted_before_format_3 = True  # only a stored fit lacks a value of its own
+    _fitted_warnings: Sequence[str] = ()  # what is now known against the method of a fit that was stored earlier
 
     @abstractmethod
     def _test(self, sample: Sample) -> Result:
         """Run the test on validated data."""
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, clusters: Any = None) -> Self:
         """Run the test.
 
         Parameters
@@ -65,22 +64,35 @@ class BaseTest(BaseEstimator, ABC):
             The groups, by position and in pipelines.
         groups : labels, frame of factors, or name(s) of columns of X, optional
             The groups; they win over `y`. The combinations of several factors are the cells.
+        clusters : labels, or name(s) of columns of X, optional
+            The unit that each row was sampled in, such as its school or patient. A cluster may hold several groups.
+            Of these tests, `CovarianceTest` and `CorrelationTest` take clusters. The others refuse them.
 
         Returns
         -------
         self
         """
         self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, None))
+        return self._fit(self._read(X, y if groups is None else groups, clusters=clusters))
 
-    def _read(self, X: Any, groups: Any, covariates: Any, noun: str = "row") -> Sample:
+    def _read(self, X: Any, groups: Any, covariates: Any = None, **options: Any) -> Sample:
+        """Read the data as this test needs them. The `options` are those of `read_sample`."""
+        if options.get("clusters") is not None and not self._takes_clusters:
+            raise ValueError(
+                f"{type(self).__name__} takes no clusters, since its method needs independent rows. HomogeneityTest, "
+                "CovarianceTest and CorrelationTest allow for clusters. For means, average each cluster's rows first."
+            )
+        return read_sample(X, groups, covariates, self.nan_policy, **self._reading(covariates) | options)
+
+    def _reading(self, covariates: Any) -> dict[str, Any]:
+        """Return this test's own options of `read_sample`, or refuse the covariates."""
         if covariates is not None:
             raise ValueError(
                 f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
                 "In a formula, write C(column) if the numbers are group labels. MANCOVA adjusts means, and "
                 "HomogeneityTest adjusts matrices."
             )
-        return read_sample(X, groups, None, self.nan_policy, ordinal=self._uses_ranks, noun=noun)
+        return {"ordinal": self._uses_ranks}
 
     def _adopt(self, formula: Formula) -> None:
         """Take on the model that a formula describes, or refuse it."""
@@ -129,7 +141,7 @@ class BaseTest(BaseEstimator, ABC):
         return copy(self)
 
     def _record(self, twin: Self, sample: Groups, result: Result) -> Self:
-        self._fitted_twin, self._fitted_sample, self._fitted_before_format_3 = twin, sample, False
+        self._fitted_twin, self._fitted_sample = twin, sample
         self.result_, self.statistic_, self.pvalue_ = result, result.statistic, result.pvalue
         self.n_features_in_ = len(sample.input_names)
         if (names := sample.feature_names()) is not None:
@@ -158,7 +170,7 @@ class BaseTest(BaseEstimator, ABC):
         return tags
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, **params: Any) -> Self:
+    def from_formula(cls, formula: str, data: Any, *, clusters: Any = None, **params: Any) -> Self:
         """Fit the test to the columns that a formula names.
 
         Parameters
@@ -169,6 +181,8 @@ class BaseTest(BaseEstimator, ABC):
             go in backquotes, and a dot stands for all other columns. The formula is parsed, never evaluated.
         data : pandas or polars frame
             Holds the columns.
+        clusters : labels, or name(s) of columns of the data, optional
+            As in `fit`.
         **params
             The test's parameters.
 
@@ -176,17 +190,12 @@ class BaseTest(BaseEstimator, ABC):
         -------
         The fitted test.
         """
-        return cls(**params)._fit_formula(read_formula(formula, data))
+        return cls(**params)._fit_formula(read_formula(formula, data, clusters=clusters))
 
     def _fit_formula(self, read: Formula) -> Self:
         self._adopt(read)
-        sample = self._read(read.frame, read.factors or None, read.covariates or None, **read.arguments)
-        # Here nobody has said that such a column is a covariate, so the note is a doubt.
-        guesses = {
-            (note := straight_line_note(name)): Doubt(note, f"{name} has few values, and was fitted as a straight line")
-            for name in read.covariates
-        }
-        return self._fit(replace(sample, notes=[guesses.get(note, note) for note in sample.notes]))
+        groups, covariates = read.factors or None, read.covariates or None
+        return self._fit(self._read(read.frame, groups, covariates, from_formula=True, **read.arguments))
 
     @classmethod
     def from_long(
@@ -199,6 +208,7 @@ class BaseTest(BaseEstimator, ABC):
         covariates: Any = None,
         *,
         aggregate: str | Callable[..., float] | None = None,
+        clusters: Any = None,
         **params: Any,
     ) -> Self:
         """Fit the test to data with one row per subject and variable.
@@ -215,6 +225,8 @@ class BaseTest(BaseEstimator, ABC):
             Only `MANCOVA`, `RepeatedMeasures` and `HomogeneityTest` take covariates.
         aggregate : {"mean", "median"} or callable, optional
             Makes one value of several rows, such as trials, for the same subject and variable.
+        clusters : column name or list of them, optional
+            The unit that each subject was sampled in, as in `fit`.
         **params
             The test's parameters.
 
@@ -224,8 +236,10 @@ class BaseTest(BaseEstimator, ABC):
         """
         test = cls(**params)
         trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_gaps))
-        wide = read_long(data, subject, variable, value, groups, covariates, test._uses_ranks, trials, test._is_paired)
-        sample = test._read(wide.values, wide.groups, wide.covariates, "subject")
+        wide = read_long(
+            data, subject, variable, value, groups, covariates, clusters, test._uses_ranks, trials, test._is_paired
+        )
+        sample = test._read(wide.values, wide.groups, wide.covariates, noun="subject", clusters=wide.clusters)
         notes = list(dict.fromkeys([*wide.notes, *sample.notes]))
         return test._fit(
             replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True, outcome=wide.outcome)
@@ -234,11 +248,7 @@ class BaseTest(BaseEstimator, ABC):
     @shared_doc
     def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         self._fitted()
-        return Summary(self.result_._blocks(max_rows), [*self.result_.notes, *self._stored_notes()], digits)
-
-    def _stored_notes(self) -> list[str]:
-        """Say what is now known against the method of a fit that an earlier release stored."""
-        return []
+        return Summary(self.result_._blocks(max_rows), [*self.result_.notes, *self._fitted_warnings], digits)
 
     def apa(self, alpha: float = 0.05) -> str:
         """Report the test in one sentence; see `Result.apa`."""

@@ -12,6 +12,7 @@ from scipy import stats
 from covtest.numerics._arrays import Array, reciprocal, scatter, to_correlation
 from covtest.numerics._limits import slices
 from covtest.numerics._moments import Moments, standardise
+from covtest.numerics._ranks import dense_codes, unit_midranks
 
 
 class Association:
@@ -51,22 +52,15 @@ class _Ranked(Association):
     """Keeps the data as whole numbers in the same order: within columns, or `across_columns` too."""
 
     def __init__(self, data: Array, across_columns: bool = False) -> None:
-        codes = stats.rankdata(data, "dense", axis=None if across_columns else 0).reshape(data.shape) - 1
-        self.n_levels = int(codes.max()) + 1
-        super().__init__(codes.astype(np.int16 if self.n_levels < 2**15 else np.int32))
+        super().__init__(dense_codes(data, across_columns))
+        self.n_levels = int(self.data.max()) + 1
 
 
 class Spearman(_Ranked):
     def scores(self, batch: Array) -> Array:
-        size, n, d = batch.shape
-        if self.n_levels > 8 * n:
+        if self.n_levels > 8 * batch.shape[1]:  # counting would visit mostly empty levels
             return standardise(stats.rankdata(batch, axis=1), unit_variance=True)
-        # Counting each level replaces sorting.
-        cells = batch + np.arange(size * d).reshape(size, 1, d) * self.n_levels
-        counts = np.bincount(cells.ravel(), minlength=size * d * self.n_levels).reshape(size * d, -1)
-        ranks = counts.cumsum(axis=1) - (counts + n) / 2
-        ranks *= reciprocal(np.sqrt(np.einsum("ij,ij,ij->i", counts, ranks, ranks)))[:, None]
-        return ranks.ravel()[cells]
+        return unit_midranks(batch, self.n_levels, axis=1)
 
 
 class Kendall(_Ranked):

@@ -8,10 +8,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 
 from covtest.numerics._arrays import Array, reciprocal, triangle
 from covtest.numerics._limits import check_floats, slices
+from covtest.numerics._ranks import dense_codes
 from covtest.numerics._refusals import Cause
 from covtest.statistics.cosine._associations import Association
 
@@ -68,7 +68,7 @@ def _shrinkage(row_squares: float, mean_square: float, n: int) -> float:
 def _sign_sums(rows: Array) -> tuple[Array, Array, Array]:
     """Return each row's concordant less discordant partners, its untied ones, and the pairs untied in two columns."""
     d, pairs = rows.shape[1], triangle(rows.shape[1], diagonal=False)
-    codes = stats.rankdata(rows, "dense", axis=0).astype(np.float32)
+    codes = dense_codes(rows).astype(np.float32)
     distinct, inverse, counts = np.unique(codes, axis=0, return_inverse=True, return_counts=True)
     weights = counts.astype(np.float32)[:, None]  # whole numbers up to 2²⁴ stay exact
     concordance, untied, in_both = [], [], np.zeros((d, d))

@@ -33,7 +33,7 @@ class Pooled:
     def root(self, found: Combinations) -> Array:
         """Return a square root of the covariance of `found.values`."""
         root, p = _residual_root(found.fit.residuals.swapaxes(1, 2), self.design), len(self.design.triangle)
-        check_floats(p * p * root.size, "The joint covariance of all contrasts", Cause.JOINT_ROOT)
+        check_floats(p * p * root.size, "The joint covariance of all contrasts", Cause.JOINT_FACTOR)
         return np.kron(np.eye(p), root).reshape(-1, *found.values.shape)
 
     def errors(self, found: Combinations) -> Array:

@@ -39,7 +39,7 @@ class Sandwich:
         """Return a square root of the covariance of `found.values`."""
         n, width = self.design.n_rows, found.values.size
         check_floats(
-            max(min(n, width), len(found.values)) * width, "The joint covariance of all contrasts", Cause.JOINT_ROOT
+            max(min(n, width), len(found.values)) * width, "The joint covariance of all contrasts", Cause.JOINT_FACTOR
         )
         chunks = self.rows(np.eye(len(self.design.triangle)), found.fit.residuals.swapaxes(1, 2).reshape(n, -1))
         return compress((chunk.reshape(-1, width) for chunk in chunks), n, width).reshape(-1, *found.values.shape)

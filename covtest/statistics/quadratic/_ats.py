@@ -4,18 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, row_dots, spans, spectrum, triangle_size
-from covtest.numerics._influence import JackknifeInfluence
-from covtest.numerics._laws import ChiSquareMixture, FisherF, Law, MixtureRatio
+from covtest.estimands._pearson import Pearson
+from covtest.estimation._taylor import TaylorErrors, check_taylor
+from covtest.numerics._arrays import Array, row_dots, spectrum
+from covtest.numerics._laws import ChiSquareMixture, Law, MixtureRatio
 from covtest.numerics._limits import slices
 from covtest.numerics._operators import Operator, Ties
 from covtest.numerics._refusals import Cause
 from covtest.numerics._statistic import Statistic, block_size
-from covtest.numerics._taylor import TaylorErrors, check_taylor
 from covtest.statistics.quadratic._departure import Departure
 from covtest.statistics.quadratic._form import QuadraticForm
 from covtest.statistics.quadratic._grams import Grams, smaller_grams
-from covtest.statistics.quadratic._rows import loadings
+from covtest.statistics.quadratic._jackknife import JackknifeATS
+from covtest.statistics.quadratic._rows import checked_trace, loadings
 
 
 class ATS(QuadraticForm):
@@ -26,7 +27,7 @@ class ATS(QuadraticForm):
     def __init__(self, departure: Departure, permutable: bool, factor: float = 1.0) -> None:
         super().__init__(departure, permutable, factor)
         self.offers |= {"limit draws"}
-        if departure.groups[0].is_correlation:
+        if isinstance(departure.groups[0], Pearson):
             self.offers |= {"taylor", "jackknife"}
 
     @cached_property
@@ -35,13 +36,7 @@ class ATS(QuadraticForm):
 
     @cached_property
     def trace(self) -> float:
-        trace = float(self.grams.row_norms.sum())
-        if trace < 1e-20 and trace <= 1e-24 * np.sum(self.rows.column_scales**2):
-            raise ValueError(
-                "The entries that the hypothesis concerns do not vary from row to row (their columns are "
-                "constant, duplicated or balanced on two values), so there is nothing to test."
-            )
-        return trace
+        return checked_trace(self.grams.row_norms, self.rows)
 
     def _value(self) -> float:
         trace = self.trace  # first, since it refuses work past the limits
@@ -143,26 +138,3 @@ class ATS(QuadraticForm):
 def _ratio(distances: Array, traces: Array) -> Array:
     """Divide, counting a draw without any variance as infinitely large."""
     return np.divide(distances, traces, out=np.full(len(traces), np.inf), where=~(traces <= 0))
-
-
-class JackknifeATS(ATS):
-    """The ATS from leave-one-out correlations, with an F distribution matched to its first two moments."""
-
-    name = "jackknife ANOVA-type statistic"
-
-    def __init__(self, departure: Departure, factor: float) -> None:
-        groups = JackknifeInfluence.of_groups([group.moments for group in departure.groups])
-        super().__init__(Departure(groups, departure.operator, departure.mix, departure.fisher_z), False, factor)
-
-    def limit_law(self) -> Law:
-        grams, n = self.grams, np.array(self.sizes, float)
-        starts = [span.start for span in spans(self.sizes)]
-        norms = grams.row_norms / self.trace
-        traces, fourths = np.add.reduceat(norms, starts), np.add.reduceat(norms**2, starts)
-        squares = np.array([np.sum((part / self.trace) ** 2) for part in grams.parts])
-        # An unbiased estimate of the trace of each squared covariance, kept above its lower bound.
-        unbiased = (n - 1) * (n - 2) * squares + traces**2 - n * (n - 1) * fourths
-        q = triangle_size(self.departure.groups[0].moments.d, diagonal=False)
-        own = np.maximum(unbiased * (n - 1) / (n * (n - 2) * (n - 3)), traces**2 / min(q, self.departure.rank))
-        between = np.sum((grams.total / self.trace) ** 2) - squares.sum()
-        return FisherF(max(1.0, float(1 / (own.sum() + between))), float(1 / np.sum(own / (n - 1))))

@@ -4,25 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from covtest.numerics._arrays import compress, reciprocal
-from covtest.numerics._estimates import Estimates, check_joint_root, joint_root
-from covtest.numerics._influence import JackknifeInfluence
+from covtest.estimation._estimates import Estimates, check_joint_factor
+from covtest.numerics._arrays import reciprocal
 from covtest.statistics.quadratic._departure import Departure
-from covtest.statistics.quadratic._rows import InfluenceRows
+from covtest.statistics.quadratic._rows import InfluenceRows, JackknifeRows
 
 
 def operator_estimates(departure: Departure) -> Estimates:
     """Return what the hypothesis constrains in each group, on its own scale."""
-    operator, sizes = departure.operator, np.array(departure.sizes)
-    check_joint_root(departure.sizes, operator.width)
-    if departure.groups[0].is_correlation:
-        groups = JackknifeInfluence.of_groups([group.moments for group in departure.groups])
-        departure = Departure(groups, operator, departure.mix, fisher_z=False)
-    rows = InfluenceRows(departure)
-    roots = [compress(rows.jackknife_chunks(i), n, operator.width) for i, n in enumerate(sizes)]
-    estimates = Estimates(operator.values(departure.estimates), joint_root(roots), sizes - 1.0)
-    each_alone = len(departure.mix) == len(sizes)
-    return _with_shape(estimates, rows) if each_alone and not departure.groups[0].is_correlation else estimates
+    operator, design, rows = departure.operator, departure.design, JackknifeRows(departure)
+    check_joint_factor(design.n_units, operator.width)
+    factors = design.cov_factors([rows.chunks(group) for group in range(len(design.sizes))], operator.width)
+    estimates = Estimates.of_groups(design, operator.values(departure.estimates), factors)
+    each_alone = len(departure.mix) == len(design.sizes)
+    return _with_shape(estimates, rows) if each_alone and departure.groups[0].has_variances else estimates
 
 
 def _with_shape(estimates: Estimates, influence: InfluenceRows) -> Estimates:
@@ -30,11 +25,11 @@ def _with_shape(estimates: Estimates, influence: InfluenceRows) -> Estimates:
 
     Between groups the skewness largely cancels, and estimating it does more harm than good.
     """
-    n, powers = np.array(influence.departure.sizes)[:, None], np.zeros((3, *estimates.values.shape))
+    n, powers = np.array(influence.departure.design.n_units)[:, None], np.zeros((3, *estimates.values.shape))
     for group in range(len(n)):
         for rows in influence.chunks(group):
             squares = rows * rows
             powers[:, group] += squares.sum(axis=0), (squares * rows).sum(axis=0), (squares * squares).sum(axis=0)
     second, third, fourth = powers
     freedom = 2 / np.maximum(fourth * reciprocal(second**2) - 1 / n, 2 / (n - 1))  # Satterthwaite's
-    return replace(estimates, freedom=freedom, skewness=third * reciprocal(second**1.5))
+    return replace(estimates, df=freedom, skewness=third * reciprocal(second**1.5))

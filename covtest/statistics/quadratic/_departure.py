@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from covtest.estimands._base import OfProducts
 from covtest.numerics._arrays import Array
-from covtest.numerics._influence import Influence
 from covtest.numerics._limits import CHUNK_FLOATS, check_floats
-from covtest.numerics._operators import Operator, WholeTriangle
+from covtest.numerics._operators import Dense, Operator, WholeTriangle
 from covtest.numerics._refusals import Cause, Refusal
+from covtest.sampling._base import SamplingDesign
 from covtest.statistics.quadratic._triangle_kernel import TriangleKernel
 
 
@@ -19,8 +20,15 @@ class Departure:
     With `fisher_z` it is artanh(Cθ̂) - artanh(ζ), and `weights` holds the derivative 1 / (1 - (Cθ̂)²).
     """
 
-    def __init__(self, groups: Sequence[Influence], operator: Operator, mix: Array, fisher_z: bool) -> None:
-        self.groups, self.operator, self.mix, self.fisher_z = groups, operator, mix, fisher_z
+    def __init__(
+        self,
+        groups: Sequence[OfProducts],
+        design: SamplingDesign,
+        operator: Operator,
+        mix: Array,
+        fisher_z: bool = False,
+    ) -> None:
+        self.groups, self.design, self.operator, self.mix, self.fisher_z = groups, design, operator, mix, fisher_z
         self.sizes = tuple(group.n for group in groups)
         self.n_rows, self.width = sum(self.sizes), len(mix) * operator.width
         self.is_wide = self.n_rows <= self.width
@@ -35,6 +43,13 @@ class Departure:
         """θ̂, a row per group."""
         check_floats(len(self.groups) * self.operator.n_entries, "The groups' matrices", Cause.ENTRIES)
         return np.array([group.estimate(self.operator.pairs) for group in self.groups])
+
+    @property
+    def group_weights(self) -> Array:
+        """The size of each group's columns of C."""
+        if isinstance(self.operator, Dense):
+            return np.linalg.norm(self.mix, axis=0) * np.linalg.norm(self.operator.blocks, axis=(1, 2))
+        return np.linalg.norm(self.mix, axis=0)
 
     def at(self, estimates: Array) -> tuple[Array, Array | None]:
         """Return δ and its weights for any estimates, with any leading batch axes."""
@@ -74,4 +89,4 @@ class Departure:
         """The way round listing the entries of a whole, wide triangle, if this is one."""
         is_whole = isinstance(self.operator, WholeTriangle) and not self.fisher_z
         is_large = self.is_wide and self.n_rows * self.operator.width > CHUNK_FLOATS
-        return TriangleKernel(self.groups) if is_whole and is_large and self.groups[0].is_first_order else None
+        return TriangleKernel(self.groups) if is_whole and is_large and self.design.has_independent_rows else None

@@ -10,7 +10,6 @@ from covtest.numerics._laws import wishart_roots
 from covtest.numerics._limits import check_floats
 from covtest.numerics._normals import normals
 from covtest.numerics._operators import Operator
-from covtest.numerics._permutations import Regroupings
 from covtest.numerics._refusals import Cause
 from covtest.numerics._statistic import Statistic, block_size, snap
 from covtest.statistics.quadratic._departure import Departure
@@ -23,7 +22,7 @@ class QuadraticForm(Statistic, ABC):
     def __init__(self, departure: Departure, permutable: bool, factor: float = 1.0) -> None:
         self.departure, self.factor, self.sizes = departure, factor, departure.sizes
         self.rows = InfluenceRows(departure)
-        self.arrangements = Regroupings(self.sizes)
+        self.arrangements = departure.design.arrangements
         self.offers = frozenset({"limit law", "normal draws", "multipliers"})
         if permutable:
             self.offers |= {"permutations"}

@@ -71,7 +71,7 @@ class WideGrams(Grams):
         super().__init__(rows)
         departure = rows.departure
         self._group_of = np.repeat(np.arange(len(self.spans)), departure.sizes)
-        from_kernel = departure.kernel.gram() if departure.kernel else None
+        from_kernel = rows.gram_from_kernel()
         self.total = self._accumulated() if from_kernel is None else from_kernel
         if not departure.fisher_z:
             for span, factors in zip(self.spans, departure.mix.T @ departure.mix, strict=True):

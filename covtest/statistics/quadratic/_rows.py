@@ -4,11 +4,12 @@ They are kept as W_i B_i', before the groups are mixed, which is smaller by the 
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from covtest.numerics._arrays import Array
+from covtest.estimation._jackknife import jackknife_rows
+from covtest.numerics._arrays import Array, Pairs
 from covtest.numerics._limits import check_floats
 from covtest.numerics._nonlinear import UserFunction
 from covtest.numerics._operators import Ties
@@ -24,26 +25,16 @@ class InfluenceRows:
 
     def chunks(self, group: int) -> Iterator[Array]:
         """Yield one group's rows, a bounded number at a time."""
-        return self._linearised(group) if self.groups[group].is_first_order else self.jackknife_chunks(group)
-
-    def _linearised(self, group: int) -> Iterator[Array]:
         estimates = self.departure.estimates
-        rows = self.groups[group].chunks(self.operator.pairs, estimates[group])
+        rows = self._of_entries(group, self.operator.pairs, estimates[group])
         return map(self.operator.tangent(estimates, group), rows)
 
-    def jackknife_chunks(self, group: int) -> Iterator[Array]:
-        """Yield the jackknife's rows. Correlations under any but the user's function must be `JackknifeInfluence`.
+    def _of_entries(self, group: int, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        return self.groups[group].influence(pairs, estimate)
 
-        That function is taken of each leave-one-out matrix. Its tangent would miss, say, what an inverse adds to the
-        variance. In very large groups the two agree, and the tangent saves a call for each row.
-        """
-        own, estimates, n = self.groups[group], self.departure.estimates, self.groups[group].n
-        if not isinstance(self.operator, UserFunction) or n > max(5000, 100 * own.moments.d):
-            inflation = 1.0 if own.is_correlation else n / (n - 2)
-            return self._linearised(group) if inflation == 1 else (rows * inflation for rows in self._linearised(group))
-        left_out = own.left_out(self.operator.pairs, estimates[group])
-        values = np.concatenate([self.operator.with_group_at(estimates, group, chunk) for chunk in left_out])
-        return iter([(values.mean(axis=0) - values) * np.sqrt((n - 1) / n)])
+    def gram_from_kernel(self) -> Array | None:
+        """Return the inner products of all rows, if they can be had without listing the entries."""
+        return self.departure.kernel.gram() if self.departure.kernel else None
 
     def check_stacked(self, cause: Cause) -> None:
         check_floats(self.departure.n_rows * self.operator.width, "The influence rows", cause)
@@ -62,7 +53,7 @@ class InfluenceRows:
 
     def _columns(self, part: slice) -> Array:
         estimates, (j, k) = self.departure.estimates, self.operator.pairs
-        blocks = [g.rows((j[part], k[part]), e[part]).T for g, e in zip(self.groups, estimates, strict=True)]
+        blocks = [rows.T for i, e in enumerate(estimates) for rows in self._of_entries(i, (j[part], k[part]), e[part])]
         return np.concatenate(blocks, axis=1).T
 
     def check_roots(self, cause: Cause) -> None:
@@ -72,7 +63,8 @@ class InfluenceRows:
     @cached_property
     def roots(self) -> list[Array]:
         """A square root of the covariance of each group's θ̂, before the operator."""
-        return [g.root(self.operator.pairs, e) for g, e in zip(self.groups, self.departure.estimates, strict=True)]
+        rows = [self._of_entries(i, self.operator.pairs, e) for i, e in enumerate(self.departure.estimates)]
+        return self.departure.design.cov_factors(rows, self.operator.n_entries)
 
     @cached_property
     def column_scales(self) -> Array:
@@ -86,6 +78,39 @@ class InfluenceRows:
             rows = self.operator.tangent(self.departure.estimates, i)(probes * sd[j] * sd[k])
             squares.append((rows**2).mean(axis=0) / group.n)
         return np.sqrt(self.departure.mix**2 @ np.array(squares)).ravel()
+
+
+class JackknifeRows(InfluenceRows):
+    """The same from leaving out each unit of the design, with a row for each of a group's parts."""
+
+    def chunks(self, group: int) -> Iterator[Array]:
+        """The user's function is taken of each leave-one-out matrix.
+
+        Its tangent would miss, say, what an inverse adds to the variance. With very many units the two agree, and the
+        tangent saves a call for each.
+        """
+        own, design, estimates = self.groups[group], self.departure.design, self.departure.estimates
+        if not isinstance(self.operator, UserFunction) or design.n_units[group] > max(5000, 100 * own.moments.d):
+            return super().chunks(group)
+        function = partial(self.operator.with_group_at, estimates, group)
+        return jackknife_rows(own, design, group, self.operator.pairs, estimates[group], function)
+
+    def _of_entries(self, group: int, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        return jackknife_rows(self.groups[group], self.departure.design, group, pairs, estimate)
+
+    def gram_from_kernel(self) -> None:
+        return None
+
+
+def checked_trace(row_norms: Array, rows: InfluenceRows) -> float:
+    """Return tr F'F, unless it is only round-off."""
+    trace = float(row_norms.sum())
+    if trace < 1e-20 and trace <= 1e-24 * np.sum(rows.column_scales**2):
+        raise ValueError(
+            "The entries that the hypothesis concerns do not vary from row to row (their columns are "
+            "constant, duplicated or balanced on two values), so there is nothing to test."
+        )
+    return trace
 
 
 def loadings(mix: Array, weights: Array | None) -> Array:

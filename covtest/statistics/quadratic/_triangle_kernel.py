@@ -5,22 +5,22 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from covtest.estimands._base import OfProducts
 from covtest.numerics._arrays import Array, block_sums, spans
-from covtest.numerics._influence import Influence
 from covtest.numerics._limits import slices
 
 
 class TriangleKernel:
     """Inner products of wide groups, from the N by N products of their rows."""
 
-    def __init__(self, groups: Sequence[Influence]) -> None:
+    def __init__(self, groups: Sequence[OfProducts]) -> None:
         self.groups = groups
         self.sizes = [group.n for group in groups]
         scores = np.concatenate([group.scores for group in groups])
         self.products = np.square(scores @ scores.T)
         squares = np.square(scores, out=scores)
         # <vech xx', vech yy'> = ((x.y)² + x².y²) / 2, and the correlations' rows have a zero diagonal.
-        if not groups[0].is_correlation:
+        if groups[0].has_variances:
             self.products += squares @ squares.T
         self.products /= 2
 
@@ -33,7 +33,7 @@ class TriangleKernel:
     def gram(self) -> Array | None:
         """Return the products of all influence rows, or None if cancellation has eaten their digits."""
         gram, parts = self.products.copy(), spans(self.sizes)
-        if self.groups[0].is_correlation:
+        if not self.groups[0].has_variances:
             for i, j in combinations_with_replacement(range(len(parts)), 2):
                 gram[parts[i], parts[j]] += _rescaling_terms(self.groups[i].scores, self.groups[j].scores)
                 gram[parts[j], parts[i]] = gram[parts[i], parts[j]].T

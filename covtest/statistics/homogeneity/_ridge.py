@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from covtest.estimands._pearson import influence_products
 from covtest.numerics._arrays import Array
 from covtest.numerics._moments import Moments
 
@@ -28,11 +29,9 @@ def _instability(moments: Moments, r: Array) -> Array:
 
     They are the means of (xy - r (x² + y²) / 2)² over (1 - r²)², and of (x² - y²)² / 4 over 1 - r².
     """
-    even, odd = np.zeros((2, *r.shape))
+    of_correlation, fourths = np.zeros((2, *r.shape))
     for scores in moments.scores(moments.scale(None)):
-        squares = scores**2
-        even += squares.T @ squares
-        odd += (squares * scores).T @ scores
-    fourths = np.add.outer(np.diag(even), np.diag(even))
-    of_correlation = even - r * (odd + odd.T) + r**2 * (fourths + 2 * even) / 4
-    return of_correlation * (fourths - 2 * even) / (4 * moments.n**2 * (1 - r**2) ** 3)
+        of_correlation += influence_products(scores, scores, r)
+        fourths += (scores**2).T @ scores**2
+    of_ratio = np.add.outer(np.diag(fourths), np.diag(fourths)) - 2 * fourths
+    return of_correlation * of_ratio / (4 * moments.n**2 * (1 - r**2) ** 3)

@@ -1,12 +1,13 @@
 """Second-order draws of the errors of a group's correlations (Sattler and Pauly)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from covtest.estimands._base import Estimand
+from covtest.estimands._pearson import VariancesAndCorrelations
 from covtest.numerics._arrays import Array, Pairs, compress
-from covtest.numerics._influence import CorrelationInfluence, CovarianceInfluence, Influence
 from covtest.numerics._limits import check_floats
 from covtest.numerics._normals import normals
 from covtest.numerics._refusals import Cause
@@ -22,9 +23,11 @@ class TaylorErrors:
     variances: Array
 
     @classmethod
-    def of(cls, group: Influence, pairs: Pairs) -> "TaylorErrors":
+    def of(cls, group: Estimand, pairs: Pairs) -> "TaylorErrors":
         correlations, d = group.estimate(pairs), group.moments.d
-        root = compress(joint_rows(group, pairs, correlations), group.n, len(correlations) + d).T
+        with_diagonal = np.r_[pairs[0], :d], np.r_[pairs[1], :d]
+        rows = VariancesAndCorrelations(group.moments).influence(with_diagonal, np.r_[correlations, np.ones(d)])
+        root = compress(rows, group.n, len(correlations) + d).T
         return cls(pairs, correlations, np.ascontiguousarray(root[:-d]), np.ascontiguousarray(root[-d:]))
 
     def for_drawing(self) -> "TaylorErrors":
@@ -54,15 +57,6 @@ class TaylorErrors:
         first *= self.correlations[part, None] / 2
         errors += first
         return errors
-
-
-def joint_rows(group: Influence, pairs: Pairs, correlations: Array) -> Iterator[Array]:
-    """Yield the influence rows of the correlations, and then of the relative variances."""
-    diagonal = np.arange(group.moments.d)
-    for scores in group.moments.scores(group.moments.scale(None), len(correlations)):
-        linear = CorrelationInfluence.formula(scores, pairs, correlations, group.n)
-        squares = CovarianceInfluence.formula(scores, (diagonal, diagonal), np.ones(1), group.n)
-        yield np.hstack([linear, squares])
 
 
 def check_taylor(sizes: Sequence[int], width: int) -> int:

@@ -1,25 +1,25 @@
 """Groups made alike in what H0 leaves free, so that their rows can be permuted (Shipley)."""
 
+import math
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import DTypeLike
 
+from covtest.estimands._base import Estimand, Rescore
 from covtest.numerics._arrays import Array, reciprocal, spans
 from covtest.numerics._diagnostics import has_few_values
 from covtest.numerics._moments import Moments
 from covtest.numerics._statistic import block_size
-from covtest.statistics.entrywise._jackknife import (
+from covtest.statistics.homogeneity._jackknife import (
     Estimated,
     FisherCorrelations,
-    between_groups,
     centred_batch,
     log_variances,
     strips,
 )
-from covtest.statistics.entrywise._ranks import Reranking
-from covtest.statistics.entrywise._ridge import ridge_target
+from covtest.statistics.homogeneity._ridge import ridge_target
 
 
 class AlignedTables:
@@ -27,8 +27,7 @@ class AlignedTables:
 
     Both are divided by their pooled standard deviations. The entries are the variances, then the correlations row
     by row. The ridge of a group grows with its size, so that all groups are shrunk alike; that of the variances is
-    `variance_ridge` times as large. A table of correlations that `is_ranks` is ranked anew in each group. `pooled`
-    is the ridge's target, if that is known.
+    `variance_ridge` times as large. `pooled` is the ridge's target, if that is known.
     """
 
     def __init__(
@@ -36,25 +35,28 @@ class AlignedTables:
         variances: Array | None,
         correlations: Array | None,
         sizes: Sequence[int],
-        is_ranks: bool = False,
+        estimand: type[Estimand],
         variance_ridge: float = 1.0,
         pooled: Array | None = None,
     ) -> None:
         self.variances = _pooled_scale(variances)
         self.correlations = self.variances if correlations is variances else _pooled_scale(correlations)
-        self.sizes, self.spans = tuple(sizes), spans(sizes)
+        self.sizes, self.spans, self.estimand = tuple(sizes), spans(sizes), estimand
         self.ridges, self.variance_ridge = [(n - 1) / (min(sizes) - 1) for n in sizes], variance_ridge
         self.d = next(table for table in (variances, correlations) if table is not None).shape[1]
         self.n_variances = 0 if variances is None else self.d
         self.strips = [] if correlations is None else strips(self.d)
-        self.n_entries = self.n_variances + sum(len(places) for _, places in self.strips)
+        self.n_entries = self.n_variances + sum(len(indices) for _, indices in self.strips)
         if pooled is None:
             pooled = np.zeros((0, 0)) if self.correlations is None else ridge_target(self.correlations)
         self.pooled = pooled
-        self.is_ranks = is_ranks
-        self.realignment: Reranking | Restandardising | None = None
-        if self.correlations is not None and self.correlations is not self.variances:
-            self.realignment = realignment(self.correlations, sizes, is_ranks)
+
+    @cached_property
+    def rescore(self) -> Rescore | None:
+        """What gives each permuted group scores of its own, for the correlations, if it needs any."""
+        if self.correlations is None or self.correlations is self.variances:
+            return None
+        return rescoring(self.correlations, self.sizes, self.estimand)
 
     def of_two(self, rows: Array) -> "AlignedTables":
         """Return the tables of two equally large groups alone, given by their rows, without aligning them anew."""
@@ -63,13 +65,9 @@ class AlignedTables:
         if self.correlations is self.variances:
             correlations = variances
         pooled, sizes = self.pooled if len(self.sizes) == 2 else None, [len(rows) // 2] * 2
-        pair = AlignedTables(variances, correlations, sizes, variance_ridge=self.variance_ridge, pooled=pooled)
-        pair.realignment = None
+        pair = AlignedTables(variances, correlations, sizes, self.estimand, self.variance_ridge, pooled)
+        pair.rescore = None
         return pair
-
-    def squares(self, orders: Array) -> Array:
-        """Return the Q of each entry, for each order of the rows."""
-        return self.evaluate(orders, between_groups)
 
     def evaluate(self, orders: Array, compare: Callable[[list[Estimated]], Array]) -> Array:
         """Regroup the rows by each order, and return what `compare` makes of the groups' estimates of each entry."""
@@ -79,8 +77,10 @@ class AlignedTables:
                 batch = centred_batch(self.variances, orders[:, span])
                 variances.append(log_variances(batch, ridge * self.variance_ridge))
             if self.correlations is not None:
-                if self.realignment:
-                    batch = self.realignment.batch(orders[:, span], self.correlations.dtype)
+                if self.rescore:  # each column gets the sum of squares that a real group has in the table
+                    n, total = span.stop - span.start, sum(self.sizes)
+                    batch = self.rescore(orders[:, span]).astype(self.correlations.dtype, copy=False)
+                    batch *= math.sqrt((n - 1) * (total - 1) / (total - len(self.sizes)))
                 elif self.correlations is not self.variances:
                     batch = centred_batch(self.correlations, orders[:, span])
                 correlations.append(FisherCorrelations(batch, ridge, self.pooled))
@@ -105,10 +105,10 @@ class AlignedTables:
         return np.dtype(float) if self.correlations is None else self.correlations.dtype
 
     @property
-    def draws_at_once(self) -> int:
+    def block_size(self) -> int:
         return block_size(max(sum(self.sizes) * self.d, self.n_entries) * self.dtype.itemsize / 8)
 
-    def for_drawing(self) -> "AlignedTables":
+    def in_single_precision(self) -> "AlignedTables":
         """Return the same in single precision, which halves the time, where that can do no harm.
 
         Draws that equal the observed value must count, and round-off would hide them. So groups must be too large,
@@ -119,6 +119,7 @@ class AlignedTables:
         if _has_many_ties(self.correlations) or _lost_precision(self.correlations, self.sizes) > 4096:
             return self
         single = copy(self)
+        single.rescore = self.rescore
         single.correlations, single.pooled = self.correlations.astype(np.float32), self.pooled.astype(np.float32)
         if self.variances is self.correlations:
             single.variances = single.correlations
@@ -127,34 +128,28 @@ class AlignedTables:
         return single
 
 
-class Restandardising:
-    """Standardises any group of a table's rows, as the real groups were."""
-
-    def __init__(self, table: Array, sizes: Sequence[int]) -> None:
-        self.table, self.variance = table, (sum(sizes) - 1) / (sum(sizes) - len(sizes))
-
-    def batch(self, rows: Array, dtype: DTypeLike) -> Array:
-        batch = centred_batch(self.table, rows)
-        squares = np.einsum("isj,isj->sj", batch, batch) / ((len(batch) - 1) * self.variance)
-        return (batch * reciprocal(np.sqrt(np.where(squares < 1e-20, 0.0, squares)))).astype(dtype)
-
-
-def realignment(
-    table: Array, sizes: Sequence[int], is_ranks: bool, others: Array | None = None
-) -> Reranking | Restandardising | None:
-    """Return what ranks or standardises each permuted group anew, if that is needed.
+def rescoring(
+    table: Array, sizes: Sequence[int], estimand: type[Estimand] | None, others: Array | None = None
+) -> Rescore | None:
+    """Return the estimand's own scoring of permuted groups, or else what standardises them, if that is needed.
 
     Items with two or three values are permuted as they were scored, from 0 to 1. Standardised apart, they would have
     more values in a permuted group than in a real one. Only real groups could then reach a correlation of 1, and would
     stand out under H0. The remaining columns come from `others`, if that is given.
     """
-    parts = [table[span] for span in spans(sizes)]
-    if (has_few := np.all([has_few_values(part) for part in parts], axis=0)).any():
-        scored = np.concatenate([(part - part.min(axis=0)) * reciprocal(np.ptp(part, axis=0)) for part in parts])
+    groups = [table[span] for span in spans(sizes)]
+    if (has_few := np.all([has_few_values(rows) for rows in groups], axis=0)).any():
+        scored = np.concatenate([(rows - rows.min(axis=0)) * reciprocal(np.ptp(rows, axis=0)) for rows in groups])
         table = np.where(has_few, scored, table if others is None else others)
-    if is_ranks:
-        return Reranking(table, sizes)
-    return Restandardising(table, sizes) if has_few.any() else None
+    if estimand is not None and (own := estimand.rescoring(table)):
+        return own
+    return partial(_standardised_batch, table) if has_few.any() else None
+
+
+def _standardised_batch(table: Array, rows: Array) -> Array:
+    batch = centred_batch(table, rows)
+    squares = np.einsum("isj,isj->sj", batch, batch)
+    return batch * reciprocal(np.sqrt(np.where(squares < 1e-20, 0.0, squares)))
 
 
 def _has_many_ties(table: Array) -> bool:

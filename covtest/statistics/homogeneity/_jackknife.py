@@ -104,7 +104,7 @@ class FisherCorrelations:
         return z, moderated(squares, n, 1.0)
 
 
-def between_groups(groups: list[Estimated]) -> Array:
+def cochran_q(groups: list[Estimated]) -> Array:
     """Return Cochran's Q = Σ (estimate - weighted mean)² / v, with weights 1 / v. The estimates are used up."""
     if len(groups) == 2:
         (difference, variance), (second, second_variance) = groups

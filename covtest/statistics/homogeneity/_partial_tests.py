@@ -1,4 +1,4 @@
-"""covtest's test of equal matrices: a studentised Q for each entry, and the most extreme of a few summaries of them."""
+"""covtest's test of equal matrices: a studentised Q for each entry, and a min-p combination of partial tests."""
 
 import math
 from abc import ABC
@@ -7,23 +7,26 @@ from functools import cached_property
 
 import numpy as np
 
+from covtest.estimands._base import Estimand
+from covtest.estimation._estimates import fisher
 from covtest.numerics._arrays import Array, triangle
-from covtest.numerics._influence import fisher
-from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, lower_edge, snap
-from covtest.statistics.entrywise._components import Components
-from covtest.statistics.entrywise._entry_pvalues import EntryPvalues
+from covtest.sampling._base import SamplingDesign
+from covtest.statistics.homogeneity._components import Components
+from covtest.statistics.homogeneity._designs import methods_for
+from covtest.statistics.homogeneity._entry_pvalues import EntryPvalues
 
-_MOST_CLEAR = 8.0  # a pooled correlation of this squared z-score is plainly there
+_MOST_CLEAR = 8.0  # a pooled correlation with this squared z-score is clearly not zero
 
 
 class Homogeneity(Statistic, ABC):
-    """The least rank, among the draws, of the sum of Q over the variances, that over the correlations, and the largest.
+    """Tippett's min-p combination of the sum of Q over the variances, that over the correlations, and the largest Q.
 
-    Where both are compared, so is the sum over the variances and correlations of the principal components. A draw is
-    the Q of every entry and then that sum, since ranks need all draws together. Ties in the least rank are broken by
-    the product of the ranks, and a rank is reported as -log10 of its share, so that large values speak against H0.
+    Where both are compared, a fourth partial test is the sum over the variances and correlations of the principal
+    components. A partial p-value is a rank among all resamples, so a resample is the Q of every entry, and then that
+    sum. Ties in the least p-value are broken by the product of the p-values. The score is -log10 of the least, so that
+    large values speak against H0.
 
     Attributes
     ----------
@@ -31,8 +34,8 @@ class Homogeneity(Statistic, ABC):
         The observed Q of each entry: `n_variances` variances, then the correlations.
     components, on_components
         The principal components, if they are compared, and the observed sum of Q over them, or else 0.
-    parts
-        The names of the parts that these entries have, in the order of the p-values.
+    partial_tests
+        The names of those that these entries have, in the order of the p-values.
     """
 
     name = "mean Q per degree of freedom"
@@ -40,10 +43,12 @@ class Homogeneity(Statistic, ABC):
     components: Components | None
     on_components: float
 
-    def __init__(self, sizes: Sequence[int], n_variances: int, correlation_rows: Sequence[Moments]) -> None:
-        self.sizes, self.n_variances, self._correlation_rows = tuple(sizes), n_variances, correlation_rows
-        self.parts = [name for name, has in [("variances", n_variances), ("correlations", correlation_rows)] if has]
-        self.parts += ["largest", "components"] if n_variances and correlation_rows else ["largest"]
+    def __init__(self, groups: Sequence[Estimand], design: SamplingDesign, correlations: bool) -> None:
+        self.groups, self.moments, self.design = groups, [group.moments for group in groups], design
+        self.sizes, self.has_correlations = design.sizes, correlations
+        self.n_variances = self.moments[0].d if groups[0].has_variances else 0
+        self.partial_tests = ["variances"] * groups[0].has_variances + ["correlations"] * correlations + ["largest"]
+        self.partial_tests += ["components"] * (groups[0].has_variances and correlations)
 
     @property
     def _reported(self) -> float:
@@ -55,17 +60,19 @@ class Homogeneity(Statistic, ABC):
 
     @cached_property
     def _weights(self) -> Array:
-        """Columns that sum Q over the variances, over the correlations, and over those that the pooled rows show.
+        """Columns that sum Q over the variances, over the correlations, and over those with weights.
 
-        Groups mostly differ in correlations that are there at all, and on wide data the noise of the many that are
-        not drowns them. The pooled rows are the same in every permutation, so these weights cost no validity.
+        A weight is 1 + min(N z², 8), for the pooled correlation's Fisher's z. Groups mostly differ in correlations
+        that are not zero, and among many variables the noise of the others would hide that. The pooled rows are the
+        same in every permutation, so the weights do not affect the Type I error.
         """
         weights = np.zeros((len(self.squares), 3))
         weights[: self.n_variances, 0] = weights[self.n_variances :, 1] = 1
-        if groups := self._correlation_rows:
+        if self.has_correlations:
+            groups = self.moments
             pooled = sum(group.matrix(None) * (group.n - 1) for group in groups) / (self.n_rows - len(groups))
-            clarity = fisher(np.asarray(pooled)[triangle(groups[0].d, diagonal=False)]) ** 2 * self.n_rows
-            weights[self.n_variances :, 2] = 1 + np.minimum(clarity, _MOST_CLEAR)
+            z_squared = fisher(np.asarray(pooled)[triangle(groups[0].d, diagonal=False)]) ** 2 * self.n_rows
+            weights[self.n_variances :, 2] = 1 + np.minimum(z_squared, _MOST_CLEAR)
         return weights
 
     def _summaries(self, draws: Array) -> Array:
@@ -86,16 +93,20 @@ class Homogeneity(Statistic, ABC):
         for draws in simulate(self):
             summaries.append(self._summaries(draws))
             entries.add(draws[:, :-1])
-        ranks = self._part_ranks(np.concatenate(summaries), slice(int(is_complete), None))
+        ranks = self._partial_ranks(np.concatenate(summaries), slice(int(is_complete), None))
         scores = -np.log10(_with_ties_broken(ranks) / (n_resamples + 2))
         return Drawn([scores[1:].max(axis=1)], scores[0], (entries.family_wise(), entries.qvalues()))
 
-    def _part_ranks(self, summaries: Array, among: slice) -> Array:
+    def _partial_ranks(self, summaries: Array, among: slice) -> Array:
         variances, plain, weighted, largest, components = (_ranks(column, among) for column in summaries.T)
-        # The two sums over the correlations are first made one part, so that the others pay nothing for the second.
+        # The two sums over the correlations are combined first, so that they count as one partial test.
         correlations = _ranks(-_with_ties_broken(np.column_stack([plain, weighted])).min(axis=1), among)
         by_name = {"variances": variances, "correlations": correlations, "largest": largest, "components": components}
-        return np.column_stack([by_name[name] for name in self.parts])
+        return np.column_stack([by_name[name] for name in self.partial_tests])
+
+
+def default_permutations(design: SamplingDesign, d: int, correlations: bool) -> int:
+    return 999 if methods_for(design)[0].seconds_per_permutation(design, d, correlations) > 1e-3 else 9_999
 
 
 def _ranks(values: Array, among: slice) -> Array:

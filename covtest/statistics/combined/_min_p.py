@@ -9,16 +9,17 @@ from itertools import chain, islice
 import numpy as np
 from scipy import special
 
+from covtest.estimands._pearson import Pearson
+from covtest.estimation._estimates import Estimates, check_joint_factor
+from covtest.estimation._largest_deviation import LargestDeviation
+from covtest.estimation._taylor import TaylorErrors
 from covtest.numerics._arrays import Array, reciprocal, triangle, triangle_size
-from covtest.numerics._estimates import Estimates, check_joint_root, joint_root
-from covtest.numerics._influence import CorrelationInfluence
 from covtest.numerics._limits import MAX_FLOATS, slices
 from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, block_size
-from covtest.numerics._taylor import TaylorErrors
-from covtest.statistics.entrywise._depths import Depths, depth_that_matters
-from covtest.statistics.entrywise._largest_deviation import LargestDeviation
+from covtest.sampling._independent import Independent
+from covtest.statistics.combined._tail_ranks import Depths, depth_that_matters
 
 _MAX_RANKED = 10**10
 _MAX_DRAWS = 2**23
@@ -50,8 +51,8 @@ class LeastDepth(Statistic):
 
     @cached_property
     def taylor(self) -> list[TaylorErrors]:
-        check_joint_root(self.sizes, self.width)
-        return [TaylorErrors.of(CorrelationInfluence(m), triangle(self.d, diagonal=False)) for m in self.moments]
+        check_joint_factor(self.sizes, self.width)
+        return [TaylorErrors.of(Pearson(m), triangle(self.d, diagonal=False)) for m in self.moments]
 
     @cached_property
     def studentised(self) -> LargestDeviation:
@@ -59,7 +60,9 @@ class LeastDepth(Statistic):
         both = list(zip(self.taylor, self.variances, strict=True))
         values = np.array([np.concatenate([variances, errors.correlations]) for errors, variances in both])
         roots = [np.vstack([errors.variances * variances[:, None], errors.linear]).T for errors, variances in both]
-        return LargestDeviation(Estimates(values, joint_root(roots), None), self.weights, 0.0, self.sizes)
+        return LargestDeviation(
+            Estimates.of_groups(Independent(self.sizes), values, roots, has_df=False), self.weights, 0.0, self.sizes
+        )
 
     def _form(self, scheme: str | None) -> Statistic:
         return self.studentised if scheme == "limit draws" else self

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 from scipy import special
 
+from covtest.estimation._estimates import Estimates
+from covtest.estimation._exact import AllPairs, OneRatio
 from covtest.numerics._arrays import Array, reciprocal
-from covtest.numerics._estimates import Estimates
-from covtest.numerics._largest import AllPairs, OneRatio
 from covtest.numerics._limits import slices
 from covtest.numerics._normals import normals
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, block_size
@@ -33,7 +33,8 @@ def _skewed(value: Array, skewness: Array) -> Array:
 class LargestDeviation(Statistic):
     """The contrasts ``weights @ values - target``, of shape (comparisons, entries), and their largest size.
 
-    Each is studentised and, by `df` or else by its Welch degrees of freedom, put on the normal scale.
+    Each is studentised, and put on the normal scale by `df`, or else by Welch's degrees of freedom, or by the
+    design's if those are fewer.
     """
 
     name = "largest studentised deviation"
@@ -45,11 +46,13 @@ class LargestDeviation(Statistic):
         self.estimates, self.weights, self.sizes = estimates, weights, tuple(sizes)
         self.difference = weights @ estimates.values - target
         self.target = np.broadcast_to(target, self.difference.shape)
-        self.group_variances, self.se = self._spread()
+        self.group_variances, self.se = self._variances_and_errors()
         round_off = 1e-13 * (np.abs(weights) @ np.abs(estimates.values))
         self.difference[np.abs(self.difference) <= round_off] = 0.0
         self.se[self.se <= round_off] = 0.0
         self.df = self._welch_freedom() if df is None else df
+        if self.df is not None and estimates.design is not None:
+            self.df = np.minimum(self.df, estimates.design.contrast_df(weights)[:, None])
         with np.errstate(divide="ignore", over="ignore"):
             t = np.divide(self.difference, self.se, out=np.zeros_like(self.se), where=self.difference != 0)
         size = np.abs(t if estimates.skewness is None else _unskewed(t, estimates.skewness))
@@ -57,18 +60,18 @@ class LargestDeviation(Statistic):
         self.observed = float(self.z.max())
         self._inverse_se = reciprocal(self.se)[..., None]
 
-    def _spread(self) -> tuple[Array, Array]:
+    def _variances_and_errors(self) -> tuple[Array, Array]:
         """Return the variance of each group's values, and the standard error of each contrast."""
-        by_entry = self.estimates.root.transpose(2, 0, 1)
+        by_entry = self.estimates.cov_factor.transpose(2, 0, 1)
         covariances = by_entry.mT @ by_entry
         se = np.sqrt(np.abs(((self.weights @ covariances) * self.weights).sum(axis=2))).T
         return np.diagonal(covariances, axis1=1, axis2=2).T, se
 
     def _welch_freedom(self) -> Array | None:
-        if self.estimates.freedom is None:
+        if self.estimates.df is None:
             return None
         shares = self.group_variances * reciprocal(self.group_variances.max(axis=0))
-        spread = self.weights**4 @ (shares**2 / self.estimates.freedom.reshape(len(shares), -1))
+        spread = self.weights**4 @ (shares**2 / self.estimates.df.reshape(len(shares), -1))
         return np.maximum((self.weights**2 @ shares) ** 2 * reciprocal(spread), 1.0)
 
     def exact(self) -> OneRatio | AllPairs | None:
@@ -83,14 +86,14 @@ class LargestDeviation(Statistic):
 
     def _deviations(self, rng: np.random.Generator, size: int) -> Array:
         """Draw the size of each contrast's error, in its standard deviations."""
-        k, n_groups, _ = self.estimates.root.shape
-        errors = self.estimates.root.reshape(k, -1).T @ normals(rng, (k, size))
+        k, n_groups, _ = self.estimates.cov_factor.shape
+        errors = self.estimates.cov_factor.reshape(k, -1).T @ normals(rng, (k, size))
         deviations = (self.weights @ errors.reshape(n_groups, -1)).reshape(*self.se.shape, size)
         deviations *= self._inverse_se
         return np.abs(deviations, out=deviations)
 
     def _block_size(self, scheme: str | None) -> int:
-        return block_size(self.se.size + self.estimates.values.size, self.estimates.root.size)
+        return block_size(self.se.size + self.estimates.values.size, self.estimates.cov_factor.size)
 
     @property
     def estimate(self) -> Array:
@@ -136,7 +139,7 @@ class LargestDeviation(Statistic):
         comparison, entry = np.unravel_index(rows, self.se.shape)
         values, is_z = self.estimates.values, self.estimates.on_fisher_scale
         slopes = np.where(is_z, 1 - np.tanh(values) ** 2, 1.0)
-        root = (self.estimates.root[:, :, entry] * (slopes[:, entry] * self.weights[comparison].T)).sum(axis=1)
+        root = (self.estimates.cov_factor[:, :, entry] * (slopes[:, entry] * self.weights[comparison].T)).sum(axis=1)
         if self.df is None:
             return root.T @ root, math.sqrt(-2 * math.log(alpha))
         df = max(float(self.df[comparison, entry].min()), 2.0)  # Hotelling's T² in two dimensions

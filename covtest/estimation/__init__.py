@@ -1,0 +1,1 @@
+"""An estimand under a sampling design: estimates, their covariance, and simultaneous intervals."""

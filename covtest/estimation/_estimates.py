@@ -1,0 +1,87 @@
+"""Estimates with a factor of their joint covariance matrix: what any family hands to simultaneous contrasts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from covtest.estimands._base import Estimand
+from covtest.estimation._jackknife import jackknife_rows
+from covtest.numerics._arrays import Array, Pairs
+from covtest.numerics._limits import check_floats
+from covtest.numerics._refusals import Cause
+from covtest.sampling._base import SamplingDesign
+
+_NEARLY_ONE = 1 - 1e-12
+
+
+def fisher(correlations: Array) -> Array:
+    """Return Fisher's z, finite even for duplicated columns."""
+    return np.arctanh(np.clip(correlations, -_NEARLY_ONE, _NEARLY_ONE))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Values of shape (groups, entries), with a factor of their joint covariance matrix.
+
+    Attributes
+    ----------
+    cov_factor
+        Of shape (k, groups, entries). Its sum of products over the first axis is the covariance matrix.
+    df
+        The degrees of freedom of the variances, by group or by value; None takes them as known.
+    on_fisher_scale
+        Flags the entries that are Fisher's z of a correlation.
+    on_log_scale
+        Flags the entries that are logarithms, whose differences are reported as ratios.
+    skewness
+        That of each value, to be corrected for if each contrast concerns one group alone.
+    design
+        The design, if it limits the degrees of freedom of a contrast.
+    """
+
+    values: Array
+    cov_factor: Array
+    df: Array | None = None
+    on_fisher_scale: Array | bool = False
+    skewness: Array | None = None
+    on_log_scale: Array | bool = False
+    design: SamplingDesign | None = None
+
+    @classmethod
+    def of_groups(
+        cls,
+        design: SamplingDesign,
+        values: Array,
+        cov_factors: Sequence[Array],
+        on_fisher_scale: Array | bool = False,
+        on_log_scale: Array | bool = False,
+        has_df: bool = True,
+    ) -> "Estimates":
+        """Join the groups' `cov_factors`. Without `has_df`, the variances are taken as known."""
+        df = design.df if has_df else None
+        return cls(values, design.joint_factor(cov_factors), df, on_fisher_scale, None, on_log_scale, design)
+
+
+def check_joint_factor(n_units: Sequence[int], width: int) -> None:
+    floats = sum(min(n, width) for n in n_units) * len(n_units) * width
+    check_floats(floats, "The joint covariance of all contrasts", Cause.JOINT_FACTOR)
+
+
+def fisher_estimates(groups: Sequence[Estimand], design: SamplingDesign, pairs: Pairs, unit: float = 1.0) -> Estimates:
+    """Return Fisher's z of correlations and, on the diagonal, variances in squares of `unit`; by the jackknife."""
+    is_variance, values, rows = pairs[0] == pairs[1], [], []
+    check_joint_factor(design.n_units, len(is_variance))
+    for i, group in enumerate(groups):
+        transform = partial(_transformed, is_variance, (group.moments.sd[pairs[0]] / unit) ** 2)
+        estimate = group.estimate(pairs)
+        values.append(transform(estimate))
+        rows.append(jackknife_rows(group, design, i, pairs, estimate, transform))
+    return Estimates.of_groups(design, np.array(values), design.cov_factors(rows, len(is_variance)), ~is_variance)
+
+
+def _transformed(is_variance: Array, variances: Array, entries: Array) -> Array:
+    found = fisher(entries)
+    found[..., is_variance] = entries[..., is_variance] * variances[is_variance]
+    return found

@@ -1,0 +1,100 @@
+"""The interface of a sampling design."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import linalg
+
+from covtest.numerics._arrays import Array
+from covtest.numerics._permutations import Arrangements
+from covtest.sampling._adjusted import residual_inflation
+
+
+class SamplingDesign(ABC):
+    """How the rows of stacked groups were sampled.
+
+    A *unit* is what was sampled independently. A *part* is one unit's rows in one group, which lie together.
+
+    Attributes
+    ----------
+    sizes
+        Rows in each group.
+    basis
+        If the rows are residuals, the basis of the covariates that they are orthogonal to.
+    unit
+        What a unit is called.
+    has_independent_groups
+        Whether no unit can have rows in two groups.
+    """
+
+    unit: ClassVar[str]
+    has_independent_groups: ClassVar[bool] = False
+
+    def __init__(self, sizes: Sequence[int], basis: Array | None = None) -> None:
+        self.sizes, self.basis = tuple(sizes), basis
+
+    def part_sizes(self, group: int) -> Array | None:
+        """Return the rows in each of a group's parts, or None if each row is a part."""
+        return None
+
+    @property
+    def has_independent_rows(self) -> bool:
+        """Whether each group's rows are independent of one another, as the published methods and fast paths assume."""
+        return self.part_sizes(0) is None
+
+    @property
+    def n_units(self) -> tuple[int, ...]:
+        """The units that have rows in each group."""
+        return self.sizes
+
+    @property
+    def df(self) -> Array:
+        """The degrees of freedom of each group's estimated variances."""
+        return np.array(self.n_units) - 1.0
+
+    def contrast_df(self, weights: Array) -> Array:
+        """Return the most degrees of freedom that the design allows each contrast of the groups, a row of `weights`."""
+        return np.full(len(weights), math.inf)
+
+    @abstractmethod
+    def cov_factors(self, influence: Sequence[Iterable[Array]], width: int) -> list[Array]:
+        """Turn each group's influence rows, one for each part, into F_g with F_g'F_g the covariance of its estimates.
+
+        Unless the groups are independent, the factors have the same rows, and F_g'F_h is the covariance between two.
+        """
+
+    def joint_factor(self, factors: Sequence[Array]) -> Array:
+        """Return `cov_factors` as one, of shape (k, groups, entries)."""
+        if not self.has_independent_groups:
+            return np.stack(factors, axis=1)
+        return linalg.block_diag(*factors).reshape(-1, len(factors), factors[0].shape[1])
+
+    @property
+    @abstractmethod
+    def arrangements(self) -> Arrangements:
+        """The permutations that keep the distribution of the data if all groups have the same."""
+
+    def size_imbalance(self) -> float:
+        """Return the estimates' variance over its median among the `arrangements`, judged by the groups' sizes."""
+        return 1.0
+
+    @abstractmethod
+    def surrogate(self, table: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return a copy whose columns are uncorrelated, yet keep their dependence between rows; and one arrangement."""
+
+    @cached_property
+    def permutation_inflation(self) -> float:
+        """The factor that makes a squared difference of permuted residuals as large as one of real groups."""
+        return 1.0 if self.basis is None else max(residual_inflation(self.basis, self.sizes), 1.0)
+
+    def describe(self) -> list[str]:
+        """Return what a table says of the design."""
+        return []
+
+    def describe_permutations(self) -> list[str]:
+        """Return what a methods section says of the `arrangements`."""
+        return []

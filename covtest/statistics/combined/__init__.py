@@ -1,0 +1,1 @@
+"""Sattler and Pauly's combined test of variances and correlations."""

@@ -1,1 +1,0 @@
-"""Statistics that judge each entry, and then all entries together."""

@@ -1,0 +1,1 @@
+"""covtest's test of equal matrices, and its simultaneous intervals."""

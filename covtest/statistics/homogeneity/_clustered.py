@@ -1,0 +1,156 @@
+"""Studentised differences between groups of clusters. A permutation rearranges the sums of the parts, never rows."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+
+from covtest.numerics._arrays import Array, Pairs, row_dots, triangle, triangle_size
+from covtest.numerics._limits import slices
+from covtest.numerics._part_sums import Sums, part_sums
+from covtest.numerics._statistic import block_size
+from covtest.sampling._base import SamplingDesign
+from covtest.sampling._clustered import Clustered
+from covtest.statistics.homogeneity._aligned import AlignedTables
+from covtest.statistics.homogeneity._comparison import Comparison, Contrasts
+
+_PRIOR_UNITS = 10  # the weight of the mean variance in each entry's variance
+
+Jackknifed = tuple[Array, Array]  # estimates (entries, orders, groups), and what they are without each part
+
+
+class ClusteredComparison(Comparison):
+    """Q is 2 / k times the sum, over all pairs of the k groups or the `compared` ones, of a squared t ratio.
+
+    The variance of a difference is the jackknife's, which leaves one cluster out of both groups at once. With G
+    clusters in a group, its variance v is moderated to (G v + 10 v̄) / (G + 10), where v̄ is the mean over all log
+    variances or over all correlations. Otherwise the entries whose variance is small by chance would decide the test.
+    """
+
+    def __init__(self, tables: AlignedTables, design: SamplingDesign, compared: Sequence[tuple[int, int]] = ()) -> None:
+        assert isinstance(design, Clustered)
+        super().__init__(tables, design)
+        self.design, self.unpermuted = design, np.arange(len(design.rows_of_parts))[None]
+        self.compared = list(compared or combinations(range(len(design.sizes)), 2))
+        self.shared = [design.shared_parts(*pair) for pair in self.compared]
+        self.pairs, none = triangle(tables.d, diagonal=False), triangle(0, diagonal=False)
+        self.of_variances = self.of_correlations = None
+        if tables.variances is not None:
+            self.of_variances = _RidgedSums(tables.variances, design, none, tables.variance_ridge, np.zeros(0))
+        if tables.correlations is not None:
+            self.of_correlations = _RidgedSums(tables.correlations, design, self.pairs, 1.0, tables.pooled[self.pairs])
+
+    @staticmethod
+    def seconds_per_permutation(design: SamplingDesign, d: int, correlations: bool) -> float:
+        return sum(design.n_units) * (triangle_size(d, diagonal=True) if correlations else d) * 1e-8
+
+    def squares(self, orders: Array) -> Array:
+        return self.pair_squares(orders).sum(axis=0) * (2 / len(self.design.sizes))
+
+    def pair_squares(self, orders: Array) -> Array:
+        """Return the squared t ratios, by pair of groups, order and entry."""
+        values, _, variances = self.evaluate(orders)
+        first, second = np.transpose(self.compared)
+        return (values[first] - values[second]) ** 2 / variances
+
+    def evaluate(self, orders: Array) -> tuple[Array, Array, Array]:
+        """Return each group's estimates, their variances, and those of the differences; each by order and entry."""
+        kinds = []
+        if self.of_variances is not None:
+            kinds.append(self._moderated([_log_variances(*self.of_variances.regrouped(orders, slice(None)))]))
+        if self.of_correlations is not None:
+            kinds.append(self._moderated(self._correlations(self.of_correlations, orders)))
+        values, variances, of_differences = (np.concatenate(found).T for found in zip(*kinds, strict=True))
+        return values, variances, of_differences
+
+    def _correlations(self, sums: "_RidgedSums", orders: Array) -> Iterator[Jackknifed]:
+        """Yield Fisher's z of a few entries at a time. The changes of r are put on its scale by 1 / (1 - r²)."""
+        for entries in slices(len(self.pairs[0]), orders.size, 2**17, least=8 * self.tables.d):
+            pairs = self.pairs[0][entries], self.pairs[1][entries]
+            r, without = (_pearson(one, pairs) for one in sums.regrouped(orders, entries))
+            for group, span in enumerate(self.design.part_spans):
+                without[..., span] *= 1 / (1 - r[..., group, None] ** 2)
+            yield np.arctanh(r), without
+
+    def _moderated(self, chunks: Iterator[Jackknifed] | list[Jackknifed]) -> tuple[Array, Array, Array]:
+        found = [(values, *self._jackknife(without)) for values, without in chunks]
+        values, variances, covariances = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        counts, (first, second) = np.array(self.design.n_units), np.transpose(self.compared)
+        own = counts / (counts + _PRIOR_UNITS)
+        variances = own * variances + (1 - own) * variances.mean(axis=0)
+        # With these weights, the moderated covariances are still those of a positive semi-definite matrix.
+        pooled = np.sqrt((1 - own[first]) * (1 - own[second])) * covariances.mean(axis=0)
+        covariances = np.sqrt(own[first] * own[second]) * covariances + pooled
+        apart = variances[..., first] + variances[..., second]
+        return values, variances, np.maximum(apart - 2 * covariances, 1e-6 * apart + 1e-14)
+
+    def _jackknife(self, without: Array) -> tuple[Array, Array]:
+        """Return each group's variance, and the covariance of each compared pair through the clusters in both."""
+        factors, variances = np.sqrt(1 - 1 / np.array(self.design.n_units)), []
+        for span, factor in zip(self.design.part_spans, factors, strict=True):
+            changes = without[..., span]
+            changes -= (changes @ np.full(changes.shape[-1], 1 / changes.shape[-1]))[..., None]
+            variances.append(row_dots(changes, changes) * factor**2)
+        covariances = [
+            row_dots(without[..., in_a], without[..., in_b]) * factors[a] * factors[b]
+            for (a, b), (in_a, in_b) in zip(self.compared, self.shared, strict=True)
+        ]
+        return np.stack(variances, axis=-1), np.stack(covariances, axis=-1)
+
+    @property
+    def block_size(self) -> int:
+        return block_size((self.unpermuted.size + len(self.compared)) * self.n_entries)
+
+    def in_single_precision(self) -> Self:
+        return self
+
+
+class _RidgedSums:
+    """The sums of a table's parts. A set of n rows gets the ridge of `AlignedTables`, which is linear in n - 1."""
+
+    def __init__(self, table: Array, design: Clustered, pairs: Pairs, ridge: float, target: Array) -> None:
+        sums, per_row = part_sums(table, design.rows_of_parts, pairs), ridge / (min(design.sizes) - 1)
+        self.ridges = Sums(np.zeros(1), np.zeros(1), np.full(1, per_row), per_row * target)
+        self.sums = Sums(*(values + own[:, None] * sums.count for values, own in zip(sums, self.ridges, strict=True)))
+        self.design, self.membership = design, np.equal.outer(design.groups_of_parts, range(len(design.sizes))) * 1.0
+
+    def regrouped(self, orders: Array, entries: slice) -> tuple[Sums, Sums]:
+        """Return the sums of each group (last axis) in each order of the parts, and those without each part."""
+        chosen = (one._replace(products=one.products[entries]) for one in (self.sums, self.ridges))
+        totals, without = [], []
+        for values, ridge in zip(*chosen, strict=True):
+            parts = values.take(orders, axis=1)
+            totals.append(parts @ self.membership - ridge[:, None, None])
+            for group, span in enumerate(self.design.part_spans):
+                np.subtract(totals[-1][..., group, None], parts[..., span], out=parts[..., span])
+            without.append(parts)
+        return Sums(*totals), Sums(*without)
+
+
+def _log_variances(totals: Sums, without: Sums) -> Jackknifed:
+    values, left_out = (np.log(sums.centred_squares() / (sums.count - 1)) for sums in (totals, without))
+    return values, left_out
+
+
+def _pearson(sums: Sums, pairs: Pairs) -> Array:
+    r, scale = sums.centred_products(pairs), 1 / np.sqrt(sums.centred_squares())
+    r *= scale.take(pairs[0], axis=0)
+    r *= scale.take(pairs[1], axis=0)
+    return r
+
+
+class ClusteredContrasts(Contrasts):
+    """The same differences, one by one."""
+
+    def _observed(self, design: SamplingDesign) -> tuple[Array, Array, Array]:
+        self.comparison = ClusteredComparison(self.tables, design, self.pairs)
+        values, variances, of_differences = self.comparison.evaluate(self.comparison.unpermuted)
+        return values[:, 0], variances[:, 0], np.sqrt(of_differences[:, 0])
+
+    def largest_squares(self, orders: Array) -> Array:
+        return self.comparison.pair_squares(orders).max(axis=(0, 2))
+
+    @property
+    def block_size(self) -> int:
+        return self.comparison.block_size

@@ -1,0 +1,91 @@
+"""Studentised differences between aligned groups of independent rows. Other designs have subclasses."""
+
+from collections.abc import Sequence
+from copy import copy
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from covtest.numerics._arrays import Array
+from covtest.numerics._moments import Moments
+from covtest.sampling._base import SamplingDesign
+from covtest.statistics.homogeneity._aligned import AlignedTables, about_medians, permutation_seconds
+from covtest.statistics.homogeneity._jackknife import Estimated, cochran_q
+
+
+class Comparison:
+    """The Q of each entry, for any of the design's arrangements. `unpermuted` is the arrangement of the data."""
+
+    def __init__(self, tables: AlignedTables, design: SamplingDesign) -> None:
+        self.tables, self.n_entries, self.unpermuted = tables, tables.n_entries, tables.unpermuted
+
+    @staticmethod
+    def centred(groups: Sequence[Moments]) -> Array:
+        """Return the table in which variances are compared."""
+        return about_medians(groups)
+
+    @staticmethod
+    def seconds_per_permutation(design: SamplingDesign, d: int, correlations: bool) -> float:
+        """Return the rough cost on one core. It chooses defaults, and is never measured at run time."""
+        return permutation_seconds(design.sizes, d, correlations)
+
+    @staticmethod
+    def matrices_held(design: SamplingDesign) -> int:
+        """Return how many d × d arrays are alive at once."""
+        return len(design.sizes) + 8
+
+    def squares(self, orders: Array) -> Array:
+        return self.tables.evaluate(orders, cochran_q)
+
+    @property
+    def block_size(self) -> int:
+        return self.tables.block_size
+
+    def in_single_precision(self) -> Self:
+        """Return the same for resampling, in single precision where that can do no harm."""
+        single = copy(self)
+        single.tables = self.tables.in_single_precision()
+        return single
+
+
+class Contrasts:
+    """Differences of pairs of groups, the rows of `weights`, for simultaneous intervals.
+
+    Attributes
+    ----------
+    values, variances
+        Each group's log variances and Fisher's z, and their estimated variances.
+    errors
+        The standard error of each difference in each entry.
+    """
+
+    def __init__(
+        self, groups: Sequence[Moments], tables: AlignedTables, design: SamplingDesign, weights: Array
+    ) -> None:
+        self.tables, self.weights = tables, weights
+        self.pairs = [(int(row.argmax()), int(row.argmin())) for row in weights]
+        self.values, self.variances, self.errors = self._observed(design)
+        self.values[:, : tables.n_variances] = 2 * np.log([group.sd[: tables.n_variances] for group in groups])
+
+    def _observed(self, design: SamplingDesign) -> tuple[Array, Array, Array]:
+        values, variances = self.tables.evaluate(self.tables.unpermuted, partial(np.stack, axis=1))[:, :, 0]
+        return values, variances, np.sqrt(self.weights**2 @ variances)
+
+    def largest_squares(self, orders: Array) -> Array:
+        """Return the largest squared studentised difference, for each arrangement."""
+        return self.tables.evaluate(orders, self._largest_over_pairs).max(axis=1)
+
+    def _largest_over_pairs(self, groups: list[Estimated]) -> Array:
+        estimates, variances = np.swapaxes(groups, 0, 1)
+        squares = np.tensordot(self.weights, estimates, 1) ** 2 / np.tensordot(self.weights**2, variances, 1)
+        return squares.max(axis=0)
+
+    @property
+    def block_size(self) -> int:
+        return max(1, self.tables.block_size // len(self.weights))
+
+    def log_ratio_bounds(self, critical: float) -> Array:
+        """Return the lower and the upper bound of each log ratio of variances."""
+        d = self.tables.n_variances
+        return self.weights @ self.values[:, :d] + np.multiply.outer([-critical, critical], self.errors[:, :d])
