@@ -19,17 +19,16 @@ _STRONG = 0.8  # the correlation of the real data on which tests of entries lose
 _MOST_SCANNED = 200  # variables; the tests for wider data form no matrix
 
 
-def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict) -> list[str]:
+def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict, asked: str | None) -> list[str]:
+    """Return the notes of a fit. `asked` is what the resampler needs that the user named, if any."""
     notes = ["This test is covtest's own, built from published parts, and is itself unpublished."]
     design, moments = problem.sample.sampling, [group.moments for group in problem.groups]
-    if verdict.scheme == "permutations" and problem.is_imbalanced:
-        notes.append(
-            Doubt(
-                "A group has far fewer rows in each cluster than the others. Permutations then lend it rows, and the "
-                "test can reject too often. Use resampler='auto'.",
-                "with such unequal clusters the permutations can reject too often",
-            )
+    if problem.is_imbalanced:
+        note = (
+            "Permutations are not used. One group has far fewer rows in each cluster than the others, and permutations "
+            "would lend it rows, and reject too often. The jackknife's estimates are referred to t distributions."
         )
+        notes.append(Doubt(note, "") if asked == "permutations" else note)
     smallest, is_asymptotic = min(design.n_units), verdict.scheme == "limit draws" and not problem.is_imbalanced
     if is_asymptotic and smallest < MANY_UNITS * max(1, mean_kurtosis(moments) / _KURTOSIS):
         notes.append(

@@ -46,6 +46,7 @@ from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import assess, resolve_resampler
+from covtest.resampling._resamplers import MonteCarlo
 from covtest.statistics.homogeneity._partial_tests import Homogeneity
 
 
@@ -223,14 +224,16 @@ class HomogeneityTest(ResampledTest):
         return HomogeneityProblem(resolve_hypothesis(self.hypothesis, len(sample.sizes), True)[0], kind, sample)
 
     def _resampler(self, problem: HomogeneityProblem) -> Resampler:
-        return resolve_resampler(
-            self.resampler, "monte-carlo" if problem.is_large or problem.is_imbalanced else "permutation"
-        )
+        """Return the chosen resampler, unless permutations are known to reject too often."""
+        chosen = resolve_resampler(self.resampler, "monte-carlo" if problem.is_large else "permutation")
+        return MonteCarlo(chosen.n_resamples) if chosen.needs == "permutations" and problem.is_imbalanced else chosen
 
     def _test(self, sample: Sample) -> HomogeneityResult:
         problem = self._problem(sample)
         statistic = problem.statistic()
         verdict = assess(statistic, self._resampler(problem), self._runner)
+        if sample.n_clusters:
+            verdict = replace(verdict, floor_hint="More clusters are needed.")
         judged = verdict.statistic
         assert isinstance(judged, Homogeneity)
         assert verdict.entries is not None
@@ -255,7 +258,11 @@ class HomogeneityTest(ResampledTest):
             conclusion=conclusion(parts, names, pvalues, judged.squares) + in_words(weights, spreads),
             entries=entry_table(problem, names, values, pvalues, qvalues, verdict.at_floor(pvalues)),
             references=homogeneity_references(sample.sampling.has_independent_groups and not sample.adjusted_for),
-            **verdict_fields(verdict, sample, homogeneity_notes(problem, verdict)),
+            **verdict_fields(
+                verdict,
+                sample,
+                homogeneity_notes(problem, verdict, resolve_resampler(self.resampler, "monte-carlo").needs),
+            ),
         )
 
     @shared_doc

@@ -33,7 +33,7 @@ class Verdict:
     seed: int | None = None
     floor: float = 0.0
     entries: tuple[Array, Array] | None = None
-    floor_hint: str = "More rows, or more clusters, are needed."
+    floor_hint: str = "More rows are needed."
 
     @property
     def pvalue(self) -> float:

@@ -59,6 +59,10 @@ WORK = {
         for cov_type in ("HC4", "pooled")
         for n in (500, 5000, 50_000)
     },
+    **{
+        f"{kind.__name__}, 10,000 clusters, 2 x 500,000 x 20": (kind(), 2, 500_000, 20)
+        for kind in (ct.HomogeneityTest, ct.CovarianceTest, ct.CorrelationTest)
+    },
     "CovarianceTest, 2 x 100 x 2,000": (ct.CovarianceTest(), 2, 100, 2000),
     "CovarianceTest, 2 x 100 x 5,000": (ct.CovarianceTest(), 2, 100, 5000),
     "CovarianceTest, sphericity, 200 x 5,000": (ct.CovarianceTest("sphericity"), 1, 200, 5000),
@@ -92,8 +96,9 @@ def run(name):
     X, groups = (noise if len(shape) > 1 else bfi)(*shape)
     if name.startswith("Gaps"):  # a twentieth leave after each occasion
         X[np.arange(X.shape[1]) >= np.random.default_rng(0).geometric(0.05, (len(X), 1))] = np.nan
+    clusters = np.arange(len(X)) // 100 if "clusters" in name else None
     start = time.perf_counter()
-    test.fit(X, groups)
+    test.fit(X, groups, clusters=clusters)
     return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 

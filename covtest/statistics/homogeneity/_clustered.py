@@ -1,6 +1,6 @@
 """Studentised differences between groups of clusters. A permutation rearranges the sums of the parts, never rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Self
 
@@ -17,7 +17,8 @@ from covtest.statistics.homogeneity._comparison import Comparison, Contrasts
 
 _PRIOR_UNITS = 10  # the weight of the mean variance in each entry's variance
 
-Jackknifed = tuple[Array, Array]  # estimates (entries, orders, groups), and what they are without each part
+# Estimates by entry, order and group; each entry without each part; and the estimates' derivatives in the entries.
+Jackknifed = tuple[Array, Array, Array]
 
 
 class ClusteredComparison(Comparison):
@@ -34,12 +35,14 @@ class ClusteredComparison(Comparison):
         self.design, self.unpermuted = design, np.arange(len(design.rows_of_parts))[None]
         self.compared = list(compared or combinations(range(len(design.sizes)), 2))
         self.shared = [design.shared_parts(*pair) for pair in self.compared]
-        self.pairs, none = triangle(tables.d, diagonal=False), triangle(0, diagonal=False)
+        self.membership = _membership(design)
         self.of_variances = self.of_correlations = None
         if tables.variances is not None:
+            none = triangle(0, diagonal=False)
             self.of_variances = _RidgedSums(tables.variances, design, none, tables.variance_ridge, np.zeros(0))
         if tables.correlations is not None:
-            self.of_correlations = _RidgedSums(tables.correlations, design, self.pairs, 1.0, tables.pooled[self.pairs])
+            pairs = triangle(tables.d, diagonal=False)
+            self.of_correlations = _RidgedSums(tables.correlations, design, pairs, 1.0, tables.pooled[pairs])
 
     @staticmethod
     def seconds_per_permutation(design: SamplingDesign, d: int, correlations: bool) -> float:
@@ -66,15 +69,14 @@ class ClusteredComparison(Comparison):
 
     def _correlations(self, sums: "_RidgedSums", orders: Array) -> Iterator[Jackknifed]:
         """Yield Fisher's z of a few entries at a time. The changes of r are put on its scale by 1 / (1 - r²)."""
-        for entries in slices(len(self.pairs[0]), orders.size, 2**17, least=8 * self.tables.d):
-            pairs = self.pairs[0][entries], self.pairs[1][entries]
-            r, without = (_pearson(one, pairs) for one in sums.regrouped(orders, entries))
-            for group, span in enumerate(self.design.part_spans):
-                without[..., span] *= 1 / (1 - r[..., group, None] ** 2)
-            yield np.arctanh(r), without
+        d = self.tables.d
+        for rows in slices(d - 1, orders.size * d, 2**19, least=8):
+            entries = slice(*(triangle_size(d, False) - triangle_size(d - j, False) for j in (rows.start, rows.stop)))
+            r, without = (_pearson(one, range(d)[rows]) for one in sums.regrouped(orders, entries))
+            yield np.arctanh(r), without, 1 / (1 - r**2)
 
-    def _moderated(self, chunks: Iterator[Jackknifed] | list[Jackknifed]) -> tuple[Array, Array, Array]:
-        found = [(values, *self._jackknife(without)) for values, without in chunks]
+    def _moderated(self, chunks: Iterable[Jackknifed]) -> tuple[Array, Array, Array]:
+        found = [(values, *self._jackknife(without, slopes)) for values, without, slopes in chunks]
         values, variances, covariances = (np.concatenate(parts) for parts in zip(*found, strict=True))
         counts, (first, second) = np.array(self.design.n_units), np.transpose(self.compared)
         own = counts / (counts + _PRIOR_UNITS)
@@ -85,22 +87,22 @@ class ClusteredComparison(Comparison):
         apart = variances[..., first] + variances[..., second]
         return values, variances, np.maximum(apart - 2 * covariances, 1e-6 * apart + 1e-14)
 
-    def _jackknife(self, without: Array) -> tuple[Array, Array]:
+    def _jackknife(self, without: Array, slopes: Array) -> tuple[Array, Array]:
         """Return each group's variance, and the covariance of each compared pair through the clusters in both."""
-        factors, variances = np.sqrt(1 - 1 / np.array(self.design.n_units)), []
-        for span, factor in zip(self.design.part_spans, factors, strict=True):
-            changes = without[..., span]
-            changes -= (changes @ np.full(changes.shape[-1], 1 / changes.shape[-1]))[..., None]
-            variances.append(row_dots(changes, changes) * factor**2)
+        factors, squares = slopes * np.sqrt(1 - 1 / np.array(self.design.n_units)), np.empty(slopes.shape)
+        means = without @ self.membership / self.design.n_units
+        for group, span in enumerate(self.design.part_spans):
+            without[..., span] -= means[..., group, None]
+            squares[..., group] = row_dots(without[..., span], without[..., span])
         covariances = [
-            row_dots(without[..., in_a], without[..., in_b]) * factors[a] * factors[b]
+            row_dots(without[..., in_a], without[..., in_b]) * factors[..., a] * factors[..., b]
             for (a, b), (in_a, in_b) in zip(self.compared, self.shared, strict=True)
         ]
-        return np.stack(variances, axis=-1), np.stack(covariances, axis=-1)
+        return squares * factors**2, np.stack(covariances, axis=-1)
 
     @property
     def block_size(self) -> int:
-        return block_size((self.unpermuted.size + len(self.compared)) * self.n_entries)
+        return block_size((self.unpermuted.size + len(self.compared)) * self.n_entries, 2**17)
 
     def in_single_precision(self) -> Self:
         return self
@@ -113,7 +115,7 @@ class _RidgedSums:
         sums, per_row = part_sums(table, design.rows_of_parts, pairs), ridge / (min(design.sizes) - 1)
         self.ridges = Sums(np.zeros(1), np.zeros(1), np.full(1, per_row), per_row * target)
         self.sums = Sums(*(values + own[:, None] * sums.count for values, own in zip(sums, self.ridges, strict=True)))
-        self.design, self.membership = design, np.equal.outer(design.groups_of_parts, range(len(design.sizes))) * 1.0
+        self.design, self.membership = design, _membership(design)
 
     def regrouped(self, orders: Array, entries: slice) -> tuple[Sums, Sums]:
         """Return the sums of each group (last axis) in each order of the parts, and those without each part."""
@@ -128,16 +130,25 @@ class _RidgedSums:
         return Sums(*totals), Sums(*without)
 
 
+def _membership(design: Clustered) -> Array:
+    """Return the matrix that sums parts by group."""
+    return np.eye(len(design.sizes))[design.groups_of_parts]
+
+
 def _log_variances(totals: Sums, without: Sums) -> Jackknifed:
     values, left_out = (np.log(sums.centred_squares() / (sums.count - 1)) for sums in (totals, without))
-    return values, left_out
+    return values, left_out, np.ones(values.shape)
 
 
-def _pearson(sums: Sums, pairs: Pairs) -> Array:
-    r, scale = sums.centred_products(pairs), 1 / np.sqrt(sums.centred_squares())
-    r *= scale.take(pairs[0], axis=0)
-    r *= scale.take(pairs[1], axis=0)
-    return r
+def _pearson(sums: Sums, rows: range) -> Array:
+    """Return the correlations in these rows of the triangle, in place of the sums' products."""
+    means, scale, start = sums.first / sums.count, 1 / np.sqrt(sums.centred_squares()), 0
+    for j in rows:
+        r = sums.products[start : (start := start + len(means) - j - 1)]
+        r -= sums.first[j] * means[j + 1 :]
+        r *= scale[j + 1 :]
+        r *= scale[j]
+    return sums.products
 
 
 class ClusteredContrasts(Contrasts):
