@@ -15,14 +15,14 @@ import numpy as np
 # `warnings.catch_warnings` is shared by all threads, so it cannot silence one simulation among several.
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
-IN_SMALL_GROUPS = "in groups this small the test can reject too often"  # a clause that several doubts share
+IN_SMALL_GROUPS = "in groups this small the test can reject too often"  # a clause that several warnings share
 
 
 class CovtestWarning(UserWarning):
     """Something about the data or the settings puts a p-value in doubt."""
 
 
-class Doubt(str):
+class WarningNote(str):
     """A note that puts the p-value in doubt, and is therefore also a warning.
 
     Its `clause` is what a sentence for a paper says of it: by default its own first sentence. One that only a
@@ -32,9 +32,9 @@ class Doubt(str):
     clause: str
 
     def __new__(cls, text: str, clause: str | None = None) -> Self:
-        doubt, first = super().__new__(cls, text), sentences(text)[0].removesuffix(".")
-        doubt.clause = _uncapitalised(first) if clause is None else clause
-        return doubt
+        warning, first = super().__new__(cls, text), sentences(text)[0].removesuffix(".")
+        warning.clause = _uncapitalised(first) if clause is None else clause
+        return warning
 
 
 def _uncapitalised(text: str) -> str:
@@ -45,16 +45,16 @@ def sentences(text: str) -> list[str]:
     return re.split(r"(?<=[a-z\d)'\]]\.) (?=[A-Z])", text)
 
 
-def doubts_among(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if isinstance(note, Doubt)]
+def warnings_among(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if isinstance(note, WarningNote)]
 
 
-def warn_of_doubts(notes: Iterable[str]) -> None:
-    """Issue each `Doubt` among the notes as a warning that points at the caller's own line."""
+def issue_warnings(notes: Iterable[str]) -> None:
+    """Issue each `WarningNote` among the notes as a warning that points at the caller's own line."""
     if is_quiet():
         return
     for note in notes:
-        if isinstance(note, Doubt):
+        if isinstance(note, WarningNote):
             warnings.warn(str(note), CovtestWarning, stacklevel=_depth_in_package())
 
 
@@ -67,7 +67,7 @@ def _depth_in_package() -> int:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Keep doubts as notes only, in this thread."""
+    """Keep warnings as notes only, in this thread."""
     token = _quiet.set(True)
     try:
         yield

@@ -60,7 +60,7 @@ def level(test, scenario, runs=400):
     return study.rate
 
 
-def doubts(call):
+def warnings_of(call):
     """Return the text of the call's warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -87,7 +87,7 @@ class Items(Scenario):
                 return np.concatenate(parts).astype(float), groups
 
 
-def same_law(first, second):
+def same_distribution(first, second):
     return stats.ks_2samp(first, second).pvalue > 0.001
 
 

@@ -71,7 +71,7 @@ def test_numerical_code_words_no_cure(layer):
 
 
 def test_a_problem_only_refuses():
-    assert "Doubt" not in {parts[-1] for parts in imports("problems")}
+    assert "WarningNote" not in {parts[-1] for parts in imports("problems")}
 
 
 def test_a_note_draws_nothing():

@@ -32,8 +32,9 @@ PRINTS = {
     "reports": "adjusted for baseline",
     "plots": "The pictures are in",
     "models": "Greenhouse-Geisser",
-    "gaps": "keep, pooled",
-    "doubts": "plain combination",
+    "missing_values": "keep, pooled",
+    "clusters": "without clusters=",
+    "warning_rates": "plain combination",
     "sight": "crabs by sex",
     "small_groups": "Jackknife",
 }

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from sklearn.base import clone
 
 import covtest as ct
-from tests.helpers import ESTIMATORS, doubts
+from tests.helpers import ESTIMATORS, warnings_of
 
 NAMES = ["variable", "measure", "outcome", "time", "group", "value", "mean", "df", "pvalue", "term", "a b", "1", "é"]
 LEVELS = ["pre", "pre2", "1", "-1", "0.5", "5", "low", "very low", "all", "None", "group", "pvalue"]
@@ -126,7 +126,7 @@ OTHER_VALUES = {
 def outputs(test, groups):
     X = np.where(np.arange(84)[:, None] == 0, np.nan, ROWS[:, :3]) if test.nan_policy == "omit" else ROWS[:, :3]
     try:
-        said = doubts(lambda: test.fit(X, groups))
+        said = warnings_of(lambda: test.fit(X, groups))
     except ValueError:
         return None
     return said + str(test.summary())

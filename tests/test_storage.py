@@ -14,7 +14,7 @@ import pytest
 import covtest as ct
 from covtest._storage import _format
 from tests import stored
-from tests.helpers import doubts
+from tests.helpers import warnings_of
 
 RELEASES = {1: "9b5690e", 2: "1e1dcc2", 3: "fdfba25"}
 
@@ -36,11 +36,11 @@ def test_pickles_of_a_release(commit, tmp_path):
             found = stored.numbers(name, copy)
             assert all(found[key] == pytest.approx(values) for key, values in expected[name].items()), name
     if commit != RELEASES[3]:
-        assert "Hypothesis.ar1() tests" in doubts(tests["ar1"].contrasts)
+        assert "Hypothesis.ar1() tests" in warnings_of(tests["ar1"].contrasts)
         assert "CovCorTest's form" in str(tests["ar1"].summary())
-        assert "homogeneity" not in tests or "Fit it anew." in doubts(tests["homogeneity"].pairwise)
+        assert "homogeneity" not in tests or "Fit it anew." in warnings_of(tests["homogeneity"].pairwise)
     else:
-        assert "Fit it anew." in doubts(tests["imputed"].means)
+        assert "Fit it anew." in warnings_of(tests["imputed"].means)
         leaving, drawn = others.pop("leaving")
         assert np.array_equal(leaving.sample(0)[0], drawn, equal_nan=True)
     scenario, summary = others.pop("scenario"), others.pop("summary")

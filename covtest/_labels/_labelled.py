@@ -52,11 +52,11 @@ class Labelled:
         self, wanted: Sequence[Hashable], what: str, among: str, factors: Sequence[Hashable] = (), partial: bool = False
     ) -> "Labelled":
         """Put the columns in the order of `wanted`. With `partial`, those that are left out are zero."""
-        places = match(self.columns, wanted, what, among, factors=factors, partial=partial)
-        if places is None:
+        indices = match(self.columns, wanted, what, among, factors=factors, partial=partial)
+        if indices is None:
             return self
         arranged = np.zeros((*self.shape[:-1], len(wanted)))
-        arranged[..., places] = self.array
+        arranged[..., indices] = self.array
         return Labelled(arranged.shape, arranged.tobytes(), self.rows, Axis(tuple(wanted)))
 
     def by_rows(

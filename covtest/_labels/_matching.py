@@ -64,25 +64,25 @@ def match(
     factors: Sequence[Hashable] = (),
     partial: bool = False,
 ) -> list[int] | None:
-    """Return the place in `wanted` of each given label, or None if there are no labels to go by.
+    """Return the index in `wanted` of each given label, or None if there are no labels to go by.
 
     `what` and `among` name the two sides in an error. With `partial`, some of `wanted` may be left out.
     """
     if given is None:
         return None
-    labels, places = given.in_order_of(factors), {label: place for place, label in enumerate(wanted)}
+    labels, indices = given.in_order_of(factors), {label: position for position, label in enumerate(wanted)}
     if labels == list(wanted):
         return list(range(len(labels)))
-    if given.is_default and set(labels) != set(places):
+    if given.is_default and set(labels) != set(indices):
         return None
     if repeated := [label for side in (labels, wanted) for label, count in Counter(side).items() if count > 1]:
         raise ValueError(
             f"{what} cannot be matched to {among}: the label {listing(repeated)} occurs twice. Rename one."
         )
-    unknown = [label for label in labels if label not in places]
+    unknown = [label for label in labels if label not in indices]
     absent = [] if partial else [label for label in wanted if label not in set(labels)]
     if not unknown and not absent:
-        return [places[label] for label in labels]
+        return [indices[label] for label in labels]
     hint = suggestion(unknown[0], absent or wanted) if unknown else ""
     raise ValueError(
         f"{what} is matched by its labels to {among} ({listing(wanted)}), and they differ in "

@@ -13,12 +13,12 @@ _NUMBER = re.compile(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)")
 
 def _parts(label: Hashable) -> list[str | float]:
     """Return text and numbers in turn, starting with text."""
-    return [float(part) if place % 2 else part for place, part in enumerate(_NUMBER.split(str(label)))]
+    return [float(part) if position % 2 else part for position, part in enumerate(_NUMBER.split(str(label)))]
 
 
 def natural_order(labels: Sequence[Hashable]) -> list[int]:
     """Return the positions of the labels in order, with numbers inside text compared as numbers."""
-    return sorted(range(len(labels)), key=lambda place: _parts(labels[place]))
+    return sorted(range(len(labels)), key=lambda position: _parts(labels[position]))
 
 
 def embedded_numbers(labels: Sequence[Hashable]) -> list[float] | None:
@@ -33,7 +33,7 @@ def embedded_numbers(labels: Sequence[Hashable]) -> list[float] | None:
 
 
 def positions(labels: Sequence[Any]) -> list[float] | None:
-    """Return where numbers, dates or durations lie, in steps of the first two's distance. Others have no places."""
+    """Return where numbers, dates or durations lie, in steps of the first two's distance. Others have no positions."""
     try:
         return [float((label - labels[0]) / abs(labels[1] - labels[0])) for label in labels]
     except (TypeError, IndexError, ZeroDivisionError):
@@ -42,8 +42,8 @@ def positions(labels: Sequence[Any]) -> list[float] | None:
 
 def placed(labels: Sequence[Hashable], categories: Sequence[Hashable] = ()) -> list[float] | None:
     """Return where labels lie: by their values, by the numbers in them, or else among ordered `categories`."""
-    if places := _months(labels) or positions(labels) or embedded_numbers(labels) or _from_zero(labels):
-        return places
+    if found := _months(labels) or positions(labels) or embedded_numbers(labels) or _from_zero(labels):
+        return found
     if set(labels) <= set(categories) and len(_numbered(labels)) < 2:
         return [float(list(categories).index(label)) for label in labels]
     return None
@@ -75,7 +75,7 @@ def are_evenly_spaced(labels: Sequence[Hashable], categories: Sequence[Hashable]
     """Tell whether the labels show even steps, or return None if they show none."""
     if len(labels) < 3:
         return True
-    if (places := placed(labels, categories)) is None:
+    if (found := placed(labels, categories)) is None:
         return None if len(_numbered(labels)) < 2 else False
-    steps = np.diff(places)
+    steps = np.diff(found)
     return bool(np.allclose(steps, steps[0], rtol=1e-6, atol=0))

@@ -12,13 +12,13 @@ from typing import Any
 
 from covtest._labels._labelled import Labelled
 from covtest._labels._matching import Axis
-from covtest._messages import Doubt
+from covtest._messages import WarningNote
 from covtest._storage._format_2 import keep_meaning
 from covtest._storage._format_3 import upgraded
 from covtest.inputs._layout import Within
 from covtest.inputs._matrices import Summaries
 from covtest.inputs._sample import Sample
-from covtest.numerics._laws import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
+from covtest.numerics._distributions import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
 from covtest.numerics._statistic import Statistic
 from covtest.problems._group_matrices import MatrixOfRows
 from covtest.reporting._blocks import Column, Display
@@ -28,7 +28,7 @@ from covtest.reporting._sentences import Finding, Wording
 
 FORMAT = 4
 
-_CLASSES: dict[str, type] = {}
+_CLASSES: dict[str, type] = {"Doubt": WarningNote}  # its name up to format 3
 
 
 def restore(version: int, name: str, state: Any) -> object:
@@ -59,10 +59,10 @@ def _reduce(value: object) -> tuple[Callable[..., object], tuple[int, str, objec
 
 def register(public: Iterable[object]) -> None:
     """Store the public classes, and the private ones that they hold, in this format."""
-    held = [Axis, Doubt, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries, Within]
+    held = [Axis, WarningNote, GroupMatrices, Labelled, MatrixOfRows, Sample, Summaries, Within]
     shown = [Block, Column, Compound, Display, Finding, Number, PValue, Wording]
-    laws = [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio]
-    for kind in (*public, *held, *shown, *laws):
+    distributions = [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio]
+    for kind in (*public, *held, *shown, *distributions):
         if isinstance(kind, type) and not issubclass(kind, Warning | Statistic):
             _CLASSES[kind.__name__] = kind
             copyreg.pickle(kind, _reduce)

@@ -7,6 +7,7 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from covtest import _messages
 from covtest._labels._labelled import Labelled
 from covtest._labels._matching import Axis
 from covtest.estimators.classical._bartlett import BartlettTest
@@ -15,6 +16,7 @@ from covtest.estimators.classical._jennrich import JennrichTest
 from covtest.estimators.classical._mauchly import MauchlyTest
 from covtest.estimators.classical._steiger import SteigerTest
 from covtest.numerics._arrays import Array
+from covtest.numerics._distributions import BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio
 from covtest.reporting import _result
 from covtest.reporting._results import CombinedResult, CosineResult, MANCOVAResult, MauchlyResult
 from covtest.statistics.cosine._associations import association_matrix
@@ -57,6 +59,7 @@ _OLD_MODULES: dict[str, list[Any]] = {
     "estimators._steiger": [SteigerTest],
     "hypotheses._arguments": [Frozen],
     "numerics._associations": [association_matrix],
+    "numerics._laws": [BoxSeries, ChiSquare, ChiSquareMixture, FisherF, MixtureRatio],
     "numerics._linear_model": [Design, Fit],
 }
 
@@ -69,6 +72,7 @@ def _rename_results() -> None:
 def register_old_names() -> None:
     """Let pickle find what has moved under the names that it had."""
     _rename_results()
+    vars(_messages)["Doubt"] = _messages.WarningNote
     for name, members in _OLD_MODULES.items():
         module = sys.modules[f"covtest.{name}"] = ModuleType(f"covtest.{name}")
         vars(module).update({member.__name__: member for member in members})

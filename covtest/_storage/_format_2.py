@@ -10,7 +10,7 @@ from covtest.estimators._repeated_measures import RepeatedMeasures
 from covtest.estimators.classical._mauchly import MauchlyTest
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._layout import Within, arranged
-from covtest.inputs._plain_columns import layout_in_turn, tokens
+from covtest.inputs._plain_columns import layout_by_position, tokens
 from covtest.inputs._sample import Groups, Sample
 from covtest.inputs._within import given_factors, read_within
 from covtest.reporting._blocks import HIDDEN, LABEL, Column, Display
@@ -23,16 +23,16 @@ def keep_meaning(stored: object) -> None:
         _declare_columns(vars(stored))
     if isinstance(stored, Finding):
         vars(stored).update(effect=f"effect size = {stored.effect} ({vars(stored).pop('details')})")
-    if not isinstance(stored, RepeatedMeasures | MauchlyTest) or "_fitted_twin" not in vars(stored):
+    if not isinstance(stored, RepeatedMeasures | MauchlyTest) or "_fitted_snapshot" not in vars(stored):
         return
-    twin, data = stored._fitted_twin, stored._fitted_sample
+    snapshot, data = stored._fitted_snapshot, stored._fitted_sample
     has_factors = len(data.column_levels) > 1 and all(data.column_levels)
-    if isinstance(twin, RepeatedMeasures) or twin.within is not None or has_factors:
-        twin._layout = _layout(twin.within, data)
-    if isinstance(twin, RepeatedMeasures) and twin.hypothesis in ("auto", "equal", Hypothesis.equal()):
+    if isinstance(snapshot, RepeatedMeasures) or snapshot.within is not None or has_factors:
+        snapshot._layout = _layout(snapshot.within, data)
+    if isinstance(snapshot, RepeatedMeasures) and snapshot.hypothesis in ("auto", "equal", Hypothesis.equal()):
         assert isinstance(data, Sample)
-        between = [(), *(term.variables for term in twin._problem(data).model.terms if not term.covariates)]
-        twin.hypothesis = Hypothesis.term(":".join([*between[-1], *twin._layout.factors]))
+        between = [(), *(term.variables for term in snapshot._problem(data).model.terms if not term.covariates)]
+        snapshot.hypothesis = Hypothesis.term(":".join([*between[-1], *snapshot._layout.factors]))
 
 
 def _declare_columns(state: dict[str, Any]) -> None:
@@ -45,11 +45,11 @@ def _layout(within: object, data: Groups) -> Within:
     given = {name: data.d if levels is None else levels for name, levels in given_factors(within).items()}
     if len(data.column_levels) > 1 or not given:
         return replace(read_within(within, data), notes=(), unsorted=())
-    in_turn = layout_in_turn(given, data.variables)
+    by_position = layout_by_position(given, data.variables)
     named = [None if isinstance(levels, int) else _named_levels(levels, data.variables) for levels in given.values()]
-    if len(in_turn.outcomes) > 1 or not all(named):
-        return in_turn
-    return arranged(in_turn.factors, ["value"] * data.d, list(zip(*filter(None, named), strict=True)))
+    if len(by_position.outcomes) > 1 or not all(named):
+        return by_position
+    return arranged(by_position.factors, ["value"] * data.d, list(zip(*filter(None, named), strict=True)))
 
 
 def _named_levels(levels: Sequence[Hashable], variables: list[Hashable]) -> list[Hashable] | None:

@@ -1,1 +1,1 @@
-"""Notes, doubts, cures and references, as functions of a problem and its verdict."""
+"""Notes, warnings, hints and references, as functions of a problem and its test outcome."""

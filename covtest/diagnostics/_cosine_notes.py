@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covtest._messages import Doubt
+from covtest._messages import WarningNote
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
 from covtest.numerics._diagnostics import column_means_differ, group_means_differ, has_heavy_tails
@@ -25,7 +25,7 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
         notes = ["A cosine cannot see that one group's correlations are a multiple of another's; CorrelationTest can."]
     if not center and group_means_differ(sample.moments):
         notes.append(
-            Doubt(
+            WarningNote(
                 "The groups' means clearly differ, so their raw rows are not exchangeable, and the test may reject "
                 "for that alone. Use center=True, or CovarianceTest.",
                 "the test may reject because the groups' means differ",
@@ -38,7 +38,7 @@ def group_notes(sample: Sample, kind: str, center: bool) -> list[str]:
         and has_heavy_tails(sample.moments)
     ):
         notes.append(
-            Doubt(
+            WarningNote(
                 "The data have heavy tails. In small groups, centred rows are then not exchangeable and the test "
                 "rejects too often. Transform the data, use matrix='spearman', or center=False if the means are equal.",
                 "with these heavy tails the test can reject too often",
@@ -58,7 +58,7 @@ def target_notes(sample: Sample, hypothesis: Hypothesis, kind: str) -> list[str]
     means_differ = column_means_differ(sample.values / unit)
     if means_differ or (kind != "covariance" and column_means_differ(np.abs(moments.centred(unit)))):
         notes.append(
-            Doubt(
+            WarningNote(
                 f"The columns' {'means' if means_differ else 'variances'} clearly differ, so the values within a "
                 "row are not exchangeable and the p-value is not valid. Use CovarianceTest, or CorrelationTest.",
                 "the p-value is not valid for variables that differ in location or scale",

@@ -4,38 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from covtest._messages import Doubt, is_quiet
+from covtest._messages import WarningNote, is_quiet
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._diagnostics import mean_kurtosis
-from covtest.numerics._shapes import skewness_gap
+from covtest.numerics._shapes import skewness_difference
 from covtest.problems._homogeneity import MANY_UNITS, HomogeneityProblem
 from covtest.reporting._result import Result
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 
-_KURTOSIS = 5  # the normal limit rejects 5% of 1,000 normal rows, and 12% of lognormal ones
-_SKEWNESS_GAP, _CLEARLY = 0.2, 0.01  # the test rejects 17% of true H0 past this gap, and 7% short of it; iris has 0.17
+_KURTOSIS = 5  # the asymptotic approximation rejects 5% of 1,000 normal rows, and 12% of lognormal ones
+# The test rejects 17% of true H0 past this difference, and 7% short of it; iris has 0.17.
+_SKEWNESS_DIFFERENCE, _CLEARLY = 0.2, 0.01
 _STRONG = 0.8  # the correlation of the real data on which tests of entries lose most to Box's M
-_MOST_SCANNED = 200  # variables; the tests for wider data form no matrix
+_MOST_SCANNED = 200  # variables; the tests for more form no matrix
 
 
-def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict, asked: str | None) -> list[str]:
+def homogeneity_notes(problem: HomogeneityProblem, test_outcome: TestOutcome, asked: str | None) -> list[str]:
     """Return the notes of a fit. `asked` is what the resampler needs that the user named, if any."""
     notes = ["This test is covtest's own, built from published parts, and is itself unpublished."]
     design, moments = problem.sample.sampling, [group.moments for group in problem.groups]
-    if problem.is_imbalanced:
+    if design.is_imbalanced:
         note = (
             "Permutations are not used. One group has far fewer rows in each cluster than the others, and permutations "
             "would lend it rows, and reject too often. The jackknife's estimates are referred to t distributions."
         )
-        notes.append(Doubt(note, "") if asked == "permutations" else note)
-    smallest, is_asymptotic = min(design.n_units), verdict.scheme == "limit draws" and not problem.is_imbalanced
+        notes.append(WarningNote(note, "") if asked == "permutations" else note)
+    smallest, is_asymptotic = min(design.n_units), test_outcome.scheme == "limit draws" and not design.is_imbalanced
     if is_asymptotic and smallest < MANY_UNITS * max(1, mean_kurtosis(moments) / _KURTOSIS):
         notes.append(
-            Doubt(
-                f"With {smallest} {design.unit}s in a group and these tails, the normal limit can reject too often. "
-                "Use resampler='permutation'.",
-                "with these tails the normal limit can reject too often",
+            WarningNote(
+                f"With {smallest} {design.unit}s in a group and these tails, the asymptotic approximation can reject "
+                "too often. Use resampler='permutation'.",
+                "with these tails the asymptotic approximation can reject too often",
             )
         )
     return notes + shape_notes(problem)
@@ -44,13 +45,14 @@ def homogeneity_notes(problem: HomogeneityProblem, verdict: Verdict, asked: str 
 def shape_notes(problem: HomogeneityProblem) -> list[str]:
     if not problem.variances or not 4 <= min(problem.sample.sizes) < MANY_UNITS:
         return []
-    gap, pvalue = skewness_gap([group.rows for group in problem.sample.moments])
-    if gap <= _SKEWNESS_GAP or pvalue > _CLEARLY:
+    difference, pvalue = skewness_difference([group.rows for group in problem.sample.moments])
+    if difference <= _SKEWNESS_DIFFERENCE or pvalue > _CLEARLY:
         return []
     return [
-        Doubt(
+        WarningNote(
             "The groups visibly differ in shape, some being more skewed. A small sample of a skewed variable looks "
-            "less variable than it is, so no test of variances keeps its level here. The correlations' p-value does.",
+            "less variable than it is, so no test of variances controls the Type I error here. "
+            "The correlations' p-value does.",
             "the groups differ in shape, which can show as a difference in variance",
         )
     ]
@@ -64,11 +66,11 @@ def with_alternative(result: Result, sample: Groups, like: tuple[str, str] | Non
     name = "HomogeneityTest" if hypothesis == "equal" else "HomogeneityTest('equal-diagonals')"
     if kind != "covariance":
         name = f"HomogeneityTest(matrix={kind!r})"
-    doubts = [k for k, note in enumerate(notes) if isinstance(note, Doubt) and note not in sample.notes]
-    if doubts and _is_answered(sample, hypothesis, kind):
-        first = notes[doubts[0]]
-        assert isinstance(first, Doubt)
-        notes[doubts[0]] = Doubt(f"{first} {name} is made for such data.", first.clause)
+    warnings = [k for k, note in enumerate(notes) if isinstance(note, WarningNote) and note not in sample.notes]
+    if warnings and _is_answered(sample, hypothesis, kind):
+        first = notes[warnings[0]]
+        assert isinstance(first, WarningNote)
+        notes[warnings[0]] = WarningNote(f"{first} {name} is made for such data.", first.clause)
     can_miss = by_entries and hypothesis == "equal" and kind in {"covariance", "pearson"}
     if can_miss and result.pvalue > 0.05 and (blind_spot := _blind_spot(sample)):
         notes.append(blind_spot + _sees_there(sample, kind))

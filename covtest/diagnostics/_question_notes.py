@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from covtest._labels._order import are_evenly_spaced, embedded_numbers
-from covtest._messages import Doubt, label_text, listing
+from covtest._messages import WarningNote, label_text, listing
 from covtest.hypotheses._comparisons import Crossing, Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import Model
@@ -18,9 +18,11 @@ def trend_notes(problem: ModelProblem, hypothesis: Hypothesis) -> list[str]:
     plan = trend_plan(problem, hypothesis)
     notes = order_notes(problem, plan, plan.crossings([], problem.factors)[0])
     if hypothesis._arguments[1] is None and len(problem.within.factors) > 1:
-        cure = f"Name the factor in the hypothesis: Hypothesis.trend({plan.degrees[0]}, {plan.factor!r})."
+        hint = f"Name the factor in the hypothesis: Hypothesis.trend({plan.degrees[0]}, {plan.factor!r})."
         notes.append(
-            Doubt(f"pvalue_ is about {plan.factor!r} only because it is the last factor within subjects. {cure}", "")
+            WarningNote(
+                f"pvalue_ is about {plan.factor!r} only because it is the last factor within subjects. {hint}", ""
+            )
         )
     return notes
 
@@ -33,7 +35,7 @@ def order_notes(problem: ModelProblem, plan: Plan, crossing: Crossing) -> list[s
     levels = problem.ordered_factors()[name]
     if (is_even := are_evenly_spaced(levels, problem.sample.order_of(name))) is False:
         return [
-            Doubt(
+            WarningNote(
                 f"The trend takes {listing(map(label_text, levels))} as evenly spaced. If not, give scores.",
                 "the levels were taken as evenly spaced",
             )
@@ -41,11 +43,13 @@ def order_notes(problem: ModelProblem, plan: Plan, crossing: Crossing) -> list[s
     if is_even and embedded_numbers(levels) is not None:
         return []
     is_text = any(isinstance(level, str) for level in levels)
-    if name in problem.sample.unordered or (name in problem.within.factors and problem.sample.order_doubt and is_text):
-        cure = "Set it with pandas.Categorical(column, order, ordered=True), or give scores."
+    if name in problem.sample.unordered or (
+        name in problem.within.factors and problem.sample.order_warning and is_text
+    ):
+        hint = "Set it with pandas.Categorical(column, order, ordered=True), or give scores."
         return [
-            Doubt(
-                f"The data do not fix the order of {name!r}, so it was sorted: {listing(levels)}. {cure}",
+            WarningNote(
+                f"The data do not fix the order of {name!r}, so it was sorted: {listing(levels)}. {hint}",
                 f"the levels of {name} were taken in alphabetical order",
             )
         ]
@@ -62,7 +66,7 @@ def origin_notes(model: Model) -> list[str]:
                 for t in (model.intercept, *model.terms)
             ):
                 return [
-                    Doubt(
+                    WarningNote(
                         f"The model has {term.name!r} without {':'.join(rest)!r}, so it depends on where {name!r} is "
                         "zero, which here is at its mean. Other programs keep its own zero. Add that term.",
                         f"the result depends on {name} being centred",
@@ -78,7 +82,7 @@ def range_notes(problem: ModelProblem, points: Sequence[Point]) -> list[str]:
         values = problem.covariate_values(name)
         if outside := [point.at[name] for point in points if not values.min() <= point.at[name] <= values.max()]:
             notes.append(
-                Doubt(
+                WarningNote(
                     f"{name} = {listing(dict.fromkeys(outside))} lies outside the data, which run from "
                     f"{values.min():.6g} to {values.max():.6g}. The estimates there are extrapolated.",
                     f"some values of {name} lie outside the data",

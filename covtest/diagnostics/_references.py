@@ -2,9 +2,9 @@
 
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
-from covtest.statistics.linear._gap_statistics import JackknifeTerm, MixedWald
+from covtest.statistics.linear._incomplete_statistics import JackknifeTerm, MixedWald
 from covtest.statistics.linear._pooled import PooledSum
 
 COVARIANCES = (
@@ -32,7 +32,7 @@ MIXED_MODEL = (
     "Mallinckrodt, Lane, Schnell, Peng and Mancuso (2008). Recommendations for the primary analysis of continuous "
     "endpoints in longitudinal clinical trials. Drug Information Journal 42, 303-319."
 )
-CONDITIONAL_MEANS = "Wolbers et al. (2022). Pharmaceutical Statistics. doi:10.1002/pst.2234"
+CONDITIONAL_MEAN_IMPUTATION = "Wolbers et al. (2022). Pharmaceutical Statistics. doi:10.1002/pst.2234"
 SHIPLEY = "Shipley (2000). Statistics and Computing 10, 253-257. doi:10.1023/A:1008943611855"
 MILLER = "Miller (1968). Annals of Mathematical Statistics 39, 567-582."
 WINKLER = "Winkler et al. (2014). NeuroImage 92, 381-397."
@@ -82,13 +82,13 @@ def homogeneity_references(is_plain: bool) -> tuple[str, ...]:
     )
 
 
-def mean_references(verdict: Verdict, is_published: bool) -> tuple[str, ...]:
+def mean_references(test_outcome: TestOutcome, is_published: bool) -> tuple[str, ...]:
     """Cite nothing for a textbook F."""
-    if isinstance(verdict.statistic, MixedWald):
+    if isinstance(test_outcome.statistic, MixedWald):
         return (MIXED_MODEL,)
-    if isinstance(verdict.statistic, JackknifeTerm):
-        return CONDITIONAL_MEANS, _OWN.format("the test with gaps")
-    if isinstance(verdict.statistic, ClassicalStatistic | UnivariateF):
+    if isinstance(test_outcome.statistic, JackknifeTerm):
+        return CONDITIONAL_MEAN_IMPUTATION, _OWN.format("the test with missing values")
+    if isinstance(test_outcome.statistic, ClassicalStatistic | UnivariateF):
         return ()
-    is_published = is_published and not isinstance(verdict.statistic, PooledSum)
+    is_published = is_published and not isinstance(test_outcome.statistic, PooledSum)
     return (ZIMMERMANN,) if is_published else (ZIMMERMANN, _OWN.format("the extension to any term"))

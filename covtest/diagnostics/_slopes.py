@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from covtest._messages import Doubt
+from covtest._messages import WarningNote
 from covtest.problems._linear_model import ModelProblem
 from covtest.statistics.linear._screen import added_columns_screen
 
-_CLEARLY = 0.01  # Rohwer's data give 0.006; true models get the doubt in under 2% of runs
+_CLEARLY = 0.01  # Rohwer's data give 0.006; true models get the warning in under 2% of runs
 _CLAUSE = "the slopes on the covariates seem to differ between the groups"
 _MOST_SCREENED = 10**9  # rows × added columns², a fraction of a second
 
@@ -20,7 +20,7 @@ def slope_notes(problem: ModelProblem) -> list[str]:
         return []
     terms = [term.variables for term in problem.model.terms] + products
     design = " + ".join(":".join(name if name.isidentifier() else f"`{name}`" for name in term) for term in terms)
-    return [Doubt(f"The data speak against common slopes. The design '{design}' frees them.", _CLAUSE)]
+    return [WarningNote(f"The data speak against common slopes. The design '{design}' frees them.", _CLAUSE)]
 
 
 def unequal_slope_notes(problem: ModelProblem) -> list[str]:
@@ -28,7 +28,7 @@ def unequal_slope_notes(problem: ModelProblem) -> list[str]:
     if not _needed_products(problem):
         return []
     return [
-        Doubt(
+        WarningNote(
             "The slopes on the covariates differ between the groups. What common slopes leave over can show as a "
             "difference of the matrices.",
             _CLAUSE,
@@ -42,7 +42,7 @@ def _needed_products(problem: ModelProblem) -> list[tuple[str, ...]]:
     common = [t for t in model.terms if len(t.variables) == 1 and t.covariates and not model.containing(t)]
     factors = [t for t in model.terms if len(t.variables) == 1 and t.factors]
     added = len(model.columns(factors)) * len(model.columns(common))
-    if problem.sample.has_gaps or not 0 < sum(sizes) * added**2 <= _MOST_SCREENED:
+    if problem.sample.has_missing or not 0 < sum(sizes) * added**2 <= _MOST_SCREENED:
         return []
     coding = np.repeat(model.cell_means[:, model.columns(factors)], sizes, axis=0)
     covariates = np.hstack([model.covariates[term.name].values for term in common])

@@ -79,7 +79,7 @@ class Estimand(ABC):
 
 
 class OfProducts(Estimand, ABC):
-    """An estimand whose influence is a `formula` in a row's own products, which serves batches and wide data too."""
+    """An estimand whose influence is a `formula` in a row's own products, for batches and high dimensions too."""
 
     @cached_property
     def scores(self) -> Array:

@@ -35,6 +35,10 @@ class Spearman(Estimand):
             bins = self._bins(scores)
             yield Pearson.formula(scores, pairs, estimate, n) + raised[j, bins[:, j], k] + raised[k, bins[:, k], j]
 
+    def with_known_ranks(self) -> Estimand:
+        """Return the same estimates, with an influence that leaves out the ranking."""
+        return _OfKnownRanks(self.moments)
+
     def _bins(self, scores: Array) -> Array:
         doubled_ranks = np.rint(2 * (scores * self.moments.sd + self.moments.mean)).astype(np.intp)
         return (doubled_ranks - 2) * _BINS // (2 * self.n)
@@ -78,6 +82,11 @@ class Spearman(Estimand):
             for other_b, other_m in zip(coefficients, changes, strict=True):
                 half += b * (other_b * np.diag(m.T @ other_m)[:, None] + other_b.T * (m.T @ other_m))  # Σ g²
         return (half + half.T)[triangle(len(r), diagonal=False)]
+
+
+class _OfKnownRanks(Estimand):
+    def influence(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        return Pearson(self.moments).influence(pairs, estimate)
 
 
 class _Reranking:

@@ -50,7 +50,7 @@ class LargestDeviation(Statistic):
         round_off = 1e-13 * (np.abs(weights) @ np.abs(estimates.values))
         self.difference[np.abs(self.difference) <= round_off] = 0.0
         self.se[self.se <= round_off] = 0.0
-        self.df = self._welch_freedom() if df is None else df
+        self.df = self._welch_df() if df is None else df
         if self.df is not None and estimates.design is not None:
             self.df = np.minimum(self.df, estimates.design.contrast_df(weights)[:, None])
         with np.errstate(divide="ignore", over="ignore"):
@@ -67,7 +67,7 @@ class LargestDeviation(Statistic):
         se = np.sqrt(np.abs(((self.weights @ covariances) * self.weights).sum(axis=2))).T
         return np.diagonal(covariances, axis1=1, axis2=2).T, se
 
-    def _welch_freedom(self) -> Array | None:
+    def _welch_df(self) -> Array | None:
         if self.estimates.df is None:
             return None
         shares = self.group_variances * reciprocal(self.group_variances.max(axis=0))

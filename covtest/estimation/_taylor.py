@@ -27,8 +27,8 @@ class TaylorErrors:
         correlations, d = group.estimate(pairs), group.moments.d
         with_diagonal = np.r_[pairs[0], :d], np.r_[pairs[1], :d]
         rows = VariancesAndCorrelations(group.moments).influence(with_diagonal, np.r_[correlations, np.ones(d)])
-        root = compress(rows, group.n, len(correlations) + d).T
-        return cls(pairs, correlations, np.ascontiguousarray(root[:-d]), np.ascontiguousarray(root[-d:]))
+        cov_factor = compress(rows, group.n, len(correlations) + d).T
+        return cls(pairs, correlations, np.ascontiguousarray(cov_factor[:-d]), np.ascontiguousarray(cov_factor[-d:]))
 
     def for_drawing(self) -> "TaylorErrors":
         """Return the same in single precision, which the normals have anyway, if there are many correlations."""
@@ -62,5 +62,5 @@ class TaylorErrors:
 def check_taylor(sizes: Sequence[int], width: int) -> int:
     """Refuse Taylor draws that need too much memory, and return the size of what they share."""
     floats = sum(min(n, width) for n in sizes) * width
-    check_floats(floats, "The Taylor expansion", Cause.TAYLOR_ROOTS)
+    check_floats(floats, "The Taylor expansion", Cause.TAYLOR_FACTORS)
     return floats

@@ -8,7 +8,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from covtest._messages import Doubt, check_probability, choose, warn_of_doubts
+from covtest._messages import WarningNote, check_probability, choose, issue_warnings
 from covtest.estimators.base._test import BaseTest
 from covtest.reporting._summary import Summary
 
@@ -119,7 +119,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             message = f"An assumption of this pipeline fails at the {alpha:g} level. {self.result_.apa(alpha)}"
             if action == "raise":
                 raise ValueError(message)
-            warn_of_doubts([Doubt(message)])
+            issue_warnings([WarningNote(message)])
         return self
 
     def transform(self, X: Any) -> Any:

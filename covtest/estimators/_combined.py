@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._hints import with_hints
 from covtest.diagnostics._quadratic_notes import combined_notes, coverage_notes
 from covtest.diagnostics._references import CORRELATIONS, COVCORTEST
 from covtest.estimands._pearson import VariancesAndCorrelations
@@ -13,7 +13,7 @@ from covtest.estimation._estimates import fisher_estimates
 from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import verdict_fields
+from covtest.estimators.base._fields import outcome_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import (
     Family,
@@ -31,7 +31,7 @@ from covtest.reporting._blocks import FAMILY_WISE, Display
 from covtest.reporting._results import CombinedResult
 from covtest.reporting._table import ResultTable
 from covtest.resampling._base import Resampler
-from covtest.statistics.combined._min_p import LeastDepth
+from covtest.statistics.combined._min_p import MinP
 
 _CONCLUSIONS = {
     (True, True): "Both the variances and the correlations differ",
@@ -52,7 +52,7 @@ class CombinedTest(ResampledTest):
     control : group label, optional
         Compare each group with this one, instead of all pairs.
     resampler : Resampler or str, default="auto"
-        By default `TaylorMonteCarlo`, with 99,999 draws for few differences, and at least 100 for each.
+        By default `TaylorMonteCarlo`, with 99,999 resamples for few differences, and at least 100 for each.
         `MonteCarlo` gives the equicoordinate form, which is faster and needs larger groups.
     {parameters}
 
@@ -64,11 +64,10 @@ class CombinedTest(ResampledTest):
 
     Notes
     -----
-    The Taylor form (Sattler and Pauly) ranks each difference among its own draws. A row's depth in a
-    component is its rank from the nearer end, and a component's adjusted p-value is the share of rows whose
-    least depth is at most the observed depth in that component. The equicoordinate form refers the
-    studentised differences to the largest of their normal limits. Both report the largest studentised
-    difference as the statistic.
+    The Taylor form (Sattler and Pauly) is a min-p combination. Each difference gets a two-sided p-value from its
+    rank among its own resamples, and its adjusted p-value is the proportion of resamples whose smallest p-value is
+    at most that. The equicoordinate form refers the studentised differences to the maximum of their asymptotic normal
+    distribution. Both report the largest studentised difference as the statistic.
     """
 
     def __init__(
@@ -97,13 +96,16 @@ class CombinedTest(ResampledTest):
         sample.require_groups("CombinedTest")
         sample.require_variation("so its correlations are undefined")
         compared = pair_comparisons(sample.labels, self.control)
-        statistic = LeastDepth(sample.moments, compared.weights, sample.unit())
-        verdict = self._assess(statistic, "taylor")
+        statistic = MinP(sample.moments, compared.weights, sample.unit())
+        test_outcome = self._assess(statistic, "taylor")
 
-        pvalues = verdict.pvalues.reshape(len(compared.names), -1)
+        pvalues = test_outcome.pvalues.reshape(len(compared.names), -1)
         variances, correlations = float(pvalues[:, : sample.d].min()), float(pvalues[:, sample.d :].min())
         differences, (_, names, units) = statistic.studentised.difference, _entries(sample)
-        columns = entry_keys(compared, names) | {"estimate": (differences * units).ravel(), "pvalue": verdict.pvalues}
+        columns = entry_keys(compared, names) | {
+            "estimate": (differences * units).ravel(),
+            "pvalue": test_outcome.pvalues,
+        }
         notes, largest = combined_notes(sample, pvalues.size), statistic.studentised
         return CombinedResult(
             test="Combined test of variances and correlations",
@@ -116,9 +118,9 @@ class CombinedTest(ResampledTest):
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
             entries=_entry_table(
-                sample, columns, comparison_display(sample, compared, verdict.at_floor(verdict.pvalues))
+                sample, columns, comparison_display(sample, compared, test_outcome.at_floor(test_outcome.pvalues))
             ),
-            **verdict_fields(verdict, sample, notes, shown=largest),
+            **outcome_fields(test_outcome, sample, notes, shown=largest),
         )
 
     @shared_doc
@@ -133,7 +135,7 @@ class CombinedTest(ResampledTest):
     def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
         pairs, names, units = _entries(sample)
-        with with_cures(sample):
+        with with_hints(sample):
             groups = [VariancesAndCorrelations(moments) for moments in sample.moments]
             estimates = fisher_estimates(groups, sample.sampling, pairs, sample.unit())
         compared = pair_comparisons(sample.labels, test.control if control is None else control)
@@ -151,7 +153,7 @@ class CombinedTest(ResampledTest):
 
 
 def _entries(sample: Sample) -> tuple[Pairs, list[str], Array]:
-    """Return the variances and then the correlations: their places, names and units."""
+    """Return the variances and then the correlations: their indices, names and units."""
     j, k = diagonal_first(sample.d)
     return (j, k), entry_names((j, k), sample.variables, "cor"), np.where(j == k, sample.unit() ** 2, 1.0)
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from covtest._labels._labelled import read_symmetric
-from covtest._messages import Doubt, check_flag, choose
+from covtest._messages import WarningNote, check_flag, choose
 from covtest.diagnostics._cosine_notes import group_notes, target_notes
 from covtest.diagnostics._references import COSINES, OWN_ROWS, SHIPLEY
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import verdict_fields
+from covtest.estimators.base._fields import outcome_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -120,18 +120,18 @@ class CosineTest(ResampledTest):
             statistic = _against_target(sample, hypothesis, kind, mapping)
             notes += target_notes(sample, hypothesis, kind)
             if not center:
-                notes.append(Doubt("center=False is not used: it concerns only the comparison of groups.", ""))
+                notes.append(WarningNote("center=False is not used: it concerns only the comparison of groups.", ""))
         _check_defined(statistic, sample)
-        notes += resolution_notes(hypothesis, sample.variables, sample.order_doubt)
-        if mapping == "cholesky" and sample.order_doubt:
+        notes += resolution_notes(hypothesis, sample.variables, sample.order_warning)
+        if mapping == "cholesky" and sample.order_warning:
             notes.append(
-                Doubt(
-                    f"A Cholesky factor depends on the order of the variables. {sample.order_doubt}",
+                WarningNote(
+                    f"A Cholesky factor depends on the order of the variables. {sample.order_warning}",
                     "the order of the variables was inferred from their names",
                 )
             )
         tested, of_what = _exchangeable(statistic, kind) if center and hypothesis.name == "equal" else (statistic, "")
-        verdict = self._assess(tested, "permutation")
+        test_outcome = self._assess(tested, "permutation")
 
         cosine = 1 - statistic.observed
         angle = math.degrees(math.acos(cosine))
@@ -146,7 +146,7 @@ class CosineTest(ResampledTest):
             cosine=cosine,
             angle=angle,
             furthest_pair=_furthest_pair(statistic, sample),
-            **verdict_fields(verdict, sample, notes, shown=statistic),
+            **outcome_fields(test_outcome, sample, notes, shown=statistic),
         )
 
     @shared_doc
@@ -185,7 +185,7 @@ def _exchangeable(statistic: CosineStatistic, kind: str) -> tuple[CosineStatisti
         return statistic, ""
     contrasts = on_contrasts(statistic.association, statistic.sizes, kind != "covariance")
     tested = GroupCosine(contrasts, statistic.mapping, [n - 1 for n in statistic.sizes])
-    return tested, " of n - 1 contrasts of each group's rows, since the data are wide"
+    return tested, " of n - 1 contrasts of each group's rows, since the data are high-dimensional"
 
 
 def _against_target(sample: Sample, hypothesis: Hypothesis, kind: str, mapping: str) -> TargetCosine:

@@ -1,4 +1,4 @@
-"""One comparison of groups' matrices, for small, skewed and wide data alike."""
+"""One comparison of groups' matrices, for small, skewed and high-dimensional data alike."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -7,16 +7,16 @@ from typing import Any, Self
 from covtest._messages import (
     check_flag,
     choose,
+    issue_warnings,
     listing,
-    warn_of_doubts,
 )
-from covtest.diagnostics._cures import citing_doubts, with_cures
+from covtest.diagnostics._hints import citing_warnings, with_hints
 from covtest.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
 from covtest.diagnostics._references import homogeneity_references
 from covtest.diagnostics._slopes import unequal_slope_notes
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import verdict_fields
+from covtest.estimators.base._fields import outcome_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._homogeneity_findings import (
@@ -67,8 +67,9 @@ class HomogeneityTest(ResampledTest):
     paired : bool, default=False
         The groups are occasions on which the same subjects were measured.
     resampler : Resampler or str, default="auto"
-        By default `Permutation`, with 9,999 draws or on large data 999. On data too long for that it is
-        `MonteCarlo`, the normal limit; and so it is if one group has far fewer rows in each cluster than the others.
+        By default `Permutation`, with 9,999 resamples or on large data 999. With too many rows for that it is
+        `MonteCarlo`, the asymptotic approximation; and so it is if one group has far fewer rows in each
+        cluster than the others.
     {parameters}
 
     Attributes
@@ -86,8 +87,7 @@ class HomogeneityTest(ResampledTest):
 
     The sum of Q over the variances, that over the correlations, and the largest Q are each ranked among the
     permutations. For whole covariance matrices, so is the sum of Q over the variances and correlations of the
-    pooled principal components. The p-value is the share of permutations whose least rank is at most the
-    observed one.
+    pooled principal components. These partial tests are combined by Tippett's min-p rule.
 
     Examples
     --------
@@ -201,7 +201,7 @@ class HomogeneityTest(ResampledTest):
         return self._fit_residuals(ModelProblem(sample, None, "pooled", no_within(sample.variables)))
 
     def _fit_residuals(self, model: ModelProblem) -> Self:
-        with citing_doubts(model.sample), with_cures(model.sample):
+        with citing_warnings(model.sample), with_hints(model.sample):
             self._problem(model.sample)  # its refusals are plainer than the model's
             if self._uses_ranks:
                 sample = partial_rank_sample(model.sample)
@@ -226,19 +226,21 @@ class HomogeneityTest(ResampledTest):
     def _resampler(self, problem: HomogeneityProblem) -> Resampler:
         """Return the chosen resampler, unless permutations are known to reject too often."""
         chosen = resolve_resampler(self.resampler, "monte-carlo" if problem.is_large else "permutation")
-        return MonteCarlo(chosen.n_resamples) if chosen.needs == "permutations" and problem.is_imbalanced else chosen
+        if chosen.needs == "permutations" and problem.sample.sampling.is_imbalanced:
+            return MonteCarlo(chosen.n_resamples)
+        return chosen
 
     def _test(self, sample: Sample) -> HomogeneityResult:
         problem = self._problem(sample)
         statistic = problem.statistic()
-        verdict = assess(statistic, self._resampler(problem), self._runner)
+        test_outcome = assess(statistic, self._resampler(problem), self._runner)
         if sample.n_clusters:
-            verdict = replace(verdict, floor_hint="More clusters are needed.")
-        judged = verdict.statistic
+            test_outcome = replace(test_outcome, floor_hint="More clusters are needed.")
+        judged = test_outcome.statistic
         assert isinstance(judged, Homogeneity)
-        assert verdict.entries is not None
-        parts = dict(zip(judged.partial_tests, verdict.pvalues.tolist(), strict=True))
-        values, (pvalues, qvalues) = problem.values(), verdict.entries
+        assert test_outcome.entries is not None
+        parts = dict(zip(judged.partial_tests, test_outcome.pvalues.tolist(), strict=True))
+        values, (pvalues, qvalues) = problem.values(), test_outcome.entries
         names = entry_names(problem.pairs, sample.variables, "cor")
         weights, spreads = most_unequal(judged, parts, sample)
         size, size_name = effect(values, judged.n_variances)
@@ -256,19 +258,19 @@ class HomogeneityTest(ResampledTest):
             combination=weights,
             spreads=spreads,
             conclusion=conclusion(parts, names, pvalues, judged.squares) + in_words(weights, spreads),
-            entries=entry_table(problem, names, values, pvalues, qvalues, verdict.at_floor(pvalues)),
+            entries=entry_table(problem, names, values, pvalues, qvalues, test_outcome.at_floor(pvalues)),
             references=homogeneity_references(sample.sampling.has_independent_groups and not sample.adjusted_for),
-            **verdict_fields(
-                verdict,
+            **outcome_fields(
+                test_outcome,
                 sample,
-                homogeneity_notes(problem, verdict, resolve_resampler(self.resampler, "monte-carlo").needs),
+                homogeneity_notes(problem, test_outcome, resolve_resampler(self.resampler, "monte-carlo").needs),
             ),
         )
 
     @shared_doc
     def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
         test, sample = self._fitted_rows()
-        warn_of_doubts(self._fitted_warnings)
+        issue_warnings(self._fitted_warnings)
         return pairwise_table(test._test, sample, adjust, control)
 
     def contrasts(
@@ -281,7 +283,7 @@ class HomogeneityTest(ResampledTest):
         alpha : float, default=0.05
             One minus the joint confidence level.
         n_resamples : int, optional
-            Number of draws of the largest deviation; by default as for the test.
+            Number of resamples of the largest deviation; by default as for the test.
         control : label, optional
             Compare each group with this one, instead of all pairs.
 
@@ -297,7 +299,7 @@ class HomogeneityTest(ResampledTest):
 
     def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
-        with with_cures(sample):
+        with with_hints(sample):
             problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
             statistic = problem.deviations(compared.weights, test._resampler(problem).needs == "permutations")
         names = entry_names(problem.pairs, sample.variables, "cor")

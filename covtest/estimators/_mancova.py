@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from covtest._messages import Doubt, listing
+from covtest._messages import WarningNote, listing
 from covtest.estimators._homogeneity import HomogeneityTest
 from covtest.estimators.base._fields import model_fields
 from covtest.estimators.base._means import MeansTest
@@ -18,7 +18,7 @@ from covtest.reporting._frames import labelled
 from covtest.reporting._result import Result
 from covtest.reporting._results import MANCOVAResult
 from covtest.resampling._base import Resampler
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.linear._classical import CLASSICAL
 
 
@@ -106,7 +106,9 @@ class MANCOVA(MeansTest):
         notes = list(result.notes)
         if self.design is None and not sample.factors and hypothesis.name == "equal":
             notes.append(
-                Doubt("No groups were given, so the slopes are tested. If that is meant, say so with design=.", "")
+                WarningNote(
+                    "No groups were given, so the slopes are tested. If that is meant, say so with design=.", ""
+                )
             )
         return replace(result, notes=tuple(notes))
 
@@ -129,15 +131,17 @@ class MANCOVA(MeansTest):
         shared = {name: getattr(fitted, name) for name in ("random_state", "n_jobs", "progress")}
         if unusable := [name for name in ("paired", "nan_policy") if name in params]:
             raise ValueError(f"The rows are those of this fit, so {listing(unusable)} has no use here. Leave it out.")
-        if problem.sample.has_gaps:
-            raise ValueError("HomogeneityTest needs complete rows, and this fit kept gaps. Fit with nan_policy='omit'.")
+        if problem.sample.has_missing:
+            raise ValueError(
+                "HomogeneityTest needs complete rows, and this fit kept missing values. Fit with nan_policy='omit'."
+            )
         test = HomogeneityTest(hypothesis, **shared | params)
         return test._fit_residuals(problem) if problem.model.covariates else test._fit(problem.sample)
 
-    def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> MANCOVAResult:
+    def _result(self, term: TermProblem, test_outcome: TestOutcome, notes: list[str]) -> MANCOVAResult:
         sample, (names, values) = term.sample, term.problem.slopes
         slopes = labelled(values, names, sample.variables)
-        return MANCOVAResult(test=_title(sample), slopes=slopes, **model_fields(term, verdict, notes))
+        return MANCOVAResult(test=_title(sample), slopes=slopes, **model_fields(term, test_outcome, notes))
 
 
 def _title(sample: Sample) -> str:

@@ -16,7 +16,7 @@ from covtest.problems._questions import ask
 from covtest.reporting._result import Result
 from covtest.reporting._results import RepeatedMeasuresResult
 from covtest.resampling._base import Resampler
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.linear._classical import CLASSICAL, UnivariateF
 
 
@@ -127,9 +127,9 @@ class RepeatedMeasures(MeansTest):
         problem = self._kept_problem(sample)
         return self._answer(problem, ask(problem, self._resolved(problem)))
 
-    def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> RepeatedMeasuresResult:
+    def _result(self, term: TermProblem, test_outcome: TestOutcome, notes: list[str]) -> RepeatedMeasuresResult:
         problem, sample = term.problem, term.sample
-        f = verdict.statistic if isinstance(verdict.statistic, UnivariateF) else None
+        f = test_outcome.statistic if isinstance(test_outcome.statistic, UnivariateF) else None
         return RepeatedMeasuresResult(
             test="Repeated measures",
             dropped=dict(sample.dropped),
@@ -138,9 +138,9 @@ class RepeatedMeasures(MeansTest):
             generalized_eta_squared=None if term.question.fixed else term.effect.generalized_eta_squared,
             greenhouse_geisser=f.greenhouse_geisser if f else None,
             huynh_feldt=f.huynh_feldt if f else None,
-            pvalue_uncorrected=f.law(1.0).sf(f.observed) if f else None,
-            pvalue_huynh_feldt=f.law(f.huynh_feldt).sf(f.observed) if f else None,
-            **model_fields(term, verdict, [*problem.within.notes, *notes, *_layout_notes(problem)]),
+            pvalue_uncorrected=f.distribution(1.0).sf(f.observed) if f else None,
+            pvalue_huynh_feldt=f.distribution(f.huynh_feldt).sf(f.observed) if f else None,
+            **model_fields(term, test_outcome, [*problem.within.notes, *notes, *_layout_notes(problem)]),
         )
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import check_probability, in_prose, label_text, suggestion, warn_of_doubts
-from covtest.diagnostics._cures import with_cures
+from covtest._messages import check_probability, in_prose, issue_warnings, label_text, suggestion
+from covtest.diagnostics._hints import with_hints
 from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.follow_ups._estimates import unnamed_outcome
 from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
@@ -24,7 +24,7 @@ from covtest.reporting._table import ContrastTable
 from covtest.resampling._choice import assess
 from covtest.resampling._parallel import Runner
 from covtest.resampling._resamplers import MonteCarlo, Permutation
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ _SIMULTANEOUS = "simultaneous"
 
 @dataclass(frozen=True)
 class Family:
-    """Each comparison of groups for each entry. `pairs` places the entries in a matrix, if they are in one."""
+    """Each comparison of groups for each entry. `pairs` locates the entries in a matrix, if they are in one."""
 
     sample: Sample
     statistic: LargestDeviation
@@ -94,12 +94,12 @@ def contrast_table(
     family: Family, runner: Runner, alpha: float, n_resamples: int | None, of_fit: int | None
 ) -> ContrastTable:
     """Return each contrast with a simultaneous interval and p-value. `of_fit` is the fit's own `n_resamples`."""
-    verdict, bounds = _simultaneous(family, runner, alpha, n_resamples, of_fit)
-    values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, verdict.pvalues], strict=True))
-    seed = "" if verdict.seed is None else f", seed {verdict.seed}"
-    how = f"Intervals and p-values hold for all rows at once ({family.method}{verdict.method}{seed})."
+    test_outcome, bounds = _simultaneous(family, runner, alpha, n_resamples, of_fit)
+    values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, test_outcome.pvalues], strict=True))
+    seed = "" if test_outcome.seed is None else f", seed {test_outcome.seed}"
+    how = f"Intervals and p-values are simultaneous ({family.method}{test_outcome.method}{seed})."
     title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
-    return tabulated(family, title, values, how, alpha, _SIMULTANEOUS, verdict.at_floor(verdict.pvalues))
+    return tabulated(family, title, values, how, alpha, _SIMULTANEOUS, test_outcome.at_floor(test_outcome.pvalues))
 
 
 def tabulated(
@@ -118,7 +118,7 @@ def tabulated(
         columns["scale"] = np.tile(np.where(are_ratios, "ratio", "difference"), count)
     if family.minus:
         columns["minus"] = list(family.minus) * count
-    warn_of_doubts(family.notes)
+    issue_warnings(family.notes)
     table = ContrastTable(title, columns, [how, *sample_notes(family.sample), *family.notes])
     table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
     text = _sentence(family, list(columns), alpha, correction)
@@ -164,7 +164,7 @@ def _sentence(family: Family, columns: list[str], alpha: float, correction: str)
 
 
 def comparison_display(sample: Sample, compared: Comparisons, at_floor: Array | None, kind: str = "") -> Display:
-    """Name the factors over comparisons of their cells, and flag the p-values that no draw reached."""
+    """Name the factors over comparisons of their cells, and flag the p-values that no resample reached."""
     columns: dict[Hashable, Column] = {"entry": Column("label", "outcome")} if kind == "mean" else {}
     if len(sample.factors) > 1 and all(" / " in name for name in compared.names):
         columns["comparison"] = Column("label", f"comparison of {label_text(tuple(sample.factors))}")
@@ -173,19 +173,19 @@ def comparison_display(sample: Sample, compared: Comparisons, at_floor: Array | 
 
 def _simultaneous(
     family: Family, runner: Runner, alpha: float, n_resamples: int | None, of_fit: int | None
-) -> tuple[Verdict, list[Array]]:
+) -> tuple[TestOutcome, list[Array]]:
     """Use the exact distribution unless resamples are asked for. The fit's number of them must suffice for alpha."""
     statistic, alpha = family.statistic, check_probability("alpha", alpha)
-    with with_cures(family.sample):
+    with with_hints(family.sample):
         if n_resamples is None and (exact := statistic.exact()):
-            verdict = Verdict(statistic, statistic.observed, exact.sf(statistic.z.ravel()), None, exact.name)
+            test_outcome = TestOutcome(statistic, statistic.observed, exact.sf(statistic.z.ravel()), None, exact.name)
             critical = exact.isf(alpha)
         else:
             count = of_fit if n_resamples is None and of_fit and (of_fit + 1) * alpha >= 1 else n_resamples
             resampler = Permutation(count) if Permutation.needs in statistic.offers else MonteCarlo(count)
-            verdict = assess(statistic, resampler, runner)
-            critical = verdict.critical(alpha)
-    return verdict, [(values * family.to_user_units).ravel() for values in statistic.intervals(critical)]
+            test_outcome = assess(statistic, resampler, runner)
+            critical = test_outcome.critical(alpha)
+    return test_outcome, [(values * family.to_user_units).ravel() for values in statistic.intervals(critical)]
 
 
 def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: float) -> Ellipse:
@@ -198,18 +198,18 @@ def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: floa
         raise ValueError("These two contrasts are one and the same, or do not vary, so they have no ellipse.")
     units = np.broadcast_to(family.to_user_units, statistic.se.shape).ravel()[rows]
     names = ": ".join(keys[rows[0]]), ": ".join(keys[rows[1]])
-    warn_of_doubts(family.notes)
+    issue_warnings(family.notes)
     center = statistic.estimate.ravel()[rows] * units
     return Ellipse(names, center, np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha)
 
 
 def difference_plot(family: Family, runner: Runner, alpha: float, of_fit: int | None, ax: "Axes | None") -> "Axes":
     """Draw the contrasts as matrices, with a star on each significant entry."""
-    verdict, (estimates, _, _) = _simultaneous(family, runner, alpha, None, of_fit)
+    test_outcome, (estimates, _, _) = _simultaneous(family, runner, alpha, None, of_fit)
     if family.pairs is None:
         raise ValueError("The rows of this hypothesis are not entries of a matrix. Use contrasts().plot().")
     names, d, (axes, divisors) = family.comparisons.names, family.sample.d, family.plot_scales()
-    values = np.reshape([estimates, verdict.pvalues], (2, len(names), -1))
+    values = np.reshape([estimates, test_outcome.pvalues], (2, len(names), -1))
     values[0] /= divisors
     np.log2(values[0], out=values[0], where=family.statistic.estimates.on_log_scale)
     grids = np.full((2, len(names), d, d), np.nan)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from covtest._labels._order import embedded_numbers, positions
-from covtest._messages import check_probability, in_prose, listing, warn_of_doubts
+from covtest._messages import check_probability, in_prose, issue_warnings, listing
 from covtest.diagnostics._linear_notes import estimate_notes
 from covtest.diagnostics._question_notes import range_notes
 from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
@@ -47,7 +47,7 @@ def means_table(problem: ModelProblem, names: Sequence[str], points: Sequence[Po
     if kind == "mean":
         del columns["pvalue"]
     what = f"Slopes on {listing(points[0].slopes, quote=False)}" if kind == "slope" else problem.means.capitalize()
-    warn_of_doubts(notes := notes + range_notes(problem, points))
+    issue_warnings(notes := notes + range_notes(problem, points))
     averaged = problem.averaged_factors(shown[0])
     notes += reference_notes(problem, averaged, points[0]) + sample_notes(problem.sample)
     table = ResultTable(f"{what} with {100 * (1 - alpha):g}% intervals", labels | columns, notes)
@@ -96,7 +96,7 @@ def _cell_weights(problem: ModelProblem, names: Sequence[str], point: Point) -> 
 
 
 def membership(keys: list[Cell]) -> tuple[list[Cell], Array]:
-    """Return the different keys, and for each a row with ones at its places."""
+    """Return the different keys, and for each a row with ones at its indices."""
     levels = list(dict.fromkeys(keys))
     check_floats(len(levels) * len(keys) * 4, "The table of means", Cause.JOINT_FACTOR)
     return levels, np.array([[key == level for key in keys] for level in levels], dtype=float)
@@ -129,11 +129,9 @@ def _intervals(
     problem: ModelProblem, found: Combinations, outcomes: list[Hashable], alpha: float, name: str
 ) -> tuple[dict[str, object], list[str]]:
     """Return the columns of a table of estimates, and its notes."""
-    estimates, errors, df = found.estimates, problem.covariance.errors(found), problem.covariance.freedom(found)
+    estimates, errors, df = found.estimates, problem.covariance.errors(found), problem.covariance.df(found)
     values = {name: estimates, "standard_error": errors, "df": df, **t_intervals(estimates, errors, df, alpha)}
-    how = (
-        f"Standard errors are from the {problem.covariance.name}. Each interval holds on its own, not for all at once."
-    )
+    how = f"Standard errors are from the {problem.covariance.name}. The intervals are individual, not simultaneous."
     notes = [how, *estimate_notes(problem, df)]
     return {"outcome": outcomes * len(estimates), **{key: array.ravel() for key, array in values.items()}}, notes
 
@@ -149,13 +147,13 @@ def factor_axis(problem: ModelProblem, name: str) -> LevelAxis:
     """Place a factor's levels, and say whether a line may join them."""
     levels, sample = list(problem.ordered_factors()[name]), problem.sample
     are_numbers = all(isinstance(level, Real) and not isinstance(level, bool) for level in levels)
-    places = np.array(levels, float).tolist() if are_numbers else positions(levels) or embedded_numbers(levels)
+    x = np.array(levels, float).tolist() if are_numbers else positions(levels) or embedded_numbers(levels)
     if name in problem.within.factors:
-        is_ordered = places is not None or not sample.order_doubt
+        is_ordered = x is not None or not sample.order_warning
     else:  # 1, 2, 3 and "site 4" are mostly names of groups
-        is_count = sorted(places or ()) in ([*range(start, start + len(levels))] for start in (0, 1))
+        is_count = sorted(x or ()) in ([*range(start, start + len(levels))] for start in (0, 1))
         is_ordered = name in sample.ordinal or (positions(levels) is not None and not is_count)
-    return LevelAxis(levels, places if places and is_ordered else list(range(len(levels))), is_ordered)
+    return LevelAxis(levels, x if x and is_ordered else list(range(len(levels))), is_ordered)
 
 
 def line_plot(
@@ -181,9 +179,7 @@ def line_plot(
             continue
         along = np.linspace(x[rows].min(), x[rows].max(), _STEPS)
         found = Combinations(fit, mean + (along - x.mean())[:, None, None] * rise)
-        bounds = t_intervals(
-            found.estimates, problem.covariance.errors(found), problem.covariance.freedom(found), alpha
-        )
+        bounds = t_intervals(found.estimates, problem.covariance.errors(found), problem.covariance.df(found), alpha)
         at_mean, by_unit = Combinations(fit, np.array([mean, rise])).estimates
         residuals = observed[rows][..., at_levels(problem.within.cells, problem.within.factors, fixed)].mean(axis=2)
         points = at_mean + np.outer(x[rows] - x.mean(), by_unit) + residuals * fit.scale

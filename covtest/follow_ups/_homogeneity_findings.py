@@ -59,7 +59,7 @@ def entry_table(
     tests = {"pvalue": pvalues, "qvalue": qvalues}
     labels = [label_text(label) if isinstance(label, tuple) else label for label in problem.sample.labels]
     labels = [f"group {label}" if label in keys | tests else label for label in labels]
-    notes = ["The p-values hold for all entries at once. The q-values control the false discovery rate."]
+    notes = ["The p-values control the family-wise error rate. The q-values control the false discovery rate."]
     notes += design_notes(problem.sample)
     columns: dict[Any, Any] = {**keys, **dict(zip(labels, values, strict=True)), **tests}
     shown = {

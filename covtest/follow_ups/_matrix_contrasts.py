@@ -21,7 +21,7 @@ def matrix_family(problem: MatrixProblem, control: Hashable | None) -> Family:
     """Return the contrasts that H0 sets to zero."""
     sample, constraint, operator = problem.sample, problem.constraint, problem.constraint.operator
     if constraint.is_users and control is None:
-        compared = Comparisons(["H0"], constraint.mix)
+        compared = Comparisons(["H0"], constraint.between)
     else:
         compared = comparisons(problem.hypothesis, sample.labels, sample.factors, control)
     keeps_entries = isinstance(operator, Ties) and not len(operator.set_sizes)

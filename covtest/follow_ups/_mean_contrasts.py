@@ -88,10 +88,10 @@ def _family(
 ) -> Family:
     fit, covariance = problem.fit, problem.covariance
     found = Combinations(fit, compared.weights.reshape(len(compared.names), problem.model.width, -1))
-    estimates, df = Estimates(found.values, covariance.root(found)), covariance.freedom(found)
+    estimates, df = Estimates(found.values, covariance.cov_factor(found)), covariance.df(found)
     # Contrasts of several combinations of occasions have as many variances, for which one t would be liberal.
     of_occasions = found.on_basis.reshape(-1, len(problem.within.cells))
-    is_classical = problem.is_pooled and not problem.sample.has_gaps
+    is_classical = problem.is_pooled and not problem.sample.has_missing
     kind = LargestT if is_classical and np.linalg.matrix_rank(of_occasions, rtol=1e-9) == 1 else LargestDeviation
     statistic = kind(estimates, found.weights, target / fit.scale - found.offset, fit.design.sizes, df)
     notes = [*(f"The estimates compare slopes on {name}." for name in slopes), *notes]
@@ -101,7 +101,7 @@ def _family(
         compared,
         list(map(column_text, problem.within.outcomes)),
         fit.scale,
-        notes=notes + estimate_notes(problem, df) + ([] if problem.sample.has_gaps else interval_notes(found)),
+        notes=notes + estimate_notes(problem, df) + ([] if problem.sample.has_missing else interval_notes(found)),
         kind="mean",
         slopes=tuple(sorted(slopes)),
         method=f"{covariance.name}, ",
@@ -118,7 +118,7 @@ def t_table(family: Family, alpha: float, method: str) -> ContrastTable:
     }
     values["pvalue"] = adjusted_pvalues(values["pvalue"], method, alpha)
     adjusted = "are not adjusted" if method == "none" else f"are adjusted for all rows ({method})"
-    how = f"Each interval holds on its own, not for all at once ({family.method}t). The p-values {adjusted}."
+    how = f"The intervals are individual, not simultaneous ({family.method}t). The p-values {adjusted}."
     return tabulated(
         family, f"Contrasts with {100 * (1 - alpha):g}% intervals", values, how, alpha, adjustment_name(method)
     )

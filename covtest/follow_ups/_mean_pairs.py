@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from covtest._messages import cell_text
-from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._hints import with_hints
 from covtest.diagnostics._slopes import slope_notes
 from covtest.follow_ups._estimates import membership
 from covtest.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
@@ -39,7 +39,7 @@ def mean_pairs(
             sample = replace(problem.sample, notes=[*problem.sample.notes, *slope_notes(problem)])
             return pairwise_table(lambda pair: _of_pair(answer, problem, between, pair), sample, adjust, control)
         pairs = _level_pairs(problem, hypothesis, between, control)
-    with with_cures(problem.sample):
+    with with_hints(problem.sample):
         return adjusted_table(((a, b, answer(problem, asked)) for a, b, asked in pairs), adjust, problem.sample)
 
 
@@ -70,8 +70,8 @@ def _level_pairs(problem: ModelProblem, hypothesis: Hypothesis, between: Questio
 
 
 def _occasion_pairs(problem: ModelProblem, inner: list[str], control: Hashable | None) -> _Pairs:
-    places = [k for k, name in enumerate(problem.within.factors) if name in inner]
-    cells, members = membership([tuple(cell[k] for k in places) for cell in problem.within.cells])
+    indices = [k for k, name in enumerate(problem.within.factors) if name in inner]
+    cells, members = membership([tuple(cell[k] for k in indices) for cell in problem.within.cells])
     mean = np.eye(1, problem.model.width)
     for first, second, difference in _differences(cells, members, [], control):
         within = difference / np.linalg.norm(difference)

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 from statsmodels.stats.multitest import multipletests, multitest_alias, multitest_methods_names
 
-from covtest._messages import Doubt, choose, doubts_among, dropped_note, label_text, warn_of_doubts
-from covtest.diagnostics._cures import with_cures
-from covtest.diagnostics._gap_notes import missing_at_random
-from covtest.follow_ups._rows import described, result_display, result_row, row_doubts
+from covtest._messages import WarningNote, choose, dropped_note, issue_warnings, label_text, warnings_among
+from covtest.diagnostics._hints import with_hints
+from covtest.diagnostics._missing_notes import missing_at_random
+from covtest.follow_ups._rows import described, result_display, result_row, row_warnings
 from covtest.hypotheses._comparisons import group_pairs
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -34,7 +34,7 @@ def pairwise_table(
 
     def results() -> Iterator[tuple[Hashable, Hashable, Result]]:
         for i, j in group_pairs(sample.labels, control):
-            with with_cures(pair := sample.pair(i, j)):
+            with with_hints(pair := sample.pair(i, j)):
                 yield sample.labels[i], sample.labels[j], run(pair)
 
     return adjusted_table(results(), adjust, sample, list(sample.factors))
@@ -56,7 +56,7 @@ def adjusted_table(
     ]
     own = {f"{label_text(a)} - {label_text(b)}": [n for n in r.notes if n not in sample.notes] for a, b, r in pairs}
     coarse = _resolution_notes(found[0], len(rows), method)
-    warn_of_doubts(doubts := row_doubts(own) + coarse)
+    issue_warnings(warnings := row_warnings(own) + coarse)
     how = described("Method", {pair: result._method for pair, result in zip(own, found, strict=False)})
     level = ", which holds only at the 5% level" if multitest_alias.get(method, "").startswith("fdr_ts") else ""
     remarks = [
@@ -65,8 +65,8 @@ def adjusted_table(
         *(sample.sampling.describe() if isinstance(sample, Sample) else ()),
         *dropped_note(sample.n_dropped, sample.noun),
         *missing_at_random(sample),
-        *doubts_among(sample.notes),
-        *doubts,
+        *warnings_among(sample.notes),
+        *warnings,
     ]
     findings = [
         replace(_finding(result, sample, coarse, name), pvalue=pvalue, between=between_two(first, second, factors))
@@ -128,8 +128,8 @@ def _resolution_notes(result: Result, n_tests: int, method: str) -> list[str]:
     if method == "none" or result.seed is None or n_tests / ((result.n_resamples or 0) + 1) <= 0.05:
         return []
     return [
-        Doubt(
-            f"{result.n_resamples:,} draws are too few to adjust {n_tests} p-values. Raise n_resamples.",
-            "the draws were too few for this adjustment",
+        WarningNote(
+            f"{result.n_resamples:,} resamples are too few to adjust {n_tests} p-values. Raise n_resamples.",
+            "the resamples were too few for this adjustment",
         )
     ]

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from covtest._messages import Doubt, listing
+from covtest._messages import WarningNote, listing
 from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._result import Result
 from covtest.reporting._sentences import SYMBOLS, short_effect
@@ -46,16 +46,16 @@ def described(subject: str, by_row: Mapping[str, str]) -> str:
     return f"{subject}: {exceptions}; otherwise {commonest}."
 
 
-def row_doubts(notes_by_row: Mapping[str, Sequence[str]], most: int = 6) -> list[str]:
-    """Say each doubt once, with the first of the rows that it concerns."""
+def row_warnings(notes_by_row: Mapping[str, Sequence[str]], most: int = 6) -> list[str]:
+    """Say each warning once, with the first of the rows that it concerns."""
     concerned: dict[str, list[str]] = {}
     for row, notes in notes_by_row.items():
         for note in notes:
-            if isinstance(note, Doubt):
+            if isinstance(note, WarningNote):
                 concerned.setdefault(note, []).append(row)
-    doubts = []
+    warnings = []
     for note, [first, *others] in concerned.items():
-        doubts.append(f"{first} and {len(others)} more: {note}" if others else f"{first}: {note}")
-    if len(doubts) > most:
-        doubts[most:] = [f"{len(doubts) - most} more doubts of these kinds concern other rows."]
-    return [Doubt(doubt) for doubt in doubts]
+        warnings.append(f"{first} and {len(others)} more: {note}" if others else f"{first}: {note}")
+    if len(warnings) > most:
+        warnings[most:] = [f"{len(warnings) - most} more warnings of these kinds concern other rows."]
+    return [WarningNote(warning) for warning in warnings]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 
 from covtest._messages import levels_text, listing
-from covtest.diagnostics._gap_notes import missing_at_random
+from covtest.diagnostics._missing_notes import missing_at_random
 from covtest.follow_ups._estimates import column_of_factor
 from covtest.follow_ups._terms import attempted, tabulated_terms
 from covtest.problems._grid import AT_THE_MEANS

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 
-from covtest._messages import Doubt, dropped_note, warn_of_doubts
-from covtest.diagnostics._cures import with_cures
-from covtest.follow_ups._rows import described, result_display, result_row, row_doubts
+from covtest._messages import WarningNote, dropped_note, issue_warnings
+from covtest.diagnostics._hints import with_hints
+from covtest.follow_ups._rows import described, result_display, result_row, row_warnings
 from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
@@ -30,7 +30,7 @@ def term_table(run: Callable[[Hypothesis], Result], hypothesis: Hypothesis, samp
 def attempted(run: Callable[[], Result], sample: Groups) -> Result | str:
     """Return a term's result, or the reason why it has none."""
     try:
-        with with_cures(sample):
+        with with_hints(sample):
             return run()
     except ValueError as error:
         return str(error)
@@ -63,7 +63,7 @@ def tabulated_terms(
         *(f"{term} is not tested. {reason}" for term, reason in found.items() if term not in results),
         *dropped_note(first.n_dropped, first._noun),
         *notes,
-        *row_doubts({term: result.notes for term, result in results.items()}),
+        *row_warnings({term: result.notes for term, result in results.items()}),
     ]
     display = result_display(list(map(results.get, found))).with_columns(dict.fromkeys(keys[0] if keys else (), LABEL))
     return ResultTable(title, frame, remarks)._shown(display, [result._finding() for result in results.values()])
@@ -73,15 +73,15 @@ def _void_row(term: str, reason: str, like: Mapping[str, object]) -> dict[str, o
     return {**dict.fromkeys(like, math.nan), "term": term, "df": None, "method": f"not tested: {reason}"}
 
 
-def _new_doubts(table: ResultTable, result: Result) -> list[str]:
-    """Return the table's doubts that the fit has not raised. Those may go on to name another test."""
+def _new_warnings(table: ResultTable, result: Result) -> list[str]:
+    """Return the table's warnings that the fit has not raised. Those may go on to name another test."""
     raised = list(map(printable, result.notes))
-    doubts = {note: printable(note.split(": ", 1)[-1]) for note in table.notes if isinstance(note, Doubt)}
-    return [note for note, text in doubts.items() if not any(old.startswith(text) for old in raised)]
+    warnings = {note: printable(note.split(": ", 1)[-1]) for note in table.notes if isinstance(note, WarningNote)}
+    return [note for note, text in warnings.items() if not any(old.startswith(text) for old in raised)]
 
 
 def warned(table: ResultTable, result: Result) -> ResultTable:
-    warn_of_doubts(_new_doubts(table, result))
+    issue_warnings(_new_warnings(table, result))
     return table
 
 
@@ -93,7 +93,7 @@ def summary_with_terms(
         table = terms()
     except ValueError as error:
         return Summary(blocks, [*result.notes, f"The terms are not shown. {error}"], digits)
-    doubts = _new_doubts(table, result)
+    warnings = _new_warnings(table, result)
     return Summary(
-        [blocks[0], table._block(max_rows and max(max_rows, 64)), *blocks[1:]], [*result.notes, *doubts], digits
+        [blocks[0], table._block(max_rows and max(max_rows, 64)), *blocks[1:]], [*result.notes, *warnings], digits
     )

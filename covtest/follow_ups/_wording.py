@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
-from covtest._messages import adjusted_clause, doubts_among, dropped_note, in_prose
+from covtest._messages import adjusted_clause, dropped_note, in_prose, warnings_among
 from covtest.inputs._sample import Sample
 from covtest.reporting._sentences import Wording, sample_words, verbatim
 
@@ -30,5 +30,5 @@ def wording(
 
 
 def sample_notes(sample: Sample) -> list[str]:
-    """Return what every table repeats of its data. The fit has already warned of the doubts."""
-    return [*sample.sampling.describe(), *dropped_note(sample.n_dropped, sample.noun), *doubts_among(sample.notes)]
+    """Return what every table repeats of its data. The fit has already issued the warnings."""
+    return [*sample.sampling.describe(), *dropped_note(sample.n_dropped, sample.noun), *warnings_among(sample.notes)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from covtest._labels._frames import rows_by_label
 from covtest._labels._labelled import Labelled, read_labelled
-from covtest._messages import Doubt, cell_text, label_text, listing, suggestion
+from covtest._messages import WarningNote, cell_text, label_text, listing, suggestion
 from covtest.hypotheses._design import BETWEEN_GROUPS, Factors, term_variables, tested_factors
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array
@@ -106,7 +106,7 @@ class Plan:
         notes: list[str] = []
         if self.scores is not None and not self.degrees:
             notes.append(
-                Doubt("scores place the levels for a trend, and are not used without one. Give trend= too.", "")
+                WarningNote("scores place the levels for a trend, and are not used without one. Give trend= too.", "")
             )
         paired = [f for crossing in crossings for part in crossing[: -1 if self.degrees else None] for f in part]
         if isinstance(self.control, Mapping):
@@ -116,7 +116,7 @@ class Plan:
             idle = [] if self.control is None or is_used else [self.control]
         if idle:
             notes.append(
-                Doubt(f"The control for {listing(idle)} is not used: its factor is not compared in pairs.", "")
+                WarningNote(f"The control for {listing(idle)} is not used: its factor is not compared in pairs.", "")
             )
         return notes
 
@@ -201,8 +201,8 @@ def _within(cells: Sequence[Cell], factors: Factors, crossing: Crossing, plan: P
             len(weights) * len(cells) * _how_many(plan, part, levels), "The table of contrasts", Cause.MANY_CONTRASTS
         )
         found = _of_levels(levels, part, plan, is_last=part == crossing[-1])
-        places = {level: place for place, level in enumerate(levels)}
-        on_cells = found.weights.reshape(-1, len(levels))[:, [places[key] for key in _keys(cells, factors, part)]]
+        indices = {level: position for position, level in enumerate(levels)}
+        on_cells = found.weights.reshape(-1, len(levels))[:, [indices[key] for key in _keys(cells, factors, part)]]
         weights = (weights[:, None] * on_cells).reshape(-1, len(cells))
         names.append([f"({name})" if len(crossing) > 1 else name for name in found.names])
     return Comparisons([" x ".join(parts) for parts in product(*names)], weights)
@@ -238,8 +238,8 @@ def _control(plan: Plan, part: tuple[str, ...], levels: list[Hashable]) -> Hasha
 
 
 def _keys(cells: Sequence[Cell], factors: Factors, chosen: tuple[str, ...]) -> list[Hashable]:
-    places = [list(factors).index(name) for name in chosen]
-    return [cell[places[0]] if len(places) == 1 else tuple(cell[k] for k in places) for cell in cells]
+    indices = [list(factors).index(name) for name in chosen]
+    return [cell[indices[0]] if len(indices) == 1 else tuple(cell[k] for k in indices) for cell in cells]
 
 
 def _levels(cells: Sequence[Cell], factors: Factors, chosen: tuple[str, ...]) -> list[Hashable]:

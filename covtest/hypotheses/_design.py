@@ -19,7 +19,7 @@ ACROSS_GROUPS = frozenset({"equal", "equal_diagonals", "equal_traces", "proporti
 BETWEEN_GROUPS = ACROSS_GROUPS | {"term"}
 
 
-def group_mix(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
+def group_contrasts(hypothesis: Hypothesis, n_groups: int, factors: Factors) -> Array:
     """Return orthonormal rows that span what the hypothesis compares."""
     if hypothesis.name == "term":
         return np.vstack([term_projection(chosen, factors) for chosen in tested_factors(hypothesis, factors)])

@@ -137,8 +137,8 @@ class Hypothesis:
         scores : dict, optional
             The position of each level, such as its dose. By default the levels are evenly spaced.
         """
-        places = None if scores is None else read_labelled(scores, "scores", ndmin=1)
-        return cls("trend", (check_count("degree", degree), factor, places))
+        indices = None if scores is None else read_labelled(scores, "scores", ndmin=1)
+        return cls("trend", (check_count("degree", degree), factor, indices))
 
     @classmethod
     def equal_variances(cls) -> "Hypothesis":

@@ -166,8 +166,8 @@ class Model:
 
     @staticmethod
     def _project(cells: Iterable[Cell], names: Sequence[str], kept: Sequence[str]) -> list[Cell]:
-        places = [names.index(name) for name in kept]
-        return [tuple(cell[k] for k in places) for cell in cells]
+        indices = [names.index(name) for name in kept]
+        return [tuple(cell[k] for k in indices) for cell in cells]
 
     def matrix(self, sizes: Sequence[int]) -> tuple[Array, Array]:
         """Return the design matrix: its columns of factors with a row per cell, and the others with all rows."""

@@ -4,7 +4,7 @@ import inspect
 import re
 from typing import Any
 
-from covtest._messages import Doubt, choose
+from covtest._messages import WarningNote, choose
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._words import WORDS
 
@@ -49,7 +49,7 @@ def resolve_hypothesis(hypothesis: Any, n_groups: int, correlation: bool) -> tup
     if correlation or not (spelling.startswith("h") or spelling == "equal-correlated"):
         return found, []
     return found, [
-        Doubt(
+        WarningNote(
             f"{hypothesis!r} names a hypothesis about correlations, which leaves the variances free. On "
             "covariances it constrains the variances too; CorrelationTest does not.",
             "this hypothesis constrains the variances too",

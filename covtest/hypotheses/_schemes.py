@@ -6,7 +6,7 @@ import numpy as np
 
 from covtest._messages import listing
 from covtest.hypotheses._blocks import block_numbers
-from covtest.hypotheses._design import group_mix
+from covtest.hypotheses._design import group_contrasts
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._translation import given_matrix
 from covtest.numerics._arrays import Array, dependent_columns, symmetric_root, to_correlation
@@ -30,7 +30,7 @@ def check_mapping(mapping: str, hypothesis: Hypothesis, kind: str, d: int, n_gro
             f"{listing(_WITH_SCHEME)}. Use CovarianceTest or CorrelationTest."
         )
     if name == "equal":
-        group_mix(hypothesis, n_groups, {})  # refuses a single group
+        group_contrasts(hypothesis, n_groups, {})  # refuses a single group
     elif n_groups > 1:
         raise ValueError(
             f"CosineTest asks {hypothesis!r} of one group, and got {n_groups}. Fit each group on its own, or use "

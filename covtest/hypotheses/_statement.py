@@ -1,4 +1,4 @@
-"""H0 with the names that it resolved to, and doubts about how it did."""
+"""H0 with the names that it resolved to, and warnings about how it did."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from covtest._labels._labelled import Labelled
 from covtest._labels._order import are_evenly_spaced
-from covtest._messages import Doubt, label_text, listing
+from covtest._messages import WarningNote, label_text, listing
 from covtest.hypotheses._blocks import Blocks, block_positions
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array
@@ -76,7 +76,7 @@ def spacing_notes(hypothesis: Hypothesis, variables: Sequence[Hashable], categor
     if hypothesis.name not in _BY_BANDS - {"banded"} or are_evenly_spaced(variables, categories) is not False:
         return []
     return [
-        Doubt(
+        WarningNote(
             f"H0 takes {_names(variables, range(len(variables)))} as evenly spaced, and their labels say otherwise. "
             "Test evenly spaced columns alone. Or let CovarianceTest or CorrelationTest ask for equal entries at equal "
             "lags: with lags = abs(np.subtract.outer(times, times)), that is "
@@ -86,19 +86,19 @@ def spacing_notes(hypothesis: Hypothesis, variables: Sequence[Hashable], categor
     ]
 
 
-def resolution_notes(hypothesis: Hypothesis, variables: Sequence[Hashable], order_doubt: str) -> list[str]:
+def resolution_notes(hypothesis: Hypothesis, variables: Sequence[Hashable], order_warning: str) -> list[str]:
     """Warn where H0 rests on an order of the variables that nothing vouches for."""
-    if order_doubt and depends_on_order(hypothesis, variables):
+    if order_warning and depends_on_order(hypothesis, variables):
         return [
-            Doubt(
-                f"H0 depends on the order of the variables. {order_doubt}",
+            WarningNote(
+                f"H0 depends on the order of the variables. {order_warning}",
                 "the order of the variables was inferred from their names",
             )
         ]
     for matrix in _matrices(hypothesis):
         if matrix.is_unmatched(variables):
             return [
-                Doubt(
+                WarningNote(
                     f"The columns of X have no names, so they are taken to be {listing(matrix.names or ())}, as in "
                     "the hypothesis' matrix. Pass X as a frame, to have them matched by name.",
                     "",

@@ -10,7 +10,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array, Pairs, triangle
 from covtest.numerics._operators import Ties
 
-# An entry's role is the number of its tied set, or one of these.
+# An entry's role is the number of its set of entries constrained equal, or one of these.
 _FREE, _ZERO, _ONE = np.int32(-1), np.int32(-2), np.int32(-3)
 
 _BY_BAND: dict[str, Callable[..., Any]] = {
@@ -30,10 +30,10 @@ def structure(hypothesis: Hypothesis, variables: Sequence[Hashable], unit: float
     """Return the operator of a structure; `unit` is that of the data, and None for correlations."""
     j, k = pairs = triangle(len(variables), diagonal=unit is not None)
     roles = _roles(hypothesis, variables, pairs)
-    tied = np.flatnonzero(roles >= 0)
-    sizes = np.bincount(roles[tied])
-    tied = tied[sizes[roles[tied]] > 1]  # a set of one entry constrains nothing
-    order = np.concatenate([tied[np.argsort(roles[tied], kind="stable")], np.flatnonzero(roles < _FREE)])
+    constrained = np.flatnonzero(roles >= 0)
+    sizes = np.bincount(roles[constrained])
+    constrained = constrained[sizes[roles[constrained]] > 1]  # a set of one entry constrains nothing
+    order = np.concatenate([constrained[np.argsort(roles[constrained], kind="stable")], np.flatnonzero(roles < _FREE)])
     ones = roles[order] == _ONE
     return Ties((j[order], k[order]), sizes[sizes > 1], ones / unit**2 if unit and ones.any() else 0.0)
 
@@ -46,7 +46,9 @@ def _roles(hypothesis: Hypothesis, variables: Sequence[Hashable], pairs: Pairs) 
     if hypothesis.name == "equal_blocks":
         roles = np.full((len(variables),) * 2, _FREE)
         for block in block_positions(hypothesis._arguments, variables):
-            place = np.arange(len(block))
-            roles[np.ix_(block, block)] = np.minimum.outer(place, place) * len(block) + np.maximum.outer(place, place)
+            position = np.arange(len(block))
+            roles[np.ix_(block, block)] = np.minimum.outer(position, position) * len(block) + np.maximum.outer(
+                position, position
+            )
         return roles[pairs]
     return _BY_BAND[hypothesis.name](k - j, *hypothesis._arguments)

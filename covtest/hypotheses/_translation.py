@@ -11,7 +11,7 @@ import numpy as np
 from covtest._labels._labelled import Labelled, read_labelled
 from covtest._labels._matching import Axis
 from covtest._messages import label_text
-from covtest.hypotheses._design import Factors, group_mix, solve_constraints
+from covtest.hypotheses._design import Factors, group_contrasts, solve_constraints
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._statement import equations, state
 from covtest.hypotheses._structures import structure
@@ -56,7 +56,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Constraint:
-    """A hypothesis in arrays: ``mix @ operator.values(estimates) == operator.target``.
+    """A hypothesis in arrays: ``between @ operator.values(estimates) == operator.target``.
 
     Attributes
     ----------
@@ -65,11 +65,11 @@ class Constraint:
     entry_names
         Returns a name for each of those values.
     is_users
-        Whether the user's own C or function has done the comparing, so that `mix` only adds up.
+        Whether the user's own C or function has done the comparing, so that `between` only adds up.
     """
 
     operator: Operator
-    mix: Array
+    between: Array
     to_user_units: float
     entry_names: Callable[[], list[str]]
     is_users: bool
@@ -89,7 +89,9 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
             "matrix has ones there. Use CovarianceTest, or the hypothesis 'equal' to compare correlations."
         )
     adds_groups = name in _OVER_ALL_GROUPS
-    mix = np.ones((1, layout.n_groups)) if adds_groups else group_mix(hypothesis, layout.n_groups, layout.factors)
+    between = (
+        np.ones((1, layout.n_groups)) if adds_groups else group_contrasts(hypothesis, layout.n_groups, layout.factors)
+    )
     if name not in {"equal", "equal_diagonals", "equal_traces", "given_trace"}:
         check_floats(3 * triangle_size(layout.d, True), "The list of entries", Cause.ENTRIES)
     operator, to_user_units, entry_names = _BUILDERS.get(name, _structure)(hypothesis, layout)
@@ -98,7 +100,7 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
             f"{hypothesis!r} constrains nothing here: every {'covariance' if layout.diagonal else 'correlation'} "
             f"matrix of size {layout.d} x {layout.d} satisfies it. It needs more variables or more constraints."
         )
-    return Constraint(operator, mix, to_user_units, entry_names, adds_groups)
+    return Constraint(operator, between, to_user_units, entry_names, adds_groups)
 
 
 def entry_names(pairs: Pairs, variables: Sequence[Hashable], kind: str) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from covtest._messages import Doubt, counted, listing
+from covtest._messages import WarningNote, counted, listing
 from covtest.inputs._factors import Factor
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, row_dots
@@ -48,11 +48,11 @@ def cluster_notes(sample: Sample, name: str) -> list[str]:
         )
     if found := groups_with(lambda group: design.n_units[group] < _ENOUGH):
         text = f"With fewer than {_ENOUGH} clusters in a group the test can reject too often, and {found}."
-        return [Doubt(text, "with so few clusters the test can reject too often")]
+        return [WarningNote(text, "with so few clusters the test can reject too often")]
     if found := groups_with(lambda group: design.df[group] + 1 < _ENOUGH / 2):
         text = (
             f"One or two clusters hold most of a group's {sample.noun}s: {found}, which weigh like fewer than "
             f"{_ENOUGH // 2} of equal size. The test then has little power, and its Type I error rate is uncertain."
         )
-        return [Doubt(text, "one or two clusters hold most of a group")]
+        return [WarningNote(text, "one or two clusters hold most of a group")]
     return []

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from covtest._labels._matching import has_names
-from covtest._messages import Doubt, column_text, listing
+from covtest._messages import WarningNote, column_text, listing
 from covtest.inputs._factors import Factor, read_factor
 from covtest.inputs._numbers import column_numbers
 from covtest.inputs._spreadsheets import looks_numeric
@@ -38,7 +38,9 @@ class Covariate:
             return []
         note = _straight_line_note(self.name)
         return [
-            Doubt(note, f"{self.name} has few values, and was fitted as a straight line") if self.is_inferred else note
+            WarningNote(note, f"{self.name} has few values, and was fitted as a straight line")
+            if self.is_inferred
+            else note
         ]
 
     def singleton_notes(self, rows: Array, subjects: Array, noun: str) -> list[str]:
@@ -50,7 +52,7 @@ class Covariate:
         if not (lone := [factor.levels[code] for code in np.flatnonzero(counts == 1)]):
             return []
         return [
-            Doubt(
+            WarningNote(
                 f"Level {listing(lone)} of the covariate {self.name!r} has one {noun}, which its own coefficient then "
                 "fits. Correct the label if it is a stray one; otherwise merge the level with another, or drop it.",
                 f"a level of {column_text(self.name)} has one {noun} only",

@@ -14,7 +14,7 @@ import pandas as pd
 from covtest._labels._frames import without_arrow_dictionary
 from covtest._labels._matching import has_names
 from covtest._labels._order import embedded_numbers, natural_order
-from covtest._messages import Doubt, column_text, label_text, listing
+from covtest._messages import WarningNote, column_text, label_text, listing
 from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
 
@@ -57,7 +57,7 @@ class Factor:
         for level in self.levels:
             spellings[_bare(level)].append(level)
         return [
-            Doubt(
+            WarningNote(
                 f"The labels {listing(map(ascii, alike), quote=False)} of {self.name!r} differ only in case, spaces, "
                 "type or Unicode form, yet count as different. If they are one, clean them first, as with "
                 ".astype(str).str.normalize('NFKC').str.strip().str.upper().",

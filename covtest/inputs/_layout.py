@@ -50,16 +50,16 @@ def arranged(
     factors: Mapping[str, Sequence[Hashable]], owners: Sequence[Hashable], cells: Sequence[tuple[Hashable, ...]]
 ) -> Within:
     """Return the layout in which each column has this outcome and this cell."""
-    places, outcomes = {key: j for j, key in enumerate(zip(owners, cells, strict=True))}, list(dict.fromkeys(owners))
-    if len(places) < len(cells):
+    indices, outcomes = {key: j for j, key in enumerate(zip(owners, cells, strict=True))}, list(dict.fromkeys(owners))
+    if len(indices) < len(cells):
         repeated = [cell for cell, count in Counter(cells).items() if count > len(outcomes)] or cells
         raise ValueError(
             f"Several columns are the cell {label_text(repeated[0])!r} of {listing(factors)}. Drop or rename one."
         )
     wanted = list(product(outcomes, product(*factors.values())))
-    if missing := [key for key in wanted if key not in places]:
+    if missing := [key for key in wanted if key not in indices]:
         raise ValueError(
             f"No subject has the cell {listing(label_text(cell) for _, cell in missing)} of {listing(factors)}, "
             "and the within factors must be fully crossed. Drop a level, or make the cells the levels of one factor."
         )
-    return Within(factors, outcomes, [places[key] for key in wanted])
+    return Within(factors, outcomes, [indices[key] for key in wanted])

@@ -27,7 +27,7 @@ class Wide:
     outcome: Hashable  # the name of the values, if they are one column
 
     @property
-    def order_doubt(self) -> str:
+    def order_warning(self) -> str:
         """Why the order of the columns is a guess, if it is one."""
         if not (guessed := [factor for factor in self.within if not factor.is_ordered]):
             return ""
@@ -121,13 +121,13 @@ def _keys(table: Table, names: Any, role: str) -> list[Factor]:
 
 
 def _check_no_duplicates(table: Table, subjects: Factor, variables: Factor) -> None:
-    places = pd.DataFrame({"cell": subjects.codes * len(variables.levels) + variables.codes})
-    if not len(repeated := np.flatnonzero(places.duplicated())):
+    indices = pd.DataFrame({"cell": subjects.codes * len(variables.levels) + variables.codes})
+    if not len(repeated := np.flatnonzero(indices.duplicated())):
         return
     cells = ((subjects.levels[subjects.codes[i]], variables.levels[variables.codes[i]]) for i in repeated)
     labels = {name: table.column(j) for j, name in enumerate(table.names) if table.column(j).dtype.kind != "f"}
     telling = [
-        name for name, c in labels.items() if not places.assign(other=np.asarray(c).astype(str)).duplicated().any()
+        name for name, c in labels.items() if not indices.assign(other=np.asarray(c).astype(str)).duplicated().any()
     ]
     which = (
         f"Column {listing(telling, most=4)} tells these rows apart:"
@@ -175,11 +175,11 @@ def _per_subject(table: Table, names: Any, role: str, subjects: Factor) -> pd.Da
     for name, counts in by_subject.nunique().items():
         if len(torn := np.flatnonzero(counts > 1)):
             found = frame[name][subjects.codes == torn[0]].dropna().unique().tolist()
-            cure = "Correct these rows, or if ids restart in each group, list that column in subject= too."
+            hint = "Correct these rows, or if ids restart in each group, list that column in subject= too."
             if len(torn) == len(counts):
-                cure = "It changes in every subject: list it in variable= if it names the occasions, or leave it out."
+                hint = "It changes in every subject: list it in variable= if it names the occasions, or leave it out."
             raise ValueError(
                 f"Subject {listing(subjects.levels[i] for i in torn)} has more than one value of {name!r}, but {role} "
-                f"must be constant within a subject. The first has {listing(found, most=3)}. {cure}"
+                f"must be constant within a subject. The first has {listing(found, most=3)}. {hint}"
             )
     return by_subject.first().set_axis(pd.Index(subjects.levels))

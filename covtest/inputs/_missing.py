@@ -1,30 +1,38 @@
-"""Missing values: refused with their counts, dropped as whole rows and reported, or kept as gaps."""
+"""Missing values: refused with their counts, dropped as whole rows and reported, or kept."""
 
 from collections import Counter
 from collections.abc import Hashable
 
 import numpy as np
 
-from covtest._messages import Doubt, choose, counted, label_text, listing
+from covtest._messages import WarningNote, choose, counted, label_text, listing
 from covtest.inputs._covariates import Covariate
 from covtest.inputs._factors import Factor
 from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
-from covtest.numerics._leavers import unlike_the_rest
+from covtest.numerics._dropouts import unlike_the_rest
 
 _CLEARLY, _VISIBLY = 0.01, 0.3  # a p-value, and a difference in standard deviations
 
 
-def read_policy(nan_policy: object, gaps: bool = False) -> str:
-    """Return the policy for missing values. Only some tests can keep `gaps`."""
+def read_policy(nan_policy: object, missing: bool = False) -> str:
+    """Return the policy for missing values. Only some tests can keep `missing`."""
     policy = choose("nan_policy", nan_policy, ("raise", "omit", "keep"))
-    if policy == "keep" and not gaps:
-        raise ValueError("nan_policy='keep' is for RepeatedMeasures and MANCOVA. Here, 'omit' drops rows with gaps.")
+    if policy == "keep" and not missing:
+        raise ValueError(
+            "nan_policy='keep' is for RepeatedMeasures and MANCOVA. Here, 'omit' drops rows with missing values."
+        )
     return policy
 
 
 def incomplete_rows(
-    values: Array, table: Table, factors: list[Factor], covariates: list[Covariate], policy: str, gaps: bool, noun: str
+    values: Array,
+    table: Table,
+    factors: list[Factor],
+    covariates: list[Covariate],
+    policy: str,
+    missing: bool,
+    noun: str,
 ) -> Array:
     """Flag the rows that the policy drops for a missing value, label or covariate, if it allows any."""
     holes = np.isnan(values)
@@ -45,17 +53,19 @@ def incomplete_rows(
         message += f" {blank} of the rows are wholly empty, as blank rows of a spreadsheet are."
     if empty := [name for name, flags in columns if flags.all()]:
         raise ValueError(f"{message} Column {listing(empty)} is empty: drop it.")
-    can_keep = gaps and policy != "keep" and (incomplete & ~useless).any()
+    can_keep = missing and policy != "keep" and (incomplete & ~useless).any()
     keep = " Pass nan_policy='keep' to use every observed value." if can_keep else ""
     if incomplete.all():
-        raise ValueError(f"{message} No {noun} is complete: drop the columns with most gaps, or impute them.{keep}")
+        raise ValueError(
+            f"{message} No {noun} is complete: drop the columns with the most missing values, or impute them.{keep}"
+        )
     raise ValueError(f"{message} Pass nan_policy='omit' to drop these {noun}s, or impute them first.{keep}")
 
 
 def unlike_notes(
-    values: Array, names: list[Hashable], factors: list[Factor], incomplete: Array, gaps: bool, noun: str
+    values: Array, names: list[Hashable], factors: list[Factor], incomplete: Array, missing: bool, noun: str
 ) -> list[str]:
-    """Warn if the rows that are dropped for their gaps differ from the others in the values that they have."""
+    """Warn if the incomplete rows that are dropped differ from the others in the values that they have."""
     if not incomplete.any():
         return []
     codes = np.column_stack([np.zeros(len(values), int), *(factor.codes for factor in factors)])
@@ -66,10 +76,10 @@ def unlike_notes(
     if found.pvalue > _CLEARLY or abs(found.size) < _VISIBLY:
         return []
     return [
-        Doubt(
+        WarningNote(
             f"The dropped {noun}s differ from those that are kept, by {abs(found.size):.1f} standard deviations in "
-            f"{names[found.column]!r}. The result may hold only for subjects without gaps."
-            + (" nan_policy='keep' uses every observed value." if gaps else ""),
+            f"{names[found.column]!r}. The result may hold only for subjects with complete data."
+            + (" nan_policy='keep' uses every observed value." if missing else ""),
             f"the dropped {noun}s differ from the others",
         )
     ]
@@ -108,5 +118,7 @@ def dropped_notes(
     for k, factor in enumerate(factors):
         levels = dict.fromkeys(cell[k] if len(factors) > 1 and isinstance(cell, tuple) else cell for cell in lost)
         if gone := [level for level in levels if level not in factor.levels]:
-            notes.append(Doubt(f"Level {listing(gone)} of {factor.name!r} has no complete row, so H0 leaves it out."))
+            notes.append(
+                WarningNote(f"Level {listing(gone)} of {factor.name!r} has no complete row, so H0 leaves it out.")
+            )
     return notes

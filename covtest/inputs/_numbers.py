@@ -47,20 +47,20 @@ def column_numbers(column: Any, name: Hashable) -> Array:
 def _categorical_error(series: pd.Series, name: Hashable) -> ValueError:
     levels = series.cat.categories
     if levels.dtype.kind in "biuf":
-        cure = "or convert it with .astype(float)."
+        hint = "or convert it with .astype(float)."
     else:
-        cure = (
+        hint = (
             "or, if they are the value labels of an SPSS or Stata file, read that with convert_categoricals=False. "
             "Rank methods (matrix='spearman') take an ordered categorical as it is."
         )
     return ValueError(
         f"Column {name!r} is categorical, with values such as {listing(levels[:2])}, where numbers are needed. "
-        f"Name it in groups if it says which group a row is in, {cure}"
+        f"Name it in groups if it says which group a row is in, {hint}"
     )
 
 
 def with_ordinal_codes(table: Table) -> tuple[Table, list[str]]:
-    """Replace ordered categoricals by their places in the order, which is all that ranks need."""
+    """Replace ordered categoricals by their positions in the order, which is all that ranks need."""
     if not isinstance(table.data, pd.DataFrame):
         return table, []
     ordinal = [

@@ -5,30 +5,30 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from covtest._messages import Doubt, label_text, listing
+from covtest._messages import WarningNote, label_text, listing
 from covtest.inputs._factors import Factor, crossed
 from covtest.numerics._arrays import Array, spans
 
 
-def places_by_occasion(subjects: Factor, factors: list[Factor]) -> Array:
+def indices_by_occasion(subjects: Factor, factors: list[Factor]) -> Array:
     """Return the row of each subject on each occasion, or -1."""
     occasions = crossed(factors)
     rows = np.flatnonzero((subjects.codes >= 0) & (occasions.codes >= 0))
-    places = np.full((len(subjects.levels), len(occasions.levels)), -1)
-    places[subjects.codes[rows], occasions.codes[rows]] = rows
-    if len(twice := rows[places[subjects.codes[rows], occasions.codes[rows]] != rows]):
+    indices = np.full((len(subjects.levels), len(occasions.levels)), -1)
+    indices[subjects.codes[rows], occasions.codes[rows]] = rows
+    if len(twice := rows[indices[subjects.codes[rows], occasions.codes[rows]] != rows]):
         where = label_text(occasions.levels[occasions.codes[twice[0]]])
         raise ValueError(
             f"Subject {listing(dict.fromkeys(subjects.levels[code] for code in subjects.codes[twice]), most=5)} has "
             f"more than one row on an occasion, the first of them on {where!r}. Drop or average the repeats. If IDs "
             "restart in each site or arm, list that column in subjects= too."
         )
-    return places
+    return indices
 
 
-def whole_subjects(places: Array, incomplete: Array, subjects: Factor, factors: list[Factor], policy: str) -> Array:
+def whole_subjects(indices: Array, incomplete: Array, subjects: Factor, factors: list[Factor], policy: str) -> Array:
     """Flag the subjects who have a complete row on every occasion. Others are an error, unless they may be dropped."""
-    has_all = places.min(axis=1) >= 0
+    has_all = indices.min(axis=1) >= 0
     if not has_all.any():
         raise ValueError(_no_partners(subjects, factors))
     if policy == "raise" and not has_all.all():
@@ -37,8 +37,10 @@ def whole_subjects(places: Array, incomplete: Array, subjects: Factor, factors: 
             f"{np.sum(~has_all)} of {len(has_all)} subjects lack an occasion, so their values are missing: {lacking}. "
             "Pass nan_policy='omit' to drop them. " + " ".join(subjects.notes[:3])
         )
-    if not (is_whole := has_all & ~incomplete[places].any(axis=1)).any():
-        raise ValueError("Every subject has a missing value on some occasion. Drop the columns with most gaps.")
+    if not (is_whole := has_all & ~incomplete[indices].any(axis=1)).any():
+        raise ValueError(
+            "Every subject has a missing value on some occasion. Drop the columns with the most missing values."
+        )
     return is_whole
 
 
@@ -73,7 +75,7 @@ def shared_label_notes(index: pd.Index | None, rows: Array, sizes: tuple[int, ..
     if not shared:
         return []
     return [
-        Doubt(
+        WarningNote(
             f"Two groups share {max(shared)} row labels, as the same subjects would, and are tested as independent. "
             "For the same subjects, use HomogeneityTest(paired=True), clusters=X.index, or RepeatedMeasures for "
             "means. Otherwise drop the index, with reset_index(drop=True).",

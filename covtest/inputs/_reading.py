@@ -15,7 +15,7 @@ from covtest.inputs._factors import Factor, categorical_orders, cross, crossed
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows, read_policy, unlike_notes
 from covtest.inputs._numbers import check_magnitudes, check_not_a_matrix, to_numbers, with_ordinal_codes
 from covtest.inputs._pairing import (
-    places_by_occasion,
+    indices_by_occasion,
     shared_label_notes,
     whole_subjects,
 )
@@ -34,7 +34,7 @@ def read_sample(
     *,
     ordinal: bool = False,
     complete: bool = True,
-    gaps: bool = False,
+    missing: bool = False,
     paired: bool = False,
     subjects: Any = None,
     clusters: Any = None,
@@ -44,20 +44,23 @@ def read_sample(
     """Validate the data, and sort its complete rows by group.
 
     With `ordinal`, only ranks will be used. With `complete`, every combination of the factors must have rows.
-    With `gaps`, the policy may be to keep rows that lack some outcomes. With `paired`, the groups are occasions, and
+    With `missing`, the policy may be to keep rows that lack some outcomes. With `paired`, the groups are occasions, and
     each gets the same `subjects` in the same order. Messages call a row by the `noun`.
     """
-    policy, roles = read_policy(nan_policy, gaps), read_roles(X, groups, covariates, paired, subjects, clusters, noun)
+    policy, roles = (
+        read_policy(nan_policy, missing),
+        read_roles(X, groups, covariates, paired, subjects, clusters, noun),
+    )
     roles = roles._replace(covariates=[replace(one, is_inferred=from_formula) for one in roles.covariates])
     table, notes = with_ordinal_codes(roles.variables) if ordinal else (roles.variables, [])
     values = to_numbers(table)
     _check_no_matrices(values, roles.factors)
     keys = roles.factors if roles.subjects is None else [*roles.factors, roles.subjects.ids]
     keys = keys if roles.clusters is None else [*keys, roles.clusters]
-    incomplete = incomplete_rows(values, table, keys, roles.covariates, policy, gaps, "row" if paired else noun)
+    incomplete = incomplete_rows(values, table, keys, roles.covariates, policy, missing, "row" if paired else noun)
     if roles.subjects is not None:
         return _paired_sample(roles, roles.subjects.ids, values, incomplete, policy, notes)
-    notes += unlike_notes(values, table.names, roles.factors, incomplete, gaps, noun) if policy == "omit" else []
+    notes += unlike_notes(values, table.names, roles.factors, incomplete, missing, noun) if policy == "omit" else []
     dropped = dropped_by_group(roles.factors, incomplete)
     return _sorted_sample(roles, values, np.flatnonzero(~incomplete), complete, dropped, notes)
 
@@ -73,15 +76,15 @@ def _check_no_matrices(values: Array, factors: list[Factor]) -> None:
 def _paired_sample(
     roles: Roles, subjects: Factor, values: Array, incomplete: Array, policy: str, notes: list[str]
 ) -> Sample:
-    places = places_by_occasion(subjects, roles.factors)
-    is_whole = whole_subjects(places, incomplete, subjects, roles.factors, policy)
+    indices = indices_by_occasion(subjects, roles.factors)
+    is_whole = whole_subjects(indices, incomplete, subjects, roles.factors, policy)
     if lost := int(np.sum(~is_whole)):
-        wide = np.where(places[..., None] < 0, np.nan, values[places]).reshape(len(places), -1)
-        notes = notes + unlike_notes(wide, roles.variables.names * places.shape[1], [], ~is_whole, False, roles.noun)
+        wide = np.where(indices[..., None] < 0, np.nan, values[indices]).reshape(len(indices), -1)
+        notes = notes + unlike_notes(wide, roles.variables.names * indices.shape[1], [], ~is_whole, False, roles.noun)
         notes += [f"Dropped {counted(lost, roles.noun)} with a missing occasion or value.", *subjects.notes[:3]]
-    if unplaced := len(values) - int(np.sum(places >= 0)):
+    if unplaced := len(values) - int(np.sum(indices >= 0)):
         notes = [*notes, f"Left out {counted(unplaced, 'row')} without a subject or an occasion."]
-    sample = _sorted_sample(roles, values, places[is_whole].ravel(), True, {}, notes)
+    sample = _sorted_sample(roles, values, indices[is_whole].ravel(), True, {}, notes)
     return replace(sample, is_paired=True, dropped={None: lost} if lost else {})
 
 
@@ -123,7 +126,7 @@ def _sorted_sample(
         unordered=[factor.name for factor in factors if not factor.is_ordered],
         column_levels=list(table.data.columns.names) if isinstance(table.data, pd.DataFrame) else (),
         column_orders=categorical_orders(table.data.columns) if isinstance(table.data, pd.DataFrame) else None,
-        order_doubt=_order_doubt(table),
+        order_warning=_order_warning(table),
         matching_notes=tuple(roles.notes),
     )
     if roles.clusters is None:
@@ -151,7 +154,7 @@ def _label_notes(roles: Roles, factors: list[Factor], rows: Array, sizes: tuple[
     return notes + (shared_label_notes(roles.whole.index, rows, sizes) if roles.subjects is None else [])
 
 
-def _order_doubt(table: Table) -> str:
+def _order_warning(table: Table) -> str:
     """Say so if the columns seem to be sorted as text, as a pivot leaves them."""
     names = table.names
     if not all(isinstance(name, str) for name in names) or names != sorted(names, key=str):

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from covtest._messages import Doubt, column_text, in_prose, label_text, listing
+from covtest._messages import WarningNote, column_text, in_prose, label_text, listing
 from covtest.numerics._arrays import Array, dependent_columns, spans
 from covtest.numerics._moments import Moments
 from covtest.sampling._base import SamplingDesign
@@ -29,7 +29,7 @@ class Groups:
     notes: Sequence[str] = field(default=(), kw_only=True)
     unordered: Collection[str] = field(default=(), kw_only=True)  # the factors whose text was merely sorted
     column_levels: Sequence[Hashable] = field(default=(), kw_only=True)  # the names of a MultiIndex's levels
-    # For each of those levels that is an ordered categorical, by its place, the order.
+    # For each of those levels that is an ordered categorical, by its index, the order.
     column_orders: Mapping[int, Sequence[Hashable]] | None = field(default=None, kw_only=True)
     # The categories of each factor that is an ordered categorical, with those that have no rows.
     factor_orders: Mapping[str, Sequence[Hashable]] | None = field(default=None, kw_only=True)
@@ -40,7 +40,7 @@ class Groups:
     noun: str = field(default="row", kw_only=True)  # what a report calls one of the rows
     outcome: Hashable = field(default=None, kw_only=True)  # the name of long data's one column of values
     ordinal: Collection[str] = field(default=(), kw_only=True)  # the factors that are ordered categoricals
-    order_doubt: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
+    order_warning: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
 
     @property
     def d(self) -> int:
@@ -78,8 +78,8 @@ class Groups:
         """Return all categories of a factor between or within subjects, if it is an ordered categorical."""
         if factor in self.factors:
             return (self.factor_orders or {}).get(factor, ())
-        place = list(self.column_levels).index(factor) if factor in self.column_levels else 0
-        return (self.column_orders or {}).get(place, ())
+        position = list(self.column_levels).index(factor) if factor in self.column_levels else 0
+        return (self.column_orders or {}).get(position, ())
 
     def feature_names(self) -> Array | None:
         """Return `input_names` if scikit-learn would count them as names."""
@@ -104,8 +104,8 @@ class Groups:
         small = [group for group, n in enumerate(self.sizes) if n < least]
         if not small:
             return
-        cure = " Merge or drop these groups." if len(self.sizes) > 1 else ""
-        raise ValueError(f"Each group needs at least {least} rows{reason}; {self.sizes_found(small)}.{cure}")
+        hint = " Merge or drop these groups." if len(self.sizes) > 1 else ""
+        raise ValueError(f"Each group needs at least {least} rows{reason}; {self.sizes_found(small)}.{hint}")
 
     def require_groups(self, test: str) -> None:
         if len(self.sizes) < 2:
@@ -124,8 +124,8 @@ class Groups:
         return ""
 
     def constant_error(self, group: int, columns: Iterable[int], why: str, alternative: str) -> ValueError:
-        cure = f"Drop the column, or use {alternative}." if alternative else "Drop the column."
-        return ValueError(f"Column {self.column_names(columns)} is constant in {self.group_name(group)}, {why}. {cure}")
+        hint = f"Drop the column, or use {alternative}." if alternative else "Drop the column."
+        return ValueError(f"Column {self.column_names(columns)} is constant in {self.group_name(group)}, {why}. {hint}")
 
     def pair(self, first: int, second: int) -> Self:
         """Return two of the groups as a sample of their own."""
@@ -135,7 +135,7 @@ class Groups:
 
 @dataclass(frozen=True)
 class Sample(Groups):
-    """Float64 rows, sorted by group, in memory of their own. They are finite, unless gaps were to be kept.
+    """Float64 rows, sorted by group, in memory of their own. They are finite, unless missing values were to be kept.
 
     Attributes
     ----------
@@ -188,7 +188,7 @@ class Sample(Groups):
         return Paired(self.sizes, basis) if self.is_paired else Independent(self.sizes, basis)
 
     @cached_property
-    def has_gaps(self) -> bool:
+    def has_missing(self) -> bool:
         return self.is_pair_of_incomplete or bool(np.isnan(self.values).any())
 
     @property
@@ -206,7 +206,7 @@ class Sample(Groups):
     def pair(self, first: int, second: int) -> Self:
         parts = spans(self.sizes)
         rows = np.r_[parts[first], parts[second]]
-        pair = replace(super().pair(first, second), is_pair_of_incomplete=self.has_gaps)
+        pair = replace(super().pair(first, second), is_pair_of_incomplete=self.has_missing)
         pair = pair if self.clusters is None else replace(pair, clusters=self.clusters[rows])
         return replace(pair, values=self.values[rows], row_names=self.row_names[rows], covariates=self.covariates[rows])
 
@@ -232,7 +232,9 @@ class Sample(Groups):
         return math.ldexp(1.0, math.frexp(max(moments.sd.max() for moments in self.moments))[1])
 
     def unit_notes(self, alternative: str) -> list[str]:
-        sd = np.nanstd(self.values, axis=0) if self.has_gaps else np.max([group.sd for group in self.moments], axis=0)
+        sd = (
+            np.nanstd(self.values, axis=0) if self.has_missing else np.max([group.sd for group in self.moments], axis=0)
+        )
         return dominance_notes(sd, self, alternative)
 
     def observed_counts(self) -> Array:
@@ -264,13 +266,13 @@ def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
     is_gap = (ratios > _WIDE_GAP) & (above <= _FEW)
     is_gap |= (ratios > _GAP) & (shares > _NEARLY_ALL) & (above <= 0.8 * len(order))  # the last few hide little
     is_gap[0] |= shares[0] > _MOST
-    if not len(gaps := np.flatnonzero(is_gap)):
+    if not len(missing := np.flatnonzero(is_gap)):
         return []
-    largest = [groups.variables[j] for j in order[: gaps[0] + 1]]
-    names, ratio = listing(largest), ratios[gaps[0]]
-    if gaps[0] == 0:
+    largest = [groups.variables[j] for j in order[: missing[0] + 1]]
+    names, ratio = listing(largest), ratios[missing[0]]
+    if missing[0] == 0:
         finding = f"Column {names} dominates the statistic, which depends on units: its standard deviation is"
     else:
         finding = f"Columns {names} dominate the statistic, which depends on units: their least standard deviation is"
     clause = f"the statistic is dominated by the larger scale of {in_prose(map(column_text, largest))}"
-    return [Doubt(f"{finding} {ratio:.3g} times the next. Put the columns on one scale{alternative}.", clause)]
+    return [WarningNote(f"{finding} {ratio:.3g} times the next. Put the columns on one scale{alternative}.", clause)]

@@ -68,10 +68,10 @@ def text_error(name: Hashable, texts: Iterable[str]) -> ValueError:
     texts = list(texts)
     odd = [text for text in texts if not _is_number(text)] or texts
     value = next((text for text in odd if text.strip().lower() not in _MISSING), odd[0])
-    return ValueError(f"Column {name!r} holds text, such as {value!r}, where numbers are needed. {_cure(name, value)}")
+    return ValueError(f"Column {name!r} holds text, such as {value!r}, where numbers are needed. {_hint(name, value)}")
 
 
-def _cure(name: Hashable, value: str) -> str:
+def _hint(name: Hashable, value: str) -> str:
     bare = value.strip()
     if bare.lower() in _MISSING:
         return f"If that marks a missing value, read the file with na_values=[{value!r}]."

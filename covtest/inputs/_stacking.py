@@ -67,8 +67,8 @@ def in_common_order(tables: Mapping[Hashable, Table]) -> list[Table]:
                 f"{listing(levels[label])} in group {label!r}. Give them the same names."
             )
         columns, among = Axis(tuple(table.names), levels[label]), f"the columns of group {first!r}"
-        places = match(columns, names, f"Group {label!r}", among, factors=levels[first])
-        arranged[label] = table.take(np.argsort(places or []).tolist())
+        indices = match(columns, names, f"Group {label!r}", among, factors=levels[first])
+        arranged[label] = table.take(np.argsort(indices or []).tolist())
     if len(set(widths.values())) > 1:
         same_height = len({len(table) for table in tables.values()}) == 1
         hint = " Their transposes would fit: rows must be observations." if same_height else ""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from covtest._labels._matching import with_levels_in_order
-from covtest._messages import Doubt, column_text, label_text, listing
+from covtest._messages import WarningNote, column_text, label_text, listing
 from covtest.inputs._factors import Factor, crossed, read_factor
 from covtest.inputs._table import Table, aligned
 from covtest.numerics._arrays import Array
@@ -78,7 +78,7 @@ def _by_position(occasions: Factor) -> Subjects:
     if _is_in_blocks(occasions) or _is_in_blocks(ids):
         return Subjects(ids, (), (f"{note}, since they have no labels.",))
     text = f"{note}, but are sorted neither by occasion nor by subject. {_GIVE_IDS}"
-    return Subjects(ids, (), (Doubt(text, "unsorted rows were paired by position"),))
+    return Subjects(ids, (), (WarningNote(text, "unsorted rows were paired by position"),))
 
 
 def _is_in_blocks(factor: Factor) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from covtest._messages import Doubt, column_text, listing
+from covtest._messages import WarningNote, column_text, listing
 from covtest.inputs._spreadsheets import UNNAMED
 from covtest.numerics._arrays import Array, spans
 
@@ -23,11 +23,11 @@ _CODES = np.append(_LONG_CODES, [8, 9, -1, -7, -8, -9])
 
 
 def suspect_notes(values: Array, names: list[Hashable], rows: Array, sizes: Sequence[int]) -> list[str]:
-    """Warn of ids, the groups' own column and codes for missing values. `rows` are the places in the input."""
+    """Warn of ids, the groups' own column and codes for missing values. `rows` are the indices in the input."""
     notes: list[str] = []
     if ids := _identifiers(values, names, rows, sizes):
         notes.append(
-            Doubt(
+            WarningNote(
                 f"Column {listing(ids)} looks like a leftover index or an ID, yet it is tested as a variable. "
                 "Drop it, or read the file with index_col=.",
                 "a column that looks like an ID was tested as a variable",
@@ -35,7 +35,7 @@ def suspect_notes(values: Array, names: list[Hashable], rows: Array, sizes: Sequ
         )
     if own := _constant_within_groups(values, sizes):
         notes.append(
-            Doubt(
+            WarningNote(
                 f"Column {listing(names[j] for j in own)} has one value for each group, as the groups' own column "
                 "has, yet it is tested as a variable. Drop it.",
                 "a column that is constant within groups was tested as a variable",
@@ -49,7 +49,7 @@ def covariate_notes(values: Array, names: list[Hashable], sizes: Sequence[int]) 
     notes: list[str] = []
     if ids := _identifiers(values, names, None, sizes):
         notes.append(
-            Doubt(
+            WarningNote(
                 f"Column {listing(ids)} looks like a leftover index or an ID, yet it is fitted as a covariate. Drop "
                 "it, or make it the index.",
                 "a column that looks like an ID was fitted as a covariate",
@@ -121,7 +121,7 @@ def missing_code_notes(values: Array, names: list[Hashable], may_be_levels: bool
         return []
     shown = ", ".join(f"{code:.10g}" for code in sorted(set().union(*found.values())))
     return [
-        Doubt(
+        WarningNote(
             f"Column {listing(names[j] for j in found)} holds {shown}, far outside its other "
             f"values. If that marks a missing value, read the file with na_values=[{shown}] and pass "
             "nan_policy='omit'.",

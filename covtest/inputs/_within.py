@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from covtest._labels._matching import Axis, match
 from covtest._labels._order import embedded_numbers, natural_order, positions
-from covtest._messages import Doubt, check_count, label_text, listing
+from covtest._messages import WarningNote, check_count, label_text, listing
 from covtest.inputs._layout import Within, arranged
 from covtest.inputs._plain_columns import plain_layout
 from covtest.inputs._sample import Groups
@@ -16,7 +16,7 @@ _Given = Mapping[str, Sequence[Hashable] | int | None]
 
 
 def read_within(within: object, data: Groups) -> Within:
-    """Lay out the columns by the names of a MultiIndex, by the levels that their names hold, or else in turn."""
+    """Lay out the columns by the names of a MultiIndex, by the levels that their names hold, or else by position."""
     given, levels = given_factors(within), [None if name is None else str(name) for name in data.column_levels]
     if len(levels) > 1:
         found = _from_multiindex(given, levels, data)
@@ -55,22 +55,22 @@ def given_factors(within: object) -> _Given:
 
 
 def _from_multiindex(given: _Given, levels: list[str | None], data: Groups) -> Within:
-    places = _factor_places(given, levels, data)
-    found, notes = _from_index(places, given, data), list[str]()
-    if not given and (marks := [name for name in levels if name and name not in places]):
+    indices = _factor_positions(given, levels, data)
+    found, notes = _from_index(indices, given, data), list[str]()
+    if not given and (marks := [name for name in levels if name and name not in indices]):
         notes.append(f"The column level {listing(marks)} marks the outcomes. To make it a factor, list it in within.")
-    if given and not any(levels) and _are_interchangeable(given, places, data):
-        doubt = "The levels of the columns have no names, so they are matched to within by position."
+    if given and not any(levels) and _are_interchangeable(given, indices, data):
+        warning = "The levels of the columns have no names, so they are matched to within by position."
         notes.append(
-            Doubt(
-                f"{doubt} {found.in_words(data.variables)} Name them with rename_axis(columns=[...]).",
+            WarningNote(
+                f"{warning} {found.in_words(data.variables)} Name them with rename_axis(columns=[...]).",
                 "the columns were matched to the occasions by position",
             )
         )
     return replace(found, notes=notes)
 
 
-def _factor_places(given: _Given, levels: list[str | None], data: Groups) -> dict[str, int]:
+def _factor_positions(given: _Given, levels: list[str | None], data: Groups) -> dict[str, int]:
     if given and all(name in levels for name in given):
         return {name: levels.index(name) for name in given}
     if given and (any(levels) or len(given) > len(levels)):
@@ -87,10 +87,10 @@ def _factor_places(given: _Given, levels: list[str | None], data: Groups) -> dic
     }
 
 
-def _are_interchangeable(given: _Given, places: Mapping[str, int], data: Groups) -> bool:
+def _are_interchangeable(given: _Given, indices: Mapping[str, int], data: Groups) -> bool:
     """Tell whether some factor would fit another level of the columns as well as the one that it got."""
     for name, wanted in given.items():
-        for found in (set(_part(data, k)) for k in range(len(data.column_levels)) if k != places[name]):
+        for found in (set(_part(data, k)) for k in range(len(data.column_levels)) if k != indices[name]):
             if len(found) > 1 and (
                 set(wanted) == found if isinstance(wanted, Sequence) else wanted in (None, len(found))
             ):
@@ -98,22 +98,22 @@ def _are_interchangeable(given: _Given, places: Mapping[str, int], data: Groups)
     return False
 
 
-def _part(data: Groups, place: int) -> list[Hashable]:
+def _part(data: Groups, position: int) -> list[Hashable]:
     """Return each column's label on one level."""
     is_nested = len(data.column_levels) > 1
-    return [name[place] if is_nested and isinstance(name, tuple) else name for name in data.variables]
+    return [name[position] if is_nested and isinstance(name, tuple) else name for name in data.variables]
 
 
-def _from_index(places: Mapping[str, int], given: _Given, data: Groups) -> Within:
+def _from_index(indices: Mapping[str, int], given: _Given, data: Groups) -> Within:
     """Read each factor from its level of the columns. The other levels name the outcome."""
     orders = data.column_orders or {}
-    factors = {f: _levels(f, _part(data, k), given.get(f), orders.get(k)) for f, k in places.items()}
-    rest = [_part(data, k) for k in range(len(data.column_levels)) if k not in places.values()]
+    factors = {f: _levels(f, _part(data, k), given.get(f), orders.get(k)) for f, k in indices.items()}
+    rest = [_part(data, k) for k in range(len(data.column_levels)) if k not in indices.values()]
     owners = list(map(label_text, zip(*rest, strict=True))) or ["value"] * data.d
-    cells = list(zip(*(_part(data, k) for k in places.values()), strict=True)) or [()] * data.d
+    cells = list(zip(*(_part(data, k) for k in indices.values()), strict=True)) or [()] * data.d
     unsorted = [
         f
-        for f, k in places.items()
+        for f, k in indices.items()
         if k not in orders and not isinstance(given.get(f), Sequence) and positions(factors[f]) is not None
     ]
     return replace(arranged(factors, owners, cells), unsorted=unsorted)

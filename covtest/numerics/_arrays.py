@@ -63,7 +63,7 @@ def spectrum(gram: Array) -> Array:
     return values[values > values[-1] * len(values) * EPS]
 
 
-def gram_root(gram: Array) -> Array:
+def gram_factor(gram: Array) -> Array:
     """Return a square R with ``R.T @ R == gram``, whatever the columns' units.
 
     It is symmetric on the correlation scale, and so unique. Eigenvectors are not: their signs, and their angles where
@@ -82,7 +82,7 @@ def scatter(chunks: Iterable[Array]) -> Array:
 
 def compress(chunks: Iterable[Array], n_rows: int, width: int) -> Array:
     """Return the rows, or a square root of their scatter if that is smaller."""
-    return np.concatenate(list(chunks)) if n_rows <= width else gram_root(scatter(chunks))
+    return np.concatenate(list(chunks)) if n_rows <= width else gram_factor(scatter(chunks))
 
 
 def matrix_power(matrix: Array, power: float) -> Array:
@@ -98,9 +98,9 @@ def symmetric_root(covariance: Array) -> Array:
     Eigenvalues of the matrix itself would lose a variable of small variance to round-off. So a root is taken on
     the correlation scale, and made symmetric by a rotation, which cannot change its scatter.
     """
-    root = gram_root(covariance)
-    left, _, right = np.linalg.svd(root)
-    return (left @ right).T @ root
+    factor = gram_factor(covariance)
+    left, _, right = np.linalg.svd(factor)
+    return (left @ right).T @ factor
 
 
 def row_basis(matrix: Array) -> Array:
@@ -157,4 +157,4 @@ def ellipse_points(covariance: Array, radius: float, n_points: int = 200) -> Arr
     """Return the closed outline at a Mahalanobis distance of `radius` from the origin."""
     angles = np.linspace(0, 2 * np.pi, n_points)
     circle = radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    return circle @ gram_root(covariance)
+    return circle @ gram_factor(covariance)

@@ -27,18 +27,18 @@ class _OfBands(Operator):
         means = np.stack([rows[..., band].mean(axis=-1) for band in self.bands], axis=-1)
         return self.ties.centre(rows[..., : self.ties.width]), means
 
-    def reduced(self, estimates: Array, roots: list[Array]) -> tuple[Operator, Array, list[Array]]:
+    def reduced(self, estimates: Array, cov_factors: list[Array]) -> tuple[Operator, Array, list[Array]]:
         # The departures are linear, so only their inner products matter: k coordinates hold k rows.
-        k = max(len(root) for root in roots)
+        k = max(len(cov_factor) for cov_factor in cov_factors)
         if k >= self.ties.width:
-            return self, estimates, roots
+            return self, estimates, cov_factors
         small = []
-        for departures, means in map(self.features, roots):
+        for departures, means in map(self.features, cov_factors):
             turned = compress([departures.T], self.ties.width, len(means)).T
             small.append(np.hstack([turned, np.zeros((len(means), k - turned.shape[1])), means]))
         on_features = copy(self)
         on_features._n_turned = k
-        return on_features, np.hstack([np.zeros((len(roots), k)), self.features(estimates)[1]]), small
+        return on_features, np.hstack([np.zeros((len(cov_factors), k)), self.features(estimates)[1]]), small
 
 
 class Autoregressive(_OfBands):

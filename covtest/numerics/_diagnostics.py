@@ -13,15 +13,15 @@ _CLEARLY = 0.001
 _HEAVY = 3.0  # the excess kurtosis of a gamma(2), with which the tests hold; with the lognormal's they do not
 
 
-def _means_differ(between: float, freedom: int, residuals: Array, residual_freedom: int) -> bool:
+def _means_differ(between: float, df: int, residuals: Array, residual_df: int) -> bool:
     """Judge a sum of squares by an F test with Box's effective number of dimensions."""
     gram = scatter([residuals if len(residuals) > residuals.shape[1] else residuals.T])
     within = np.trace(gram)
     if within <= 1e-20 * between or between == 0:
         return between > 0
     dimensions = 1 / np.sum((gram / within) ** 2)
-    ratio = between / freedom / (within / residual_freedom)
-    return bool(special.fdtrc(freedom * dimensions, residual_freedom * dimensions, ratio) < _CLEARLY)
+    ratio = between / df / (within / residual_df)
+    return bool(special.fdtrc(df * dimensions, residual_df * dimensions, ratio) < _CLEARLY)
 
 
 def column_means_differ(table: Array) -> bool:

@@ -1,4 +1,4 @@
-"""Means, standard deviations and covariances of one group, without a centred copy of long data."""
+"""Means, standard deviations and covariances of one group, without a centred copy of a large sample."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -69,8 +69,8 @@ def standardise(batch: Array, unit_variance: bool) -> Array:
     return centred
 
 
-def epsilons(scatter_matrix: Array, p: int, freedom: int) -> tuple[float, float]:
+def epsilons(scatter_matrix: Array, p: int, df: int) -> tuple[float, float]:
     """Return Greenhouse and Geisser's epsilon for p contrasts, and Huynh and Feldt's with Lecoutre's correction."""
     dimensions = float(np.trace(scatter_matrix) ** 2 / np.sum(scatter_matrix**2))
-    room = p * (freedom - dimensions)
-    return dimensions / p, min(1.0, ((freedom + 1) * dimensions - 2) / room) if room > 0 else 1.0
+    room = p * (df - dimensions)
+    return dimensions / p, min(1.0, ((df + 1) * dimensions - 2) / room) if room > 0 else 1.0

@@ -1,6 +1,6 @@
 """Linear hypotheses as operations on rows of entries, so that no dense C is ever needed.
 
-Group i's columns of C are ``kron(mix[:, i], B_i)``: B_i acts within the group, and `mix` across groups.
+Group i's columns of C are ``kron(between[:, i], B_i)``: B_i acts within the group, and `between` across groups.
 """
 
 from abc import ABC, abstractmethod
@@ -51,15 +51,15 @@ class Operator(ABC):
         """Return an operator whose `tangent` at `estimates` is cheap to ask for again and again."""
         return self
 
-    def reduced(self, estimates: Array, roots: list[Array]) -> tuple["Operator", Array, list[Array]]:
-        """Restate the operator in fewer coordinates, for estimates that move only along `roots`."""
-        return self, estimates, roots
+    def reduced(self, estimates: Array, cov_factors: list[Array]) -> tuple["Operator", Array, list[Array]]:
+        """Restate the operator in fewer coordinates, for estimates that move only along `cov_factors`."""
+        return self, estimates, cov_factors
 
 
 class Ties(Operator):
-    """Centre each set of tied entries, and keep each fixed entry.
+    """Centre each set of entries that are constrained equal, and keep each fixed entry.
 
-    The tied entries come first, set after set, with `set_sizes` giving the length of each.
+    The constrained entries come first, set after set, with `set_sizes` giving the length of each.
     """
 
     def __init__(self, pairs: Pairs, set_sizes: Array, target: Array | float = 0.0) -> None:
@@ -109,7 +109,7 @@ class Ties(Operator):
 
 
 class WholeTriangle(Ties):
-    """Keep every entry. They are listed only on request, since wide data do without the list."""
+    """Keep every entry. They are listed only on request, since high dimensions do without the list."""
 
     def __init__(self, d: int, diagonal: bool, target: Array | float = 0.0) -> None:
         self.d, self.diagonal, self.target = d, diagonal, target

@@ -25,7 +25,7 @@ def random_orders(rng: np.random.Generator, count: int, length: int) -> Array:
     keys &= ~positions
     keys |= np.arange(length, dtype=np.uint32)
     keys.sort(axis=1)
-    # Equal keys would stay in their first order; drawing those rows again keeps the law exactly uniform.
+    # Equal keys would stay in their first order; drawing those rows again keeps the distribution exactly uniform.
     flat = keys.ravel()
     ties = np.flatnonzero((flat[1:] ^ flat[:-1]) <= positions)
     tied = np.unique(ties[(ties + 1) % length != 0] // length)

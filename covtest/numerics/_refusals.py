@@ -1,4 +1,4 @@
-"""Why a computation is refused. These errors carry the numbers; the estimators add names and a cure."""
+"""Why a computation is refused. These errors carry the numbers; the estimators add names and a hint."""
 
 from enum import Enum, auto
 
@@ -8,10 +8,10 @@ class Cause(Enum):
 
     ENTRIES = auto()
     WALD_MATRIX = auto()
-    TAYLOR_ROOTS = auto()
+    TAYLOR_FACTORS = auto()
     ROWS_PER_DRAW = auto()
-    BOOTSTRAP_ROOTS = auto()
-    NONLINEAR_ROOTS = auto()
+    BOOTSTRAP_FACTORS = auto()
+    NONLINEAR_FACTORS = auto()
     JOINT_FACTOR = auto()
     RANKED_DRAWS = auto()
     ONE_PERMUTATION = auto()
@@ -19,22 +19,22 @@ class Cause(Enum):
     GROUP_MATRICES = auto()
     SANDWICH = auto()
     SANDWICH_SPECTRUM = auto()
-    RESIDUAL_FREEDOM = auto()
+    RESIDUAL_DF = auto()
     FISHER_RANGE = auto()
     HOMOGENEITY_ENTRIES = auto()
-    LONG_PERMUTATION = auto()
+    LARGE_SAMPLE_PERMUTATION = auto()
     MANY_DRAWS = auto()
     MANY_CONTRASTS = auto()
     MANY_POINTS = auto()
     PART_SUMS = auto()
     MODEL_MATRIX = auto()
-    GAPS = auto()
+    MISSING_VALUES = auto()
     FEW_DRAWS = auto()
     NO_CONVERGENCE = auto()
 
 
 class Refusal(ValueError):
-    """Work that cannot be done, for a cause that has a cure."""
+    """Work that cannot be done, for a cause that has a hint."""
 
     def __init__(self, finding: str, cause: Cause) -> None:
         super().__init__(finding, cause)

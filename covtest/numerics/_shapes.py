@@ -14,15 +14,15 @@ from covtest.numerics._arrays import Array, reciprocal
 _MOST_COLUMNS, _MOST_ROWS = 40, 200  # enough to see any skew that matters
 
 
-def skewness_gap(groups: Sequence[Array]) -> tuple[float, float]:
+def skewness_difference(groups: Sequence[Array]) -> tuple[float, float]:
     """Return the RMS difference between two groups' L-skewness, and a rough p-value for it."""
     samples = [_thinned(group) for group in groups]
     sizes, skewness = np.array(list(map(len, samples))), np.array(list(map(_l_skewness, samples)))
     pooled = sizes @ skewness / sizes.sum()
     # In n normal rows its variance is 0.187 / n (Hosking), and in lognormal ones about three times that.
     squares = sizes @ np.sum((skewness - pooled) ** 2, axis=1) / (0.187 + 2 * np.mean(pooled**2))
-    freedom = skewness.size - len(pooled)
-    return math.sqrt(2 * skewness.var(axis=0, ddof=1).mean()), float(special.chdtrc(freedom, squares))
+    df = skewness.size - len(pooled)
+    return math.sqrt(2 * skewness.var(axis=0, ddof=1).mean()), float(special.chdtrc(df, squares))
 
 
 def pooled_skewness(residuals: Sequence[Array]) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covtest.numerics._arrays import Array
-from covtest.numerics._laws import Law
+from covtest.numerics._distributions import Distribution
 from covtest.numerics._permutations import Arrangements
 
 Simulate = Callable[["Statistic"], Iterator[Array]]
@@ -67,11 +67,11 @@ class Statistic:
         """Number of rows in all groups."""
         return sum(self.sizes)
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         """Return the large-sample null distribution, with ``sf(x)`` and ``sample(rng, size)``."""
         raise self._not_offered("limit law")
 
-    def bootstrap_law(self) -> Law | None:
+    def bootstrap_law(self) -> Distribution | None:
         """Return the distribution of `from_normals` if it has a closed form."""
         return None
 
@@ -149,5 +149,5 @@ def lower_edge(values: Array) -> Array:
 
 
 def wild_block_size(n_rows: int, width: int) -> int:
-    """Return how many wild draws to make at once. On long data, each pass over the rows must serve several."""
+    """Return how many wild draws to make at once. At large n, each pass over the rows must serve several."""
     return max(block_size(n_rows * width / 3), min(16, 2**24 // n_rows), 1)

@@ -23,7 +23,6 @@ ESTIMANDS: dict[str, type[Estimand]] = {
     "spearman": Spearman,
 }
 MANY_UNITS = 1000  # in each group, from which the asymptotic approximation controls the Type I error
-_MOST_IMBALANCE = 1.5  # past this, permutations of clusters reject 10% and more
 
 
 class HomogeneityProblem:
@@ -73,11 +72,6 @@ class HomogeneityProblem:
         entries = self.sample.d * (self.sample.d + 1) // 2 if self.correlations else self.sample.d
         is_slow = seconds > (0.02 if design.has_independent_rows else 1e-3)
         return min(design.n_units) >= MANY_UNITS and is_slow and entries * len(design.sizes) <= 6000
-
-    @cached_property
-    def is_imbalanced(self) -> bool:
-        """Whether permutations would lend rows to a group that has few in each cluster, and so reject too often."""
-        return self.sample.sampling.size_imbalance() > _MOST_IMBALANCE
 
     def statistic(self) -> Homogeneity:
         return PermutedHomogeneity(self.groups, self.sample.sampling, self.correlations)

@@ -8,7 +8,7 @@ from covtest.inputs._layout import Within
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
 from covtest.numerics._refusals import DependentColumn
-from covtest.problems._gap_fit import gap_fit
+from covtest.problems._incomplete_fit import incomplete_fit
 from covtest.statistics.linear._design import Design
 from covtest.statistics.linear._regression import Regression
 
@@ -26,12 +26,12 @@ def checked_fit(sample: Sample, model: Model, within: Within, is_pooled: bool) -
         design = Design(*model.matrix(sample.sizes), sample.sizes)
     except DependentColumn as error:
         raise ValueError(_dependence(model, error)) from None
-    if not is_pooled and not sample.has_gaps:
+    if not is_pooled and not sample.has_missing:
         _require_residuals(sample, model, design)
     values = sample.values if within.order == sorted(within.order) else sample.values[:, within.order]
     outcomes = values.reshape(n, len(within.outcomes), -1)
-    if sample.has_gaps:
-        fit: Regression = gap_fit(sample, design, outcomes, within, is_pooled, model.has_cell_means)
+    if sample.has_missing:
+        fit: Regression = incomplete_fit(sample, design, outcomes, within, is_pooled, model.has_cell_means)
     else:
         fit = Regression(design, outcomes)
     if fit.is_exact.any():
@@ -40,7 +40,7 @@ def checked_fit(sample: Sample, model: Model, within: Within, is_pooled: bool) -
             f"Outcome {names} has no residual variance: it is constant within groups, or the model determines it "
             f"exactly. {'Test another outcome.' if fit.is_exact.all() else 'Drop it.'}"
         )
-    if sample.has_gaps and fit.exact_columns.any():
+    if sample.has_missing and fit.exact_columns.any():
         raise ValueError(exact_occasions(sample, within, fit))
     return fit
 

@@ -21,7 +21,7 @@ from covtest.problems._grid import AT_THE_MEANS, Point
 from covtest.problems._group_matrices import MatrixOfRows
 from covtest.problems._linear_fit import checked_fit
 from covtest.reporting._frames import GroupMatrices
-from covtest.statistics.linear._gaps import GapFit
+from covtest.statistics.linear._incomplete import IncompleteFit
 from covtest.statistics.linear._pooled import Pooled
 from covtest.statistics.linear._regression import Combinations, Regression
 from covtest.statistics.linear._sandwich import HC_WEIGHTS, Sandwich
@@ -58,8 +58,8 @@ class ModelProblem:
         return checked_fit(self.sample, self.model, self.within, self.is_pooled)
 
     @cached_property
-    def covariance(self) -> Sandwich | Pooled | GapFit:
-        if isinstance(self.fit, GapFit):
+    def covariance(self) -> Sandwich | Pooled | IncompleteFit:
+        if isinstance(self.fit, IncompleteFit):
             return self.fit
         design = self.fit.design
         return Pooled(design) if self.is_pooled else Sandwich(design, self.cov_type, self.model.has_cell_means)
@@ -91,7 +91,7 @@ class ModelProblem:
 
     def residual_covariances(self, is_published: bool = False) -> GroupMatrices:
         """Return each cell's, over n - 1 or, as Zimmermann et al. do, over n - 1 less the covariates."""
-        if isinstance(self.fit, GapFit):
+        if isinstance(self.fit, IncompleteFit):
             scale, back = self.fit.by_column().scale, np.argsort(self.within.order)
             matrices = (self.fit.matrices * np.outer(scale, scale))[:, back[:, None], back]
             return GroupMatrices(self.sample.labels, self.sample.variables, list(matrices))
@@ -196,10 +196,10 @@ class ModelProblem:
 
 def _regressors(sample: Sample) -> dict[str, Regressor]:
     sources = list(sample.covariate_sources or map(column_text, sample.covariate_names))
-    places = {name: [j for j, source in enumerate(sources) if source == name] for name in sources}
+    indices = {name: [j for j, source in enumerate(sources) if source == name] for name in sources}
     return {
         name: standardised_covariate([sample.covariate_names[j] for j in js], sample.covariates[:, js])
-        for name, js in places.items()
+        for name, js in indices.items()
     }
 
 

@@ -14,10 +14,10 @@ from covtest.numerics._statistic import Statistic
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import Question
 from covtest.statistics.linear._classical import CLASSICAL, ClassicalStatistic, UnivariateF
-from covtest.statistics.linear._conditional_means import ConditionalMeans
 from covtest.statistics.linear._effect import TermEffect
-from covtest.statistics.linear._gap_statistics import GapEffect, JackknifeTerm, MixedWald
-from covtest.statistics.linear._gaps import GapFit
+from covtest.statistics.linear._imputation import ConditionalMeanImputation
+from covtest.statistics.linear._incomplete import IncompleteFit
+from covtest.statistics.linear._incomplete_statistics import IncompleteEffect, JackknifeTerm, MixedWald
 from covtest.statistics.linear._mancats import MANCATS, CellWald
 from covtest.statistics.linear._mixed_model import MixedModel
 from covtest.statistics.linear._pooled import PooledSum, PooledWald
@@ -37,11 +37,11 @@ class TermProblem:
     def __init__(self, problem: ModelProblem, question: Question) -> None:
         self.problem, self.question, self.sample = problem, question, problem.sample
         self.is_published, c = problem.is_published(question.hypothesis), len(self.sample.covariate_names)
-        if self.is_published and not (problem.is_pooled or self.sample.has_gaps):  # each cell pays for all slopes
+        if self.is_published and not (problem.is_pooled or self.sample.has_missing):  # each cell pays for all slopes
             self.sample.require_rows(c + 2, f" with {c} covariate(s)" if c else "")
         asked, covariance = (question.rows, question.within, question.target), problem.covariance
-        if isinstance(covariance, GapFit):
-            self.effect: TermEffect = GapEffect(covariance, *asked)
+        if isinstance(covariance, IncompleteFit):
+            self.effect: TermEffect = IncompleteEffect(covariance, *asked)
         else:
             self.effect = TermEffect(problem.fit, covariance if isinstance(covariance, Sandwich) else None, *asked)
         if len(flat := np.flatnonzero(self.effect.sums_of_squares[1] <= 1e-20 * len(self.sample.values))):
@@ -52,8 +52,8 @@ class TermProblem:
         return listing(dict.fromkeys(self.problem.within.outcomes[j // self.effect.n_within] for j in columns))
 
     def statistic(self, kind: str) -> Statistic:
-        if isinstance(self.effect, GapEffect):
-            return self._with_gaps(kind, self.effect)
+        if isinstance(self.effect, IncompleteEffect):
+            return self._with_missing(kind, self.effect)
         if self.problem.is_pooled and kind in {"ats", "mancats"}:
             return self._pooled_sum(kind)
         if kind == "ats":
@@ -64,10 +64,10 @@ class TermProblem:
             if self.effect.n_outcomes > 1:
                 raise NoStatistic(f"The univariate F is for one outcome, and there are {self.effect.n_outcomes}.")
             return UnivariateF(self.effect)
-        if (columns := self.effect.value.shape[1]) > (freedom := self.effect.design.freedom):
+        if (columns := self.effect.value.shape[1]) > (df := self.effect.design.df):
             raise NoStatistic(
                 f"statistic={kind!r} needs at least as many residual degrees of freedom as the {columns} outcomes, "
-                f"and there are {freedom} ({self.sample.size_listing()} rows)."
+                f"and there are {df} ({self.sample.size_listing()} rows)."
             )
         if kind not in CLASSICAL and not self.problem.is_pooled:
             return self._wald()
@@ -75,14 +75,14 @@ class TermProblem:
             raise NoStatistic(f"{self.dependence}, so statistic={kind!r} is undefined.")
         return ClassicalStatistic(kind, self.effect) if kind in CLASSICAL else PooledWald(self.effect)
 
-    def _with_gaps(self, kind: str, effect: GapEffect) -> Statistic:
+    def _with_missing(self, kind: str, effect: IncompleteEffect) -> Statistic:
         if isinstance(fit := effect.fit, MixedModel):
             return MixedWald(effect, fit)
-        assert isinstance(fit, ConditionalMeans)
+        assert isinstance(fit, ConditionalMeanImputation)
         if kind not in _ROBUST:
             raise ValueError(
-                f"statistic={kind!r} has no definition for outcomes with gaps. Use cov_type='pooled' for the mixed "
-                "model, or the default statistic."
+                f"statistic={kind!r} has no definition for outcomes with missing values. Use cov_type='pooled' "
+                "for the mixed model, or the default statistic."
             )
         try:
             return JackknifeTerm(_ROBUST[kind], kind, effect, fit)
@@ -148,5 +148,5 @@ class TermProblem:
         squares = cells * np.sum((effect.to_rows @ effect.value) ** 2, axis=0)
         free = {name: levels for name, levels in self.sample.factors.items() if name not in self.question.fixed}
         factor, name = rms_factor(self.question.hypothesis, cells, free)
-        size = math.sqrt(np.mean(squares / effect.sums_of_squares[1]) * effect.design.freedom)
+        size = math.sqrt(np.mean(squares / effect.sums_of_squares[1]) * effect.design.df)
         return factor * size, f"{name}, in residual standard deviations"

@@ -38,10 +38,12 @@ class MatrixProblem:
             sample.variables, sample.labels, sample.factors, groups[0].unit, self._matrices, sample.column_levels
         )
         self.constraint = translate(self.hypothesis, self.layout)
-        mix = self.constraint.mix
+        between = self.constraint.between
         if fisher_z and not self.constraint.is_users:
-            mix = mix.T @ mix  # Fisher's z is not linear, so it needs the centring form of C, not just its span
-        self.departure = Departure(groups, sample.sampling, self.constraint.operator, mix, fisher_z)
+            between = (
+                between.T @ between
+            )  # Fisher's z is not linear, so it needs the centring form of C, not just its span
+        self.departure = Departure(groups, sample.sampling, self.constraint.operator, between, fisher_z)
         if fisher_z and self.constraint.is_users and not is_projection(self.constraint.operator):
             operator = on_fisher_scale(self.constraint.operator, self.departure.estimates)
             self.departure = self.departure_in(operator)
@@ -52,7 +54,7 @@ class MatrixProblem:
 
     def departure_in(self, operator: Operator) -> Departure:
         """Return the departure in what another operator takes from the same groups."""
-        return Departure(self.groups, self.sample.sampling, operator, self.constraint.mix)
+        return Departure(self.groups, self.sample.sampling, operator, self.constraint.between)
 
     def _require_ratios(self, operator: BandRatios) -> None:
         for group, estimate in enumerate(self.departure.estimates):
@@ -72,7 +74,7 @@ class MatrixProblem:
 
     @property
     def asks_each_group(self) -> bool:
-        return len(self.constraint.mix) == len(self.groups)
+        return len(self.constraint.between) == len(self.groups)
 
     def statistic(self, kind: str, factor: float = 1.0) -> Statistic:
         """Return the ATS or the Wald statistic, with a factor on its observed value."""

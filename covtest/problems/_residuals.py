@@ -13,7 +13,7 @@ from covtest.problems._linear_fit import EXACT, high_leverage
 from covtest.problems._linear_model import ModelProblem
 from covtest.sampling._adjusted import residual_inflation
 
-_LEAST_FREEDOM = 3  # what four rows have without covariates
+_LEAST_DF = 3  # what four rows have without covariates
 _LEAST_INFLATION = 0.5  # a covariate with one row of each group on each level gives 0 for two groups
 
 
@@ -50,7 +50,7 @@ def _centred_ranks(rows: Array) -> Array:
 def _of_residuals(sample: Sample, residuals: Array, means: Array | float, basis: Array) -> Sample:
     # The test allows for each group's own mean, so only the slopes' part of the leverage is made up for.
     leverage = row_dots(basis, basis) / np.repeat(1 - 1 / np.array(sample.sizes), sample.sizes)
-    _require_freedom(sample, leverage, basis.shape[1])
+    _require_df(sample, leverage, basis.shape[1])
     scale = 1 / np.sqrt(1 - leverage)[:, None]
     adjusted = replace(
         sample,
@@ -70,13 +70,13 @@ def _of_residuals(sample: Sample, residuals: Array, means: Array | float, basis:
     return adjusted
 
 
-def _require_freedom(sample: Sample, leverage: Array, n_slopes: int) -> None:
-    freedom = [(len(part) - 1) * (1 - part.mean()) for part in (leverage[span] for span in spans(sample.sizes))]
-    if min(freedom) < _LEAST_FREEDOM:
-        found = (f"{label_text(label)!r} keeps {df:.1f}" for label, df in zip(sample.labels, freedom, strict=True))
+def _require_df(sample: Sample, leverage: Array, n_slopes: int) -> None:
+    df = [(len(part) - 1) * (1 - part.mean()) for part in (leverage[span] for span in spans(sample.sizes))]
+    if min(df) < _LEAST_DF:
+        found = (f"{label_text(label)!r} keeps {left:.1f}" for label, left in zip(sample.labels, df, strict=True))
         raise ValueError(
             f"After {n_slopes} slope(s), too few residual degrees of freedom are left: each group needs "
-            f"{_LEAST_FREEDOM}, and {listing(found, quote=False)}. Adjust for fewer covariates, or merge groups."
+            f"{_LEAST_DF}, and {listing(found, quote=False)}. Adjust for fewer covariates, or merge groups."
         )
     if leverage.max() > EXACT:
         raise ValueError(high_leverage(sample, leverage, EXACT))

@@ -21,7 +21,7 @@ class Column:
     The `texts` of an ``"effect"`` are the kinds of its sizes.
     """
 
-    kind: Literal["label", "number", "estimate", "statistic", "freedom", "effect", "pvalue", "qvalue", "hidden"]
+    kind: Literal["label", "number", "estimate", "statistic", "df", "effect", "pvalue", "qvalue", "hidden"]
     header: str = ""
 
 
@@ -33,7 +33,7 @@ _STANDARD: dict[Hashable, Column] = {
     **dict.fromkeys(["estimate", "mean", "slope", "lower", "upper", "rate"], Column("estimate")),
     **dict.fromkeys(["statistic", "F"], Column("statistic")),
     "standard_error": Column("estimate", "SE"),
-    "df": Column("freedom"),
+    "df": Column("df"),
     "effect_size": Column("number", "effect size"),
     "generalized_eta_squared": Column("number", "gen. eta sq."),
     "greenhouse_geisser": Column("number", "GG epsilon"),
@@ -57,7 +57,7 @@ class Display:
     factors
         The names of the parts of labels that are tuples.
     at_floor
-        Flags the rows whose p-value is the least that the draws could give.
+        Flags the rows whose p-value is the least that the resamples could give.
     texts
         For some columns, what is printed for each row in place of its value.
     """
@@ -84,8 +84,8 @@ def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, display: 
     columns: list[tuple[Hashable, str, list[str]]] = []
     printed = printed_cells(frame, display)
     for name, column in display.of(frame).items():
-        if column.kind == "freedom":
-            columns += [(name, *part) for part in _freedom_columns(frame[name].tolist())]
+        if column.kind == "df":
+            columns += [(name, *part) for part in _df_columns(frame[name].tolist())]
         elif column.kind == "effect":
             columns += [(name, *part) for part in _effect_columns(frame[name].tolist(), printed[name])]
         elif column.kind != "hidden":
@@ -97,7 +97,7 @@ def frame_block(title: str, frame: pd.DataFrame, max_rows: int | None, display: 
 
 
 def _interval(names: Sequence[Hashable], display: Display) -> tuple[int, int, int] | None:
-    """Return the places of an estimate and its bounds, unless a user has given their names to other columns."""
+    """Return the indices of an estimate and its bounds, unless a user has given their names to other columns."""
     for estimate in ("estimate", "mean", "slope", "rate"):
         if all(name in names and name not in display.columns for name in (estimate, "lower", "upper")):
             return names.index(estimate), names.index("lower"), names.index("upper")
@@ -129,7 +129,7 @@ def _precisions(frame: pd.DataFrame, together: list[Hashable], display: Display)
 
 def _cells(frame: pd.DataFrame, name: Hashable, kind: str, display: Display) -> list[str]:
     values = frame[name].tolist()
-    if kind in {"label", "hidden", "freedom"} or frame[name].dtype.kind not in "iuf":
+    if kind in {"label", "hidden", "df"} or frame[name].dtype.kind not in "iuf":
         return [_label(value, display.factors) for value in values]
     if kind in {"pvalue", "qvalue"}:
         floors = [False] * len(frame) if display.at_floor is None or kind == "qvalue" else display.at_floor[frame.index]
@@ -151,13 +151,13 @@ def _label(value: object, factors: Sequence[str]) -> str:
     return "" if value is None else column_text(value)
 
 
-def _freedom_columns(values: list[float | tuple[float, float] | None]) -> list[tuple[str, list[str]]]:
+def _df_columns(values: list[float | tuple[float, float] | None]) -> list[tuple[str, list[str]]]:
     pairs = [df if isinstance(df, tuple) else (math.nan if df is None else df, math.nan) for df in values]
-    columns = [list(map(_freedom, column)) for column in zip(*pairs, strict=True)]
+    columns = [list(map(_df, column)) for column in zip(*pairs, strict=True)]
     return list(zip(("df1", "df2") if columns and any(columns[1]) else ("df", ""), columns, strict=False))
 
 
-def _freedom(df: float) -> str:
+def _df(df: float) -> str:
     if math.isnan(df):
         return ""
     return number(round(df)) if abs(df - round(df)) < 1e-6 else Number(f"{df:.2f}", df)

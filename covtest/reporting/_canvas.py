@@ -61,11 +61,11 @@ def outside_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[Any], ti
 
 def panels(ax: "Axes", shape: tuple[int, int], count: int, heights: Sequence[float] | None = None) -> list["Axes"]:
     """Divide the place of some axes into a grid, whose first panel they become. No panel is made to stay empty."""
-    place = ax.get_subplotspec()
+    slot = ax.get_subplotspec()
     if count == 1:
         return [ax]
-    if place is None:
+    if slot is None:
         raise ValueError("This plot has several panels, so ax must be a subplot, as from pyplot.subplots().")
-    grid = place.subgridspec(*shape, height_ratios=heights)
+    grid = slot.subgridspec(*shape, height_ratios=heights)
     ax.set_subplotspec(grid[0])
     return [ax, *(ax.figure.add_subplot(grid[k]) for k in range(1, count))]

@@ -45,7 +45,7 @@ class Compound(str):
 class Block:
     """One table of a summary. Without a header, its first column holds the labels.
 
-    `interval` has the places of the columns of an estimate and its two bounds.
+    `interval` has the indices of the columns of an estimate and its two bounds.
     """
 
     title: str
@@ -88,8 +88,8 @@ def estimates(rows: Array, precisions: Array) -> list[list[str]]:
         usual = np.sort(decimals)[len(decimals) // 2]
         decimals[(decimals == usual + 1) | (np.ptp(decimals) == 1)] = usual
     return [
-        [rounded(value, places, 1e-12 * size, least_digits=2) for value in row]
-        for row, places, size in zip(rows.tolist(), decimals.tolist(), sizes, strict=True)
+        [rounded(value, indices, 1e-12 * size, least_digits=2) for value in row]
+        for row, indices, size in zip(rows.tolist(), decimals.tolist(), sizes, strict=True)
     ]
 
 
@@ -108,7 +108,7 @@ def rounded(value: float, decimals: int, round_off: float = 0.0, least_digits: i
 
 
 def pvalue(value: float, is_floor: bool = False, decimals: int = 4) -> Number:
-    """Show as a bound what is too small for the decimals, or is the least that the draws could give."""
+    """Show as a bound what is too small for the decimals, or is the least that the resamples could give."""
     unit = 10**decimals
     if value * unit < 1 or (is_floor and value < 1):
         return PValue(f"< {max(math.ceil(value * unit - 1e-6), 1) / unit:.{decimals}f}", float(value))
@@ -136,7 +136,7 @@ def _with_digits(text: str, digits: int) -> str:
     return Compound(done + rest, parts)
 
 
-def freedom(df: float | tuple[float, float]) -> Compound:
+def df(df: float | tuple[float, float]) -> Compound:
     parts = [Number(f"{round(part, 2):.10g}", part) for part in (df if isinstance(df, tuple) else [df])]
     return Compound(", ".join(parts), parts)
 

@@ -9,7 +9,7 @@ from covtest.numerics._arrays import Array
 
 
 class GroupMatrices(Mapping[Hashable, pd.DataFrame]):
-    """Each group's matrix as a frame, made on request: for wide data the matrices dwarf the data."""
+    """Each group's matrix as a frame, made on request: in high dimensions the matrices dwarf the data."""
 
     def __init__(
         self, labels: Sequence[Hashable], variables: Sequence[Hashable], sources: Sequence[Array | Callable[[], Array]]

@@ -49,8 +49,10 @@ def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = ""
         if np.isfinite(panels.values[:, kept]).any()
     ]
     unit = _SIDE / side / across
-    for place, (name, image) in enumerate(drawn):
-        bar = ax.inset_axes((1 + (0.06 + 0.42 * place) * unit, 0.0, 0.05 * unit, min(1.0, 2 / down) * d / (d + above)))
+    for position, (name, image) in enumerate(drawn):
+        bar = ax.inset_axes(
+            (1 + (0.06 + 0.42 * position) * unit, 0.0, 0.05 * unit, min(1.0, 2 / down) * d / (d + above))
+        )
         ax.figure.colorbar(image, cax=bar, label=name)
     _annotate(ax, panels, titles, corners)
     _name_variables(ax, names, d, corners, across, side)

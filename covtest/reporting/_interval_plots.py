@@ -30,16 +30,16 @@ RATIO = "ratio of variances"
 
 @dataclass(frozen=True)
 class LevelAxis:
-    """A factor's levels, their places on the axis, and whether lines join them."""
+    """A factor's levels, their positions on the axis, and whether lines join them."""
 
     levels: Sequence[Hashable]
-    places: Sequence[float]
+    positions: Sequence[float]
     is_joined: bool
 
     @property
     def step(self) -> float:
         """The usual distance between neighbours."""
-        return float(np.median(np.diff(np.sort(self.places))))
+        return float(np.median(np.diff(np.sort(self.positions))))
 
 
 def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | None") -> "Axes":
@@ -125,22 +125,22 @@ def _panel_factors(frame: pd.DataFrame, lines: list[str]) -> list[str]:
 
 
 def _name_levels(ax: "Axes", axis: LevelAxis) -> None:
-    places, shown = np.array(axis.places), list[int]()
-    for level in np.argsort(places).tolist():
-        if not shown or places[level] - places[shown[-1]] >= np.ptp(places) / 16:
+    positions, shown = np.array(axis.positions), list[int]()
+    for level in np.argsort(positions).tolist():
+        if not shown or positions[level] - positions[shown[-1]] >= np.ptp(positions) / 16:
             shown.append(level)
     names = [literal(axis.levels[level], 18) for level in shown]
-    room = 36 * np.diff(places[shown]).min() / (np.ptp(places) + axis.step)  # in characters
+    room = 36 * np.diff(positions[shown]).min() / (np.ptp(positions) + axis.step)  # in characters
     is_crowded = max(len(line) for name in names for line in name.splitlines() or [""]) > room
-    ax.set_xticks(places[shown], names, rotation=45 if is_crowded else 0, ha="right" if is_crowded else "center")
-    ax.set_xlim(places.min() - axis.step / 2, places.max() + axis.step / 2)
+    ax.set_xticks(positions[shown], names, rotation=45 if is_crowded else 0, ha="right" if is_crowded else "center")
+    ax.set_xlim(positions.min() - axis.step / 2, positions.max() + axis.step / 2)
 
 
 def _profile(ax: "Axes", curve: pd.DataFrame, factor: str, axis: LevelAxis, series: int, count: int) -> object:
-    places = [axis.places[axis.levels.index(level)] for level in curve[factor]]
-    (colour, marker, dashes), order = series_style(series), np.argsort(places)
+    positions = [axis.positions[axis.levels.index(level)] for level in curve[factor]]
+    (colour, marker, dashes), order = series_style(series), np.argsort(positions)
     gap = min(0.08, 0.6 / count) * axis.step  # so that the bars do not hide one another
-    x = np.sort(places) + (series - (count - 1) / 2) * gap
+    x = np.sort(positions) + (series - (count - 1) / 2) * gap
     ax.vlines(x, curve["lower"].to_numpy()[order], curve["upper"].to_numpy()[order], color=colour, linewidth=1)
     style = dashes if axis.is_joined else "none"
     return ax.plot(x, curve["mean"].to_numpy()[order], color=colour, marker=marker, linestyle=style)[0]

@@ -17,13 +17,13 @@ _MOST_POINTS = 500  # for each line; more would hide it
 
 @dataclass(frozen=True)
 class Line:
-    """A group's estimates and bounds along `x`, and its points. Each but the places has a column per outcome."""
+    """A group's estimates and bounds along `x`, and its points. Each but the positions has a column per outcome."""
 
     x: Array
     estimates: Array
     lower: Array
     upper: Array
-    places: Array
+    positions: Array
     points: Array
 
 
@@ -51,7 +51,9 @@ def fitted_lines(
 
 
 def _line(ax: "Axes", line: Line, outcome: int, series: int) -> object:
-    (colour, marker, dashes), step = series_style(series), math.ceil(len(line.places) / _MOST_POINTS)
-    points = ax.plot(line.places[::step], line.points[::step, outcome], marker, color=colour, alpha=0.45, markersize=3)
+    (colour, marker, dashes), step = series_style(series), math.ceil(len(line.positions) / _MOST_POINTS)
+    points = ax.plot(
+        line.positions[::step], line.points[::step, outcome], marker, color=colour, alpha=0.45, markersize=3
+    )
     ax.fill_between(line.x, line.lower[:, outcome], line.upper[:, outcome], color=colour, alpha=0.15, linewidth=0)
     return ax.plot(line.x, line.estimates[:, outcome], color=colour, linestyle=dashes)[0], points[0]

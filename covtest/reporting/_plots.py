@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covtest.numerics._arrays import Array, ellipse_points
-from covtest.numerics._laws import Law
+from covtest.numerics._distributions import Distribution
 from covtest.reporting._canvas import (
     BLUE,
     GREY,
@@ -25,14 +25,14 @@ if TYPE_CHECKING:
 
 
 def null_distribution(
-    draws: Array | None, law: Law | None, observed: float, name: str, label: str, ax: "Axes | None"
+    draws: Array | None, distribution: Distribution | None, observed: float, name: str, label: str, ax: "Axes | None"
 ) -> "Axes":
     ax = new_axes(ax)
     if draws is not None:
         ax.hist(draws[np.isfinite(draws)], bins=60, density=True, color=BLUE, alpha=0.6, label="draws under H0")
-    elif law is not None:
-        edges = np.linspace(0, _upper_end(law), 201)
-        density = -np.diff([law.sf(edge) for edge in edges]) / edges[1]
+    elif distribution is not None:
+        edges = np.linspace(0, _upper_end(distribution), 201)
+        density = -np.diff([distribution.sf(edge) for edge in edges]) / edges[1]
         middles = (edges[1:] + edges[:-1]) / 2
         ax.plot(middles, density, color=BLUE, label="density under H0")
         ax.fill_between(middles, density, color=BLUE, alpha=0.2)
@@ -42,9 +42,9 @@ def null_distribution(
     return ax
 
 
-def _upper_end(law: Law) -> float:
+def _upper_end(distribution: Distribution) -> float:
     end = 1.0
-    while law.sf(end) > 5e-4 and end < 1e12:
+    while distribution.sf(end) > 5e-4 and end < 1e12:
         end *= 1.25
     return end
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from covtest._messages import adjusted_clause, cell_text, column_text, counted, in_prose, label_text, listing
 from covtest.numerics._arrays import reciprocal
-from covtest.numerics._laws import DegreesOfFreedom, Law
+from covtest.numerics._distributions import DegreesOfFreedom, Distribution
 from covtest.reporting import _heatmaps, _plots
-from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, freedom, number, pvalue
+from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, df, number, pvalue
 from covtest.reporting._methods import pvalue_sentence, sample_sentence, statistic_sentence
 from covtest.reporting._plain import plain
 from covtest.reporting._sentences import SYMBOLS, Finding, apa_effect, between_two, sample_words, tested_words
@@ -48,13 +48,13 @@ class Result:
     method : str
         How the p-value was obtained.
     n_resamples : int or None
-        Number of draws or permutations; None for a closed form.
+        Number of resamples; None for a closed form.
     monte_carlo_error : float or None
         Standard error of a simulated p-value; 0 if all permutations were evaluated.
     seed : int or None
-        The `random_state` that repeats the draws, if anything was drawn at random.
+        The `random_state` that repeats the resampling, if anything was drawn at random.
     null_distribution : ndarray or None
-        The draws, up to the first million.
+        The resampled statistics, up to the first million.
     group_sizes : dict
         Rows used, by group.
     n_clusters : int or None
@@ -76,7 +76,7 @@ class Result:
     effect_size_name : str
         What `effect_size` measures.
     notes : tuple of str
-        What the reader should know, doubts included.
+        What the reader should know, warnings included.
     references : tuple of str
         What to cite for the method that was used.
     """
@@ -105,7 +105,7 @@ class Result:
     notes: tuple[str, ...] = ()
     references: tuple[str, ...] = field(default=(), repr=False)
     # The null distribution in closed form, and the observed value on its scale, which for Wilks is F.
-    _law: Law | None = field(default=None, repr=False)
+    _distribution: Distribution | None = field(default=None, repr=False)
     _score: float = field(repr=False)
     _noun: str = field(default="row", repr=False)
     _steps: tuple[str, ...] = field(default=(), repr=False)
@@ -138,7 +138,7 @@ class Result:
         return plain({f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")})
 
     def apa(self, alpha: float = 0.05) -> str:
-        """Report the test in one sentence for a results section, in the style of the APA, with a clause for any doubt.
+        """Report the test in one sentence for a results section, in APA style, with a clause for any warning.
 
         Parameters
         ----------
@@ -154,7 +154,7 @@ class Result:
     def methods_text(self) -> str:
         """Return a paragraph for a methods section, followed by the references to cite.
 
-        It gives the procedure, the draws and their seed, what became of missing values, and covtest's version.
+        It gives the procedure, the resamples and their seed, what became of missing values, and covtest's version.
         """
         version = f", version {self._version}" if self._version else ""  # a stored result may not know it
         sentences = [
@@ -183,7 +183,7 @@ class Result:
         """
         name = self._score_name or self.statistic_name
         label = f"observed {number(self._score)}, p = {pvalue(self.pvalue, self._is_floor)}".replace("= <", "<")
-        return _plots.null_distribution(self.null_distribution, self._law, self._score, name, label, ax)
+        return _plots.null_distribution(self.null_distribution, self._distribution, self._score, name, label, ax)
 
     def plot_matrices(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the groups' matrices on one colour scale, covariances in units of the pooled standard deviations.
@@ -214,7 +214,7 @@ class Result:
 
     @property
     def _is_floor(self) -> bool:
-        """Whether no random draw reached the observed value."""
+        """Whether no random resample reached the observed value."""
         return self.seed is not None and self.pvalue * ((self.n_resamples or 0) + 1) < 1.5
 
     @property
@@ -279,9 +279,9 @@ class Result:
         if self.df is None:
             return f"{name} = {value}"
         if not self._score_name:
-            return f"{name}({freedom(self.df)}) = {value}"
+            return f"{name}({df(self.df)}) = {value}"
         score = self._score_name.replace("Chi-square", "χ²")
-        return f"{name} = {value}, {score}({freedom(self.df)}) = {_apa_number(self._score)}"
+        return f"{name} = {value}, {score}({df(self.df)}) = {_apa_number(self._score)}"
 
     def _finding(self, dropped_from: str = "") -> Finding:
         size = sample_words(self._n, self.n_dropped, self._noun, self.n_clusters, dropped_from)
@@ -350,7 +350,7 @@ class Result:
         if self._score_name:
             rows.append((self._score_name, number(self._score, 6)))
         if self.df is not None:
-            rows.append(("Degrees of freedom", freedom(self.df)))
+            rows.append(("Degrees of freedom", df(self.df)))
         method = _capitalised(self._method)
         rows.append((f"p-value, {self._correction}".rstrip(", "), pvalue(self.pvalue, self._is_floor)))
         rows.append(("Method", Compound(method, [method, number(self.n_resamples)]) if self.n_resamples else method))

@@ -145,7 +145,7 @@ class _MeansResult(Result):
     adjusted_means: pd.DataFrame = field(repr=False)
     standard_errors: pd.DataFrame = field(repr=False)
     cov_type: str | None = None
-    _observed: Array | None = field(default=None, repr=False)  # only where there are gaps
+    _observed: Array | None = field(default=None, repr=False)  # only where there are missing values
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -158,7 +158,9 @@ class _MeansResult(Result):
     def _method(self) -> str:
         if self.cov_type is None or self.method.startswith("normal theory"):
             return self.method
-        what = {"pooled": "covariance matrix", "jackknife": "of conditional means"}.get(self.cov_type, "weights")
+        what = {"pooled": "covariance matrix", "jackknife": "of conditional mean imputation"}.get(
+            self.cov_type, "weights"
+        )
         return f"{self.method}, {self.cov_type} {what}"
 
     @property
@@ -169,7 +171,11 @@ class _MeansResult(Result):
     def _design_sentences(self) -> list[str]:
         if self._observed is None:
             return []
-        how = "a mixed model" if self.method.startswith("normal theory") else "conditional means with the jackknife"
+        how = (
+            "a mixed model"
+            if self.method.startswith("normal theory")
+            else "conditional mean imputation with the jackknife"
+        )
         count, total = self._observed.sum(), self._n * len(self.variables)
         return [
             f"Of {total:,} values, {total - count:,} were missing. All observed ones were used, through {how}, which "

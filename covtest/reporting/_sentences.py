@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from covtest._messages import Doubt, check_probability, counted, in_prose, label_text
+from covtest._messages import WarningNote, check_probability, counted, in_prose, label_text
 from covtest.reporting._cells import number
 
 SYMBOLS = {
@@ -49,7 +49,7 @@ class Finding:
     pvalue: float
     is_floor: bool
     effect: str
-    doubts: Sequence[str]
+    warnings: Sequence[str]
     setting: str = ""
     between: str = ""
     correction: str = ""
@@ -58,7 +58,7 @@ class Finding:
         claim = self._claim(self.pvalue <= check_probability("alpha", alpha))
         level = "" if alpha == 0.05 else f" at the {100 * alpha:g}% level"
         p = f"{self.correction} {apa_pvalue(self.pvalue, self.is_floor)}".strip()
-        return sentence(self.setting, f"{claim}{level}, {self.statistic}, {p}, {self.effect}", self.doubts)
+        return sentence(self.setting, f"{claim}{level}, {self.statistic}, {p}, {self.effect}", self.warnings)
 
     def _claim(self, is_rejected: bool) -> str:
         negation = "" if is_rejected else "not "
@@ -72,7 +72,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Wording:
-    """How each row of a table of estimates reads. Its printed cells fill the `template`, by their columns' places."""
+    """How each row of a table of estimates reads. Its printed cells fill the `template`, by their columns' indices."""
 
     setting: str
     template: str
@@ -85,8 +85,8 @@ def verbatim(name: object) -> str:
 
 
 def sentence(setting: str, body: str, notes: Iterable[str]) -> str:
-    """Join the parts, with a clause for each doubt among the notes, so that none is quoted without them."""
-    clauses = list(dict.fromkeys(note.clause for note in notes if isinstance(note, Doubt) and note.clause))
+    """Join the parts, with a clause for each warning among the notes, so that none is quoted without them."""
+    clauses = list(dict.fromkeys(note.clause for note in notes if isinstance(note, WarningNote) and note.clause))
     text = ", ".join(filter(None, [setting, body])) + (f"; however, {'; and '.join(clauses)}" if clauses else "")
     return " ".join(f"{text[0].upper()}{text[1:]}.".split())
 

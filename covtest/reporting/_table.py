@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from covtest._messages import Doubt
+from covtest._messages import WarningNote
 from covtest.numerics._arrays import Array
 from covtest.reporting import _interval_plots
 from covtest.reporting._blocks import Display, frame_block, printed_cells
@@ -26,7 +26,7 @@ class ResultTable:
     title : str
         What the rows are.
     notes : tuple of str
-        How they were obtained, and any doubts.
+        How they were obtained, and any warnings.
     """
 
     _display = Display()
@@ -56,7 +56,7 @@ class ResultTable:
 
     def _block(self, max_rows: int | None) -> Block:
         """Return the table for another's summary, with how it was obtained below it."""
-        how = " ".join(note for note in self.notes if not isinstance(note, Doubt))
+        how = " ".join(note for note in self.notes if not isinstance(note, WarningNote))
         return frame_block(self.title, self._frame, max_rows, self._display, how)
 
     def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
@@ -93,7 +93,7 @@ class ResultTable:
             raise ValueError("This table has no sentences. Use summary().")
         if alpha not in (0.05, wording.alpha):
             raise ValueError(
-                "These sentences give estimates, and no verdict. Give alpha to the call that makes the table."
+                "These sentences give estimates, and no test decision. Give alpha to the call that makes the table."
             )
         cells = printed_cells(self._frame, self._display)
         for name, column in self._display.of(self._frame).items():

@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator
 
 from covtest._messages import check_count
 from covtest.numerics._arrays import Array
-from covtest.numerics._laws import Law
+from covtest.numerics._distributions import Distribution
 from covtest.numerics._limits import MAX_DRAWS
 from covtest.numerics._statistic import Statistic
 from covtest.resampling._parallel import Runner, generator, one_blas_thread
-from covtest.resampling._verdict import Verdict, tally, tied_for_largest
+from covtest.resampling._test_outcome import TestOutcome, tally, tied_for_largest
 
 
 class Resampler(BaseEstimator, ABC):
@@ -27,7 +27,7 @@ class Resampler(BaseEstimator, ABC):
     Parameters
     ----------
     n_resamples : int, optional
-        Number of draws. By default the closed form is used where there is one, and otherwise 9,999 draws.
+        Number of resamples. By default the closed form is used where there is one, and otherwise 9,999 resamples.
 
     Attributes
     ----------
@@ -59,7 +59,7 @@ class Resampler(BaseEstimator, ABC):
         ndarray of shape (size,)
         """
 
-    def closed_form(self, statistic: Statistic) -> Law | None:
+    def closed_form(self, statistic: Statistic) -> Distribution | None:
         """Return the null distribution, an object with ``sf(x)`` and ``name``, if it needs no draws."""
         return None
 
@@ -67,12 +67,19 @@ class Resampler(BaseEstimator, ABC):
         """Return the name of the method, as reports print it."""
         return type(self).__name__
 
-    def _assess(self, statistic: Statistic, runner: Runner) -> Verdict:
+    def _assess(self, statistic: Statistic, runner: Runner) -> TestOutcome:
         """Return the p-value of a statistic, and how it was obtained."""
         statistic = statistic._form(self.needs)
-        if self.n_resamples is None and (law := self.closed_form(statistic)) is not None:
-            pvalues = np.array([law.sf(statistic.observed)])
-            return Verdict(statistic, statistic.observed, pvalues, self.needs, f"{self.describe()}, {law.name}", law)
+        if self.n_resamples is None and (distribution := self.closed_form(statistic)) is not None:
+            pvalues = np.array([distribution.sf(statistic.observed)])
+            return TestOutcome(
+                statistic,
+                statistic.observed,
+                pvalues,
+                self.needs,
+                f"{self.describe()}, {distribution.name}",
+                distribution,
+            )
         return self._resample(statistic, runner, self._count(statistic))
 
     def _count(self, statistic: Statistic) -> int:
@@ -81,12 +88,12 @@ class Resampler(BaseEstimator, ABC):
         count = check_count("n_resamples", self.n_resamples)
         if count > MAX_DRAWS:
             raise ValueError(
-                f"n_resamples={count:,} is past the limit of {MAX_DRAWS:,} draws. Ask for fewer, or for a "
+                f"n_resamples={count:,} is past the limit of {MAX_DRAWS:,} resamples. Ask for fewer, or for a "
                 "tiny p-value use a closed form: ParametricBootstrap() or Asymptotic()."
             )
         return count
 
-    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> Verdict:
+    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> TestOutcome:
         step = statistic._block_size(self.needs)
         # Where many draws fit a block, the products are small, and BLAS threads would only wait for one another.
         with one_blas_thread if 32 <= step < count else nullcontext():
@@ -94,7 +101,7 @@ class Resampler(BaseEstimator, ABC):
             counts, draws = tally(drawn, statistic.name)
         method, floor = f"{self.describe()}, {count:,} draws", self._coarseness(statistic, draws)
         found = float(drawn.scores.max()), (1 + counts) / (1 + count)
-        return Verdict(statistic, *found, self.needs, method, None, draws, count, runner.seed, floor, drawn.entries)
+        return TestOutcome(statistic, *found, self.needs, method, None, draws, count, runner.seed, floor, drawn.entries)
 
     def _coarseness(self, statistic: Statistic, draws: Array) -> float:
         """Return the share of all possible draws that tie for the largest, if more of these do than by chance."""

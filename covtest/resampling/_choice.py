@@ -15,7 +15,7 @@ from covtest.resampling._resamplers import (
     TaylorMonteCarlo,
     WildBootstrap,
 )
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 
 _NAMES: dict[type[Resampler], tuple[str, ...]] = {
     Asymptotic: ("asymptotic",),
@@ -49,7 +49,7 @@ def adjustable_resampler(name: str) -> Resampler:
     return resolve_resampler(name, name)
 
 
-def assess(statistic: Statistic, resampler: Resampler, runner: Runner) -> Verdict:
+def assess(statistic: Statistic, resampler: Resampler, runner: Runner) -> TestOutcome:
     """Let a resampler judge a statistic, unless the pairing has no meaning."""
     if resampler.needs is not None and resampler.needs not in statistic.offers:
         fitting = [kind.__name__ for kind in _NAMES if kind.needs in statistic.offers]

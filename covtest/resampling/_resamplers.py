@@ -11,11 +11,11 @@ import numpy as np
 
 from covtest._messages import choose
 from covtest.numerics._arrays import Array
-from covtest.numerics._laws import Law
+from covtest.numerics._distributions import Distribution
 from covtest.numerics._statistic import Statistic
 from covtest.resampling._base import Resampler
 from covtest.resampling._parallel import Runner
-from covtest.resampling._verdict import Verdict, tally, tied_for_largest
+from covtest.resampling._test_outcome import TestOutcome, tally, tied_for_largest
 from covtest.resampling._weights import WEIGHTS, user_weights
 
 
@@ -25,7 +25,7 @@ class MonteCarlo(Resampler):
     Parameters
     ----------
     n_resamples : int, optional
-        Number of draws, by default 9,999. `Asymptotic` gives the same distribution without draws.
+        Number of resamples, by default 9,999. `Asymptotic` gives the same distribution without resampling.
     """
 
     needs = "limit draws"
@@ -38,14 +38,14 @@ class MonteCarlo(Resampler):
 
 
 class Asymptotic(Resampler):
-    """Use the statistic's large-sample distribution, computed without draws."""
+    """Use the statistic's large-sample distribution, computed without resampling."""
 
     needs = "limit law"
 
     def __init__(self) -> None:
         pass
 
-    def closed_form(self, statistic: Statistic) -> Law:
+    def closed_form(self, statistic: Statistic) -> Distribution:
         return statistic.limit_law()
 
     def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
@@ -75,7 +75,7 @@ class TaylorMonteCarlo(Resampler):
     Parameters
     ----------
     n_resamples : int, optional
-        Number of draws, by default 9,999. `CombinedTest` raises the default with its number of entries.
+        Number of resamples, by default 9,999. `CombinedTest` raises the default with its number of entries.
     """
 
     needs = "taylor"
@@ -91,17 +91,17 @@ class ParametricBootstrap(Resampler):
     """Recompute the statistic on normal samples with each group's estimated covariance.
 
     The data need not be normal. For the ATS and a linear hypothesis the result has a closed form: the
-    p-value that infinitely many draws would give.
+    p-value that infinitely many resamples would give.
 
     Parameters
     ----------
     n_resamples : int, optional
-        Number of draws. By default the closed form is used where there is one, and otherwise 9,999 draws.
+        Number of resamples. By default the closed form is used where there is one, and otherwise 9,999 resamples.
     """
 
     needs = "normal draws"
 
-    def closed_form(self, statistic: Statistic) -> Law | None:
+    def closed_form(self, statistic: Statistic) -> Distribution | None:
         return statistic.bootstrap_law()
 
     def draw(self, statistic: Statistic, rng: np.random.Generator, size: int) -> Array:
@@ -117,7 +117,7 @@ class WildBootstrap(Resampler):
     Parameters
     ----------
     n_resamples : int, optional
-        Number of draws, by default 9,999.
+        Number of resamples, by default 9,999.
     weights : {"rademacher", "webb", "mammen", "normal"} or callable, default="rademacher"
         Their distribution. Rademacher's are ±1. Webb's six, ±√½, ±1 and ±√(3/2), are for few rows, whose patterns
         of signs are too few. ``weights(rng, shape)`` must return values with mean 0 and variance 1.
@@ -139,11 +139,11 @@ class WildBootstrap(Resampler):
         name = "custom" if callable(self.weights) else choose("weights", self.weights, WEIGHTS).capitalize()
         return f"wild bootstrap ({name} weights)"
 
-    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> Verdict:
-        verdict = super()._resample(statistic, runner, count)
+    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> TestOutcome:
+        test_outcome = super()._resample(statistic, runner, count)
         if not callable(self.weights) and choose("weights", self.weights, WEIGHTS) == "webb":
-            return verdict
-        return replace(verdict, floor_hint="WildBootstrap(weights='webb') has more.")
+            return test_outcome
+        return replace(test_outcome, floor_hint="WildBootstrap(weights='webb') has more.")
 
     def _coarseness(self, statistic: Statistic, draws: Array) -> float:
         is_signs = not callable(self.weights) and choose("weights", self.weights, WEIGHTS) == "rademacher"
@@ -169,7 +169,7 @@ class Permutation(Resampler):
     def describe(self) -> str:
         return "permutation"
 
-    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> Verdict:
+    def _resample(self, statistic: Statistic, runner: Runner, count: int) -> TestOutcome:
         if statistic.arrangements.log_count > math.log(count + 0.5):
             return super()._resample(statistic, runner, count)
         total, step = round(math.exp(statistic.arrangements.log_count)), statistic._block_size(self.needs)
@@ -177,7 +177,7 @@ class Permutation(Resampler):
         counts, draws = tally(drawn, statistic.name)
         method, floor = f"{self.describe()}, all {total:,} arrangements", tied_for_largest(draws) / len(draws)
         found = float(drawn.scores.max()), np.maximum(counts, 1) / total
-        return Verdict(statistic, *found, self.needs, method, None, draws, total, None, floor, drawn.entries)
+        return TestOutcome(statistic, *found, self.needs, method, None, draws, total, None, floor, drawn.entries)
 
 
 def _all_arrangements(runner: Runner, total: int, step: int, statistic: Statistic) -> Iterator[Array]:

@@ -13,6 +13,8 @@ from covtest.numerics._arrays import Array
 from covtest.numerics._permutations import Arrangements
 from covtest.sampling._adjusted import residual_inflation
 
+_MOST_IMBALANCE = 1.5  # past this, permutations of clusters reject 10% and more
+
 
 class SamplingDesign(ABC):
     """How the rows of stacked groups were sampled.
@@ -81,6 +83,11 @@ class SamplingDesign(ABC):
     def size_imbalance(self) -> float:
         """Return the estimates' variance over its median among the `arrangements`, judged by the groups' sizes."""
         return 1.0
+
+    @cached_property
+    def is_imbalanced(self) -> bool:
+        """Whether permutations would lend rows to a group that has few in each unit, and so reject too often."""
+        return self.size_imbalance() > _MOST_IMBALANCE
 
     @abstractmethod
     def surrogate(self, table: Array, rng: np.random.Generator) -> tuple[Array, Array]:

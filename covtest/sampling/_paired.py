@@ -35,4 +35,4 @@ class Paired(SamplingDesign):
         return [f"The occasions are paired, with {self.sizes[0]:,} subjects."]
 
     def describe_permutations(self) -> list[str]:
-        return ["Each draw swapped the occasions within a random set of subjects."]
+        return ["Each permutation swapped the occasions within a random set of subjects."]

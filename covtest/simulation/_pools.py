@@ -28,8 +28,8 @@ def equalised(pools: list[Array], is_paired: bool) -> list[Array]:
     if any(len(singular_values) < len(values) for _, singular_values, _ in own):
         # The rows that stand side by side must still be one subject's.
         return [np.roll(pooled, -k * len(pool), axis=0) if is_paired else pooled for k, pool in enumerate(pools)]
-    root = values[:, None] * axes * sd
-    return [rows @ (directions @ axes.T) @ root * np.sqrt(len(rows) / len(pooled)) for rows, _, directions in own]
+    cov_factor = values[:, None] * axes * sd
+    return [rows @ (directions @ axes.T) @ cov_factor * np.sqrt(len(rows) / len(pooled)) for rows, _, directions in own]
 
 
 def _decomposed(rows: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from covtest._messages import Doubt, check_count, check_probability, quiet, warn_of_doubts
+from covtest._messages import WarningNote, check_count, check_probability, issue_warnings, quiet
 from covtest.reporting import _plots
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
@@ -189,9 +189,9 @@ def sample_size(
     found = trial(_bisect(reaches, low, high))
     if failed:
         text = f"With {max(failed)} in the smallest group, failed runs and not low power ruled the size out. "
-        study = replace(found.study, _doubts=(*found.study._doubts, Doubt(text + failed[max(failed)])))
+        study = replace(found.study, _warnings=(*found.study._warnings, WarningNote(text + failed[max(failed)])))
         found = replace(found, study=study)
-    warn_of_doubts(found.study.notes)
+    issue_warnings(found.study.notes)
     return found
 
 

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from covtest._messages import Doubt, check_count, check_probability, quiet, warn_of_doubts
+from covtest._messages import WarningNote, check_count, check_probability, issue_warnings, quiet
 from covtest.estimators.base._test import BaseTest
 from covtest.reporting._compare import result_of
 from covtest.resampling._parallel import Runner, generator, resolve_seed
@@ -28,7 +28,7 @@ def rejection_rate(
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Any:
-    """Measure how often a test rejects: its level if H0 is true in the scenario, and otherwise its power.
+    """Measure how often a test rejects: its Type I error if H0 is true in the scenario, and otherwise its power.
 
     Parameters
     ----------
@@ -73,12 +73,12 @@ def rejection_rate(
         pvalues = np.array([np.nan if isinstance(run, str) else run for run in runs])
         failures = dict(Counter(run for run in runs if isinstance(run, str)))
         studies[name] = Study(
-            name, repr(scenario), pvalues, failures, alpha, runner.seed, trials[name].doubts(scenario)
+            name, repr(scenario), pvalues, failures, alpha, runner.seed, trials[name].warnings(scenario)
         )
     notes = [note for study in studies.values() for note in study.notes]
     if all(study.n_failed == count for study in studies.values()):
         raise AllRunsFailed(notes[0].replace(", and the rate is that of the others", ""))
-    warn_of_doubts(notes)
+    issue_warnings(notes)
     return Studies(studies) if isinstance(test, Mapping | list | tuple) else next(iter(studies.values()))
 
 
@@ -114,7 +114,7 @@ class _Trial:
             prefix = ""
         self.covariates_argument = f"{prefix}covariates" if has_fit_parameter(self.last, "covariates") else None
 
-    def doubts(self, scenario: Scenario) -> tuple[str, ...]:
+    def warnings(self, scenario: Scenario) -> tuple[str, ...]:
         """Say so if a scenario that was made from data leaves this test's H0 false."""
         if (
             scenario._pools is None
@@ -125,7 +125,7 @@ class _Trial:
         ):
             return ()
         return (
-            Doubt(
+            WarningNote(
                 "Scenario.from_data makes the groups equal, and this test asks something else. Its rate is the power "
                 "against your data's own matrix, not a level. For the level, build a Scenario in which H0 is true."
             ),

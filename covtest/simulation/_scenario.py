@@ -28,7 +28,7 @@ from covtest.simulation._arguments import (
 )
 from covtest.simulation._errors import Errors, resolve_errors
 from covtest.simulation._frames import cell_frame, column_index, covariate_frame
-from covtest.simulation._gaps import columns_by_occasion, has_left, occasion_scores, read_gaps
+from covtest.simulation._missing import columns_by_occasion, has_left, occasion_scores, read_missing_rates
 from covtest.simulation._pools import equalised, representative_rows, residual_pools
 
 
@@ -78,7 +78,7 @@ class Scenario:
     _covariate_names: Sequence[Hashable] = ()
     _covariate_levels: Mapping[str, Sequence[Hashable]] = {}
     _columns: pd.Index | None = None
-    _gaps: tuple[tuple[float, float, float], ...] = ()  # the arguments of each call of `with_gaps`
+    _missing_rates: tuple[tuple[float, float, float], ...] = ()  # the arguments of each call of `with_gaps`
     _is_paired = False
     _across: Array | None = None  # a root of the correlations between occasions
     spread: Array | None = None
@@ -186,9 +186,9 @@ class Scenario:
         return resolve_errors(self.errors)
 
     def __repr__(self) -> str:
-        gaps = "".join(f".with_gaps{arguments}" for arguments in self._gaps)
+        missing = "".join(f".with_gaps{arguments}" for arguments in self._missing_rates)
         paired = ", paired" if self._is_paired else ""
-        return f"Scenario(sizes={self.sizes}{paired}, variables={self.means.shape[1]}, errors={self.errors!r}){gaps}"
+        return f"Scenario(sizes={self.sizes}{paired}, variables={self.means.shape[1]}, errors={self.errors!r}){missing}"
 
     def with_sizes(self, sizes: Sequence[int]) -> "Scenario":
         """Return the same populations with other group sizes; each group's covariates keep their spread.
@@ -236,8 +236,8 @@ class Scenario:
         Scenario
         """
         other = copy(self)
-        if any(arguments := read_gaps(chance, dropout, dependence)):
-            other._gaps = (*self._gaps, arguments)
+        if any(arguments := read_missing_rates(chance, dropout, dependence)):
+            other._missing_rates = (*self._missing_rates, arguments)
         return other
 
     def sample(self, random_state: Any = None) -> tuple[Any, Any]:
@@ -255,7 +255,7 @@ class Scenario:
         """
         rng = np.random.default_rng(random_state)
         X = np.concatenate(self._deviations(rng))
-        if self._gaps:
+        if self._missing_rates:
             X[self._missing(X, rng)] = np.nan
         if self.spread is not None:
             X *= self.spread
@@ -276,14 +276,14 @@ class Scenario:
         return X, groups if len(self.sizes) > 1 else None
 
     def _missing(self, errors: Array, rng: np.random.Generator) -> Array:
-        """Flag the values that the gaps remove."""
+        """Flag the values that the missing values remove."""
         (n, d), k = errors.shape, len(self.sizes)
         if self._is_paired:
             columns = np.arange(d)[None]
-            places = np.arange(n * d).reshape(k, -1, d).swapaxes(0, 1)
+            indices = np.arange(n * d).reshape(k, -1, d).swapaxes(0, 1)
         else:
             columns = columns_by_occasion(self._variables or list(range(d)), self._columns)
-            places = np.arange(n * d).reshape(n, d)[:, columns]
+            indices = np.arange(n * d).reshape(n, d)[:, columns]
         scores = np.concatenate(
             [
                 occasion_scores(errors[rows], V, columns)
@@ -292,8 +292,8 @@ class Scenario:
             axis=int(self._is_paired),
         )
         flags = np.zeros(n * d, dtype=bool)
-        for chance, dropout, dependence in self._gaps:
-            flags[places[has_left(scores, dropout, dependence, rng)]] = True
+        for chance, dropout, dependence in self._missing_rates:
+            flags[indices[has_left(scores, dropout, dependence, rng)]] = True
             flags |= rng.random(n * d) < chance
         return flags.reshape(n, d)
 

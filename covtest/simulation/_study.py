@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from covtest._messages import Doubt
+from covtest._messages import WarningNote
 from covtest.reporting._plain import plain
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
@@ -40,7 +40,7 @@ class Study:
     failures: dict[str, int]
     alpha: float
     seed: int
-    _doubts: tuple[str, ...] = field(default=(), repr=False)
+    _warnings: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def n_simulations(self) -> int:
@@ -72,16 +72,16 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        """What failed, if anything did, and any doubt about what the rate means."""
+        """What failed, if anything did, and any warning about what the rate means."""
         if not self.failures:
-            return list(self._doubts)
+            return list(self._warnings)
         commonest = max(self.failures, key=self.failures.__getitem__)
         return [
-            Doubt(
+            WarningNote(
                 f"{self.name}: {self.n_failed} of {self.n_simulations} runs failed, and the rate is that of the "
                 f"others. The commonest error: {commonest}"
             ),
-            *self._doubts,
+            *self._warnings,
         ]
 
     def summary(self) -> Summary:

@@ -95,6 +95,7 @@ def level():
         ("10 of 20, 20 of 8", "gamma", Drawn(nested, (10, 20), (20, 8), errors="gamma")),
         ("12 of 20 with both groups", "gamma", Drawn(crossed, 12, 20, 0.3, errors="gamma")),
         ("15 of 30 with a minority of 7%", "gamma", Drawn(crossed, 15, 30, 0.07, errors="gamma")),
+        ("50 of 30 with a minority of 7%", "gamma", Drawn(crossed, 50, 30, 0.07, errors="gamma")),
         ("15 of 10, 15 of 10", "V-shaped", Drawn(nested, (15, 15), (10, 10), change=v_shaped)),
         ("8 of 6, 8 of 6", "binary", Drawn(nested, (8, 8), (6, 6), change=lambda X: 1.0 * (X > 0))),
         ("10 of 10, 10 of 10", "covariates", Drawn(with_covariates)),

@@ -40,13 +40,13 @@ def terms():
         yield "additive factor, likewise", errors, both("a", "a + b + x"), unequal
 
 
-def verdict(test):
+def outcome(test):
     rejects, warned = test.pvalue_ <= 0.05, any("reject too often" in note for note in test.result_.notes)
     return {"rejects": rejects, "warned": warned, "rejects without a warning": rejects and not warned}
 
 
-def additive_verdict(Y, groups):
-    return verdict(ct.MANCOVA(ct.Hypothesis.term("a"), design="a + b", resampler=WILD, random_state=0).fit(Y, groups))
+def additive_outcome(Y, groups):
+    return outcome(ct.MANCOVA(ct.Hypothesis.term("a"), design="a + b", resampler=WILD, random_state=0).fit(Y, groups))
 
 
 def skew():
@@ -54,7 +54,7 @@ def skew():
     for sizes, ratio in [((6, 8, 16, 18), 4), ((12,) * 4, 4), ((60, 80, 160, 180), 4), ((12,) * 4, 1)]:
         for errors in ["normal", "gamma", "lognormal"]:
             scenario = Scenario(sizes, [ratio * V, ratio * V, V, V], factors=four, errors=errors)
-            yield f"{label(sizes)}, variances {ratio} to 1", errors, Averaged(additive_verdict), scenario
+            yield f"{label(sizes)}, variances {ratio} to 1", errors, Averaged(additive_outcome), scenario
 
 
 def unequal_groups(times, errors):

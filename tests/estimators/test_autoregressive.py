@@ -7,7 +7,7 @@ from sklearn.datasets import load_wine
 import covtest as ct
 from covtest import Hypothesis as H
 from covtest.simulation import Scenario, autoregressive, compound_symmetry
-from tests.helpers import doubts, level, make_groups
+from tests.helpers import level, make_groups, warnings_of
 
 KINDS = [ct.CovarianceTest, ct.CorrelationTest]
 [ROWS] = make_groups([120], 5)
@@ -65,9 +65,9 @@ def test_a_band_near_zero_blinds_only_the_ratios():
 @pytest.mark.parametrize(("name", "better"), [("fo-ar", "ar1"), ("ar", "standard_ar1"), (H.ar1("ratios"), "ar1")])
 def test_the_ratios_name_the_better_form(name, better):
     test = ct.CovarianceTest(name, resampler="asymptotic")
-    assert f"Hypothesis.{better}()" in doubts(lambda: test.fit(ROWS))
-    assert f"Hypothesis.{better}()" in doubts(test.contrasts)
-    assert not doubts(lambda: test.set_params(hypothesis=better).fit(ROWS))
+    assert f"Hypothesis.{better}()" in warnings_of(lambda: test.fit(ROWS))
+    assert f"Hypothesis.{better}()" in warnings_of(test.contrasts)
+    assert not warnings_of(lambda: test.set_params(hypothesis=better).fit(ROWS))
 
 
 def test_constant_rows_are_refused():

@@ -17,7 +17,7 @@ from covtest import Hypothesis as H
 from covtest.sampling._clustered import Clustered
 from covtest.simulation import autoregressive
 from tests import transcriptions as slow
-from tests.helpers import ESTIMATORS, doubts
+from tests.helpers import ESTIMATORS, warnings_of
 
 ROOT = np.linalg.cholesky(autoregressive(3, 0.6)).T
 
@@ -143,10 +143,26 @@ def test_a_minority_in_each_cluster_is_not_permuted():
     X, _, clusters = draw("crossed", mean_size=30)
     groups = np.arange(len(X)) % 14 == 0
     test = ct.HomogeneityTest(random_state=0)
-    assert not doubts(lambda: test.fit(X, groups, clusters=clusters))
+    assert not warnings_of(lambda: test.fit(X, groups, clusters=clusters))
     assert "Monte Carlo" in test.result_.method
     assert "Monte Carlo" in test.contrasts().notes[0]
-    assert "Permutations are not used" in doubts(lambda: homogeneity().fit(X, groups, clusters=clusters))
+    assert "Permutations are not used" in warnings_of(lambda: homogeneity().fit(X, groups, clusters=clusters))
+    assert "far fewer in each cluster" in warnings_of(lambda: ct.CovarianceTest().fit(X, groups, clusters=clusters))
+
+
+def test_ranking_is_allowed_for_on_a_bent_relation():
+    """Against the literal jackknife, which ranks anew without each cluster."""
+    X, groups, clusters = draw("nested", count=80)
+    X = np.column_stack([X[:, 0], abs(X[:, 0] - np.median(X[:, 0])) + 0.1 * X[:, 2]])
+    ranks = np.empty_like(X)
+    for group in (0, 1):
+        ranks[groups == group] = stats.rankdata(X[groups == group], axis=0)
+    anew = changes(lambda part: np.array([stats.spearmanr(part).statistic]), X, groups, clusters)[1]
+    known = changes(lambda part: np.corrcoef(part.T)[0, 1:], ranks, groups, clusters)[1]
+    spearman = ct.HomogeneityTest(matrix="spearman", resampler=ct.Permutation(19)).fit(X, groups, clusters=clusters)
+    pearson = ct.HomogeneityTest(matrix="pearson", resampler=ct.Permutation(19)).fit(ranks, groups, clusters=clusters)
+    assert np.sum(anew**2) / np.sum(known**2) > 1.5
+    assert pearson.statistic_ / spearman.statistic_ == pytest.approx(np.sum(anew**2) / np.sum(known**2), rel=0.1)
 
 
 # Nothing is ignored: each combination works and has the properties below, or is refused with its reason.
@@ -319,9 +335,9 @@ def test_too_few_clusters_are_refused_or_warned_of(test):
     for clusters, found in [(GROUPS, "1 cluster"), (CLUSTERS % 2, "2 clusters")]:
         with pytest.raises(ValueError, match=f"at least 3 clusters.*group '0' has {found}"):
             test.fit(X, GROUPS, clusters=clusters)
-    assert "fewer than 6 clusters" in doubts(lambda: test.fit(X, GROUPS, clusters=CLUSTERS % 5))
-    assert "hold most" in doubts(lambda: test.fit(X, GROUPS, clusters=np.minimum(CLUSTERS, 7)))
-    assert not doubts(lambda: test.fit(X, GROUPS, clusters=CLUSTERS))
+    assert "fewer than 6 clusters" in warnings_of(lambda: test.fit(X, GROUPS, clusters=CLUSTERS % 5))
+    assert "hold most" in warnings_of(lambda: test.fit(X, GROUPS, clusters=np.minimum(CLUSTERS, 7)))
+    assert not warnings_of(lambda: test.fit(X, GROUPS, clusters=CLUSTERS))
 
 
 def test_a_column_that_varies_in_one_cluster_has_no_jackknife():

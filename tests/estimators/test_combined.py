@@ -7,7 +7,7 @@ from scipy import stats
 import covtest as ct
 from covtest.statistics.combined import _min_p as _combined
 from tests import transcriptions as slow
-from tests.helpers import make_groups, same_law
+from tests.helpers import make_groups, same_distribution
 
 GROUPS = dict(zip("abc", make_groups((30, 40, 35), 3), strict=True))
 
@@ -42,7 +42,7 @@ def test_depths_against_ranking_everything():
         - np.concatenate(slow.taylor_errors(GROUPS["b"], rng)[::-1])
         for _ in range(600)
     ]
-    assert all(same_law(ours, theirs) for ours, theirs in zip(draws.T[:6], np.transpose(plain), strict=True))
+    assert all(same_distribution(ours, theirs) for ours, theirs in zip(draws.T[:6], np.transpose(plain), strict=True))
 
 
 def test_ranking_a_few_components_at_a_time_changes_nothing(monkeypatch):

@@ -15,7 +15,7 @@ from scipy import stats
 import covtest as ct
 from covtest import Hypothesis as H
 from covtest.statistics.linear import _sandwich
-from tests.helpers import doubts, same_law
+from tests.helpers import same_distribution, warnings_of
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "examples/validation/emmeans.py"))
 _, MODELS, CALLS = SCRIPT["read_page"]()
@@ -91,7 +91,9 @@ def test_the_pooled_bootstrap_against_refitting_normal_rows(within):
     residuals = Y - pd.DataFrame(Y).groupby(groups).transform("mean").to_numpy()
     drawn = RNG.normal(size=(3000, 14, 14)) @ residuals
     drawn = drawn[..., ::2] - drawn[..., 1::2] if within else drawn
-    assert same_law(test.result_.null_distribution, stats.f_oneway(drawn[:, :4], drawn[:, 4:], axis=1)[0].sum(axis=1))
+    assert same_distribution(
+        test.result_.null_distribution, stats.f_oneway(drawn[:, :4], drawn[:, 4:], axis=1)[0].sum(axis=1)
+    )
 
 
 @pytest.mark.parametrize("cov_type", ["HC2", "HC3"])
@@ -153,8 +155,8 @@ def test_slopes_of_occasions():
 def test_a_value_outside_the_data_warns():
     test = fit("a * x")
     for call in (test.means, test.contrasts):
-        assert "x = 99 lies outside" in doubts(lambda call=call: call(at={"x": [40, 99]}))
-        assert not doubts(lambda call=call: call(at={"x": 40}))
+        assert "x = 99 lies outside" in warnings_of(lambda call=call: call(at={"x": [40, 99]}))
+        assert not warnings_of(lambda call=call: call(at={"x": 40}))
 
 
 @pytest.mark.parametrize("statistic", ["mancats", "wald", "pillai"])
@@ -222,8 +224,8 @@ def test_a_missing_trial_follows_the_policy():
 
 
 def test_few_degrees_of_freedom_name_the_pooled_errors():
-    assert "cov_type='pooled'" in doubts(ct.MANCOVA.from_formula("Y ~ B + N", MODELS["oats"]).contrasts)
-    assert not doubts(MODELS["blocks"].contrasts)
+    assert "cov_type='pooled'" in warnings_of(ct.MANCOVA.from_formula("Y ~ B + N", MODELS["oats"]).contrasts)
+    assert not warnings_of(MODELS["blocks"].contrasts)
     table = fit("a", frame=DATA[9:]).contrasts()
     assert "pooled errors keep them all" in " ".join(str(table).split())
     assert "cov_type='pooled'" in " ".join(table.notes)

@@ -17,7 +17,7 @@ from covtest.statistics.homogeneity._aligned import AlignedTables
 from covtest.statistics.homogeneity._asymptotic import AsymptoticHomogeneity
 from covtest.statistics.homogeneity._jackknife import cochran_q
 from tests import transcriptions as slow
-from tests.helpers import Items, doubts, level, make_frame, make_groups
+from tests.helpers import Items, level, make_frame, make_groups, warnings_of
 
 
 class Keeping(ct.Permutation):
@@ -233,10 +233,10 @@ def test_joint_coverage_under_real_differences():
 
 def test_only_groups_of_different_shapes_are_warned_of():
     normal = np.random.default_rng(0).normal(size=(40, 2, 30, 6))
-    assert "differ in shape" in doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]]))
-    assert not doubts(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]], matrix="pearson"))
-    assert not doubts(lambda: ct.HomogeneityTest(resampler=ct.Permutation(199)).fit(*load_iris(return_X_y=True)))
-    assert sum(bool(doubts(lambda pair=pair: fit(list(pair)))) for pair in [*normal, *np.exp(normal)]) <= 3
+    assert "differ in shape" in warnings_of(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]]))
+    assert not warnings_of(lambda: fit([np.exp(normal[0, 0]), normal[0, 1]], matrix="pearson"))
+    assert not warnings_of(lambda: ct.HomogeneityTest(resampler=ct.Permutation(199)).fit(*load_iris(return_X_y=True)))
+    assert sum(bool(warnings_of(lambda pair=pair: fit(list(pair)))) for pair in [*normal, *np.exp(normal)]) <= 3
 
 
 @pytest.mark.parametrize(
@@ -249,13 +249,13 @@ def test_only_groups_of_different_shapes_are_warned_of():
     ],
 )
 def test_a_test_in_doubt_names_this_one_and_quotes_no_pvalue(test, name):
-    said = doubts(lambda: test.fit(np.split(np.random.default_rng(1).lognormal(size=(54, 4)), [18])))
+    said = warnings_of(lambda: test.fit(np.split(np.random.default_rng(1).lognormal(size=(54, 4)), [18])))
     assert f"{name} is made for such data." in said
     assert "p =" not in said
 
 
 def test_it_is_not_named_on_another_question():
-    assert "Homogeneity" not in doubts(lambda: ct.CovarianceTest("equal-traces").fit(make_groups((8, 9))))
+    assert "Homogeneity" not in warnings_of(lambda: ct.CovarianceTest("equal-traces").fit(make_groups((8, 9))))
 
 
 @pytest.mark.parametrize(

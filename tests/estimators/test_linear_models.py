@@ -18,7 +18,7 @@ from covtest.numerics import _limits
 from covtest.simulation import Scenario
 from covtest.statistics.linear import _design, _term_statistics
 from tests import transcriptions as slow
-from tests.helpers import Recorded, doubts, level, same_law
+from tests.helpers import Recorded, level, same_distribution, warnings_of
 
 RNG, N = np.random.default_rng(0), 72
 DATA = pd.DataFrame(
@@ -81,7 +81,7 @@ def test_the_limit_law_is_that_of_many_rows():
         fit("a * x", long, resampler=kind(999), random_state=0).result_.null_distribution
         for kind in (ct.MonteCarlo, ct.WildBootstrap)
     ]
-    assert same_law(*draws)
+    assert same_distribution(*draws)
 
 
 @pytest.mark.parametrize("typ", [2, 3])
@@ -101,14 +101,14 @@ def test_rohwers_slopes_are_not_equal():
         round(fit(f"SES * ({' + '.join(tasks)})", ROHWER, scores, hypothesis=slopes, statistic="pillai").pvalue_, 3)
         == 0.032
     )
-    assert "common slopes" in doubts(lambda: fit(f"SES + {' + '.join(tasks)}", ROHWER, scores, statistic="wilks"))
+    assert "common slopes" in warnings_of(lambda: fit(f"SES + {' + '.join(tasks)}", ROHWER, scores, statistic="wilks"))
 
 
 def test_unequal_slopes_are_noted_with_the_design_that_frees_them():
     steeper = DATA.assign(y1=DATA["y1"] + 3 * DATA["x"] * (DATA["a"] == "q"))
-    [design] = re.findall("The design '(.*)' frees them", doubts(lambda: fit("a + x", steeper)))
+    [design] = re.findall("The design '(.*)' frees them", warnings_of(lambda: fit("a + x", steeper)))
     assert fit(design, steeper).terms(True)["pvalue"][2] < 0.01
-    assert "common slopes" not in doubts(lambda: fit("a + x"))
+    assert "common slopes" not in warnings_of(lambda: fit("a + x"))
 
 
 def test_the_default_design_keeps_its_rows_and_its_methods():
@@ -129,7 +129,7 @@ def test_equal_tests_all_terms_of_factors_or_else_all_slopes():
     assert fit("a * x + z").statistic_ == pytest.approx(dense("a * x + z", "a", "a:x").statistic(Y, "mancats"))
     assert fit("x + z").statistic_ == pytest.approx(dense("x + z", "x", "z").statistic(Y, "mancats"))
     assert fit("x + z").terms()["term"].tolist() == ["x", "z"]
-    assert "No groups were given" in doubts(lambda: ct.MANCOVA().fit(Y[..., 0], covariates=DATA["x"]))
+    assert "No groups were given" in warnings_of(lambda: ct.MANCOVA().fit(Y[..., 0], covariates=DATA["x"]))
 
 
 def test_the_design_goes_through_fit_clone_and_pipelines():
@@ -229,7 +229,7 @@ def test_a_trend_follows_the_numbers_in_the_labels(design):
     test, C = fit(design, doses, hypothesis=H.trend(1, "a")), np.repeat([1, 0, -1], 2 if "b" in design else 1)
     assert test.statistic_ == pytest.approx(fit(design, hypothesis=H.linear(C)).statistic_)
     assert "over a (day 5, day 10, day 15)" in test.result_.hypothesis
-    assert "do not fix the order" in doubts(lambda: fit(design, hypothesis=H.trend(1, "a")))
+    assert "do not fix the order" in warnings_of(lambda: fit(design, hypothesis=H.trend(1, "a")))
 
 
 def test_pairs_within_a_model():
@@ -283,15 +283,15 @@ def test_refusals(call, message):
 
 
 def test_a_model_that_depends_on_the_origin_says_so():
-    assert "'a:x' without 'a'" in doubts(lambda: fit("x + a:x"))
-    assert "without" not in doubts(lambda: fit("a / x"))
+    assert "'a:x' without 'a'" in warnings_of(lambda: fit("x + a:x"))
+    assert "without" not in warnings_of(lambda: fit("a / x"))
 
 
 def test_the_default_design_is_warned_of_skew_too():
     skewed = np.random.default_rng(2).lognormal(size=(20, 3))
     test = ct.MANCOVA(resampler=ct.ParametricBootstrap(199))
-    assert "skewed" in doubts(lambda: test.fit([3 * skewed, np.tile(skewed, (3, 1))]))
-    assert not doubts(lambda: test.fit([skewed, skewed[::-1]]))
+    assert "skewed" in warnings_of(lambda: test.fit([3 * skewed, np.tile(skewed, (3, 1))]))
+    assert not warnings_of(lambda: test.fit([skewed, skewed[::-1]]))
 
 
 def test_many_groups_need_no_design_matrix(monkeypatch):
@@ -310,13 +310,13 @@ def test_skew_that_the_design_does_not_even_out_is_warned_of():
     skewed = np.random.default_rng(2).lognormal(size=(20, 3))
     four_alike = np.tile(skewed, (4, 1))
     two_wider = four_alike * np.repeat([3, 1], 40)[:, None]
-    assert "skewed" in doubts(lambda: additive(two_wider, [20] * 4))
-    assert "skewed" in doubts(lambda: additive(four_alike, [5, 5, 35, 35]))
-    assert "skewed" in doubts(lambda: additive(-two_wider, [20] * 4))
-    assert "skewed" in doubts(additive(two_wider, [20] * 4).contrasts)
-    assert not doubts(lambda: additive(four_alike, [20] * 4))
-    assert not doubts(additive(four_alike, [20] * 4).contrasts)
-    assert not doubts(lambda: additive(np.log(two_wider), [20] * 4))
+    assert "skewed" in warnings_of(lambda: additive(two_wider, [20] * 4))
+    assert "skewed" in warnings_of(lambda: additive(four_alike, [5, 5, 35, 35]))
+    assert "skewed" in warnings_of(lambda: additive(-two_wider, [20] * 4))
+    assert "skewed" in warnings_of(additive(two_wider, [20] * 4).contrasts)
+    assert not warnings_of(lambda: additive(four_alike, [20] * 4))
+    assert not warnings_of(additive(four_alike, [20] * 4).contrasts)
+    assert not warnings_of(lambda: additive(np.log(two_wider), [20] * 4))
 
 
 X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=60)})

@@ -9,7 +9,7 @@ import covtest as ct
 from covtest import Hypothesis as H
 from covtest.statistics.linear import _mancats
 from tests import transcriptions as slow
-from tests.helpers import Recorded, make_groups, same_law, stacked
+from tests.helpers import Recorded, make_groups, same_distribution, stacked
 
 Y, CODES = stacked(make_groups((9, 12, 8, 14, 10, 11), 3))
 Z = np.random.default_rng(1).normal(size=(len(Y), 2)) + CODES[:, None] / 3
@@ -52,7 +52,9 @@ class TestAgainstDenseMatrices:
         rows, rng = CODES < 2, np.random.default_rng(0)
         model = slow.Mancova(CODES[rows], Z[rows], slow.centring(2))
         test = fit("equal", Y[rows], CODES[rows], Z[rows], statistic=kind, resampler="parametric")
-        assert same_law(test.result_.null_distribution, [model.parametric(Y[rows], kind, rng) for _ in range(800)])
+        assert same_distribution(
+            test.result_.null_distribution, [model.parametric(Y[rows], kind, rng) for _ in range(800)]
+        )
 
     def test_a_total_beside_its_parts(self, kind):
         total = np.column_stack([Y, Y.sum(axis=1)])
@@ -68,7 +70,7 @@ def test_the_limit_law_of_mancats(d):
     inverse = np.linalg.pinv(T @ model.diagonal(outcomes) @ T, 1e-11)
     weights = np.linalg.eigvals(inverse @ T @ model.sandwich(outcomes) @ T).real
     draws = np.random.default_rng(0).chisquare(1, (5000, len(weights))) @ weights
-    assert same_law(fit(outcomes=outcomes, resampler="MC").result_.null_distribution, draws)
+    assert same_distribution(fit(outcomes=outcomes, resampler="MC").result_.null_distribution, draws)
 
 
 def test_one_outcome_against_statsmodels_ols():

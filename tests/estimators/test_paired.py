@@ -16,7 +16,7 @@ from covtest.simulation import Scenario, autoregressive
 from covtest.statistics.homogeneity._paired import PairedComparison
 from tests import transcriptions as slow
 from tests.estimators.test_homogeneity import kept
-from tests.helpers import Items, doubts, level
+from tests.helpers import Items, level, warnings_of
 
 V, NAMES = autoregressive(3, 0.6), ["pain", "mood", "sleep"]
 
@@ -151,11 +151,11 @@ def test_errors_name_the_cause(call, words):
 
 
 def test_only_labels_that_are_no_count_look_paired():
-    assert "paired=True" in doubts(lambda: paired(paired=False).fit(frames()))
-    assert "paired=True" in doubts(lambda: ct.BoxMTest().fit(LONG.set_index("id"), "visit"))
+    assert "paired=True" in warnings_of(lambda: paired(paired=False).fit(frames()))
+    assert "paired=True" in warnings_of(lambda: ct.BoxMTest().fit(LONG.set_index("id"), "visit"))
     counts = [X.reset_index(drop=True).drop(lost) for X, lost in [(FIRST, 3), (SECOND, 5)]]
     for tables in (counts, [FIRST, SECOND.rename(index="other {}".format)]):
-        assert "paired" not in doubts(lambda tables=tables: paired(paired=False).fit(tables))
+        assert "paired" not in warnings_of(lambda tables=tables: paired(paired=False).fit(tables))
 
 
 def test_follow_ups_use_the_swaps():
@@ -322,8 +322,10 @@ def test_the_inflation_against_the_residuals_correlations():
 def test_unequal_slopes_are_warned_of():
     X, groups, covariates = adjusted_data()
     test, steeper = paired(paired=False), X + np.outer(covariates["age"] * (groups == "well"), [2, 0, 0])
-    assert "slopes" not in doubts(lambda: test.fit(X, groups, covariates=covariates["age"]))
-    assert "slopes on the covariates differ" in doubts(lambda: test.fit(steeper, groups, covariates=covariates["age"]))
+    assert "slopes" not in warnings_of(lambda: test.fit(X, groups, covariates=covariates["age"]))
+    assert "slopes on the covariates differ" in warnings_of(
+        lambda: test.fit(steeper, groups, covariates=covariates["age"])
+    )
     assert "slopes on the covariates differ" in " ".join(test.contrasts(n_resamples=99).notes)
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime
 import covtest as ct
 from covtest import Hypothesis as H
 from tests import transcriptions as slow
-from tests.helpers import Recorded, doubts, make_groups, same_law, stacked
+from tests.helpers import Recorded, make_groups, same_distribution, stacked, warnings_of
 
 KINDS = {False: ct.CovarianceTest, True: ct.CorrelationTest}
 GROUPS = make_groups((24, 31, 27))
@@ -137,7 +137,7 @@ class TestAgainstDenseMatrices:
         draws = slow.parametric_draws(
             groups, C.__matmul__, lambda _: C, correlation, kind, 1500, np.random.default_rng(0)
         )
-        assert same_law(test.result_.null_distribution, list(draws))
+        assert same_distribution(test.result_.null_distribution, list(draws))
 
     def test_permutations(self, correlation, kind):
         groups, C = make_groups((5, 4), 2), np.kron(slow.centring(2), np.eye(1 if correlation else 3))
@@ -186,7 +186,7 @@ def test_the_delta_method_and_its_bootstrap(hypothesis, groups, f):
     draws = slow.parametric_draws(
         groups, f, lambda at: approx_fprime(at, f), False, "ats", 600, np.random.default_rng(0)
     )
-    assert same_law(result.null_distribution, list(draws))
+    assert same_distribution(result.null_distribution, list(draws))
 
 
 def test_hypotheses_about_the_diagonal():
@@ -213,7 +213,7 @@ def test_fisher_z_and_the_small_sample_factor(kind, sizes, d):
 def test_the_limit_law_has_the_eigenvalues_of_the_dense_covariance():
     C = np.kron(slow.centring(3), np.eye(10))
     V = C @ linalg.block_diag(*[np.cov(slow.influence(X, False).T) / len(X) for X in GROUPS]) @ C
-    law = ct.CovarianceTest(resampler="asymptotic").fit(GROUPS).result_._law
+    law = ct.CovarianceTest(resampler="asymptotic").fit(GROUPS).result_._distribution
     assert law.weights == pytest.approx(np.linalg.eigvalsh(V)[10:] / np.trace(V))
 
 
@@ -237,7 +237,7 @@ def test_taylor_draws(sizes):
     result = ct.CorrelationTest(random_state=0).fit(groups).result_
     delta = C @ np.concatenate([slow.estimate(X, True) for X in groups])
     errors = np.array([C @ np.concatenate([slow.taylor_errors(X, rng)[0] for X in groups]) for _ in range(1000)])
-    assert same_law(result.null_distribution, np.sum(errors**2, axis=1) * result.statistic / (delta @ delta))
+    assert same_distribution(result.null_distribution, np.sum(errors**2, axis=1) * result.statistic / (delta @ delta))
 
 
 @pytest.mark.parametrize(
@@ -258,8 +258,8 @@ def test_jackknife(hypothesis, groups, C):
 def test_small_groups_are_sent_to_the_jackknife():
     with pytest.warns(ct.CovtestWarning, match="reject too often.*own.*resampler='jackknife'"):
         ct.CorrelationTest().fit(GROUPS)
-    assert not doubts(lambda: ct.CorrelationTest(resampler="jackknife").fit(GROUPS))
-    assert not doubts(lambda: ct.CorrelationTest().fit(make_groups((100, 120))))
+    assert not warnings_of(lambda: ct.CorrelationTest(resampler="jackknife").fit(GROUPS))
+    assert not warnings_of(lambda: ct.CorrelationTest().fit(make_groups((100, 120))))
 
 
 @pytest.mark.parametrize(

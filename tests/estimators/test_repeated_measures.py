@@ -9,7 +9,7 @@ import covtest as ct
 from covtest import Hypothesis as H
 from covtest.simulation import Scenario, autoregressive, with_variances
 from tests import transcriptions as slow
-from tests.helpers import Items, Recorded, doubts, level, same_law
+from tests.helpers import Items, Recorded, level, same_distribution, warnings_of
 
 RNG, N = np.random.default_rng(0), 30
 PHASES, HOURS = ["pre", "post", "later"], [1, 2]
@@ -65,7 +65,7 @@ def test_wild_draws_under_h0(term, kind):
 
 def test_the_limit_law_is_that_of_many_rows():
     rows = RNG.normal(size=(3000, 6)) * np.arange(1, 7) * np.repeat([3, 1, 1], 1000)[:, None]
-    assert same_law(
+    assert same_distribution(
         *(
             fit(rows, np.arange(3000) // 1000, resampler=kind(999)).result_.null_distribution
             for kind in (ct.MonteCarlo, ct.WildBootstrap)
@@ -121,8 +121,8 @@ def test_columns_are_matched_by_the_levels_in_their_names():
     assert fit(shuffled).result_.adjusted_means.loc["a"].to_numpy() == pytest.approx(shuffled[:7].mean().to_numpy())
     with pytest.raises(ValueError, match="by their names, 'phase' runs"):
         fit(shuffled, within={"phase": PHASES, "hour": 2})
-    assert "suggest another layout" in doubts(lambda: fit(named, within={"hour": 2, "phase": 3}))
-    assert "layout" not in doubts(lambda: fit(named, within={"phase": 3, "hour": 2}))
+    assert "suggest another layout" in warnings_of(lambda: fit(named, within={"hour": 2, "phase": 3}))
+    assert "layout" not in warnings_of(lambda: fit(named, within={"phase": 3, "hour": 2}))
 
 
 def test_the_order_of_levels_changes_nothing():
@@ -182,7 +182,7 @@ def test_a_trend_is_a_test_of_each_subjects_slope():
     assert fit(groups=None, hypothesis=H.trend(1, "phase"), statistic="f").pvalue_ == pytest.approx(
         stats.ttest_1samp(slopes[0], 0).pvalue
     )
-    assert "do not fix the order of 'phase'" in doubts(lambda: from_long(hypothesis=H.trend(1, "phase")))
+    assert "do not fix the order of 'phase'" in warnings_of(lambda: from_long(hypothesis=H.trend(1, "phase")))
 
 
 UNEQUAL = [4 * with_variances(autoregressive(4, 0.7), [1, 2, 3, 4]), autoregressive(4, 0.2)]

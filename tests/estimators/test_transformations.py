@@ -9,7 +9,7 @@ import covtest as ct
 from covtest import Hypothesis as H
 from covtest.simulation import Scenario, autoregressive
 from tests import transcriptions as slow
-from tests.helpers import Items, doubts, make_groups
+from tests.helpers import Items, make_groups, warnings_of
 
 GROUPS = make_groups((24, 31), 3)
 
@@ -104,8 +104,8 @@ def test_the_function_is_taken_of_each_matrix_without_a_row():
 
 def test_the_delta_method_warns_where_the_function_is_too_curved():
     test = ct.CorrelationTest(H.nonlinear(differences), random_state=0, resampler=ct.TaylorMonteCarlo(99))
-    assert "too curved" in doubts(lambda: test.fit(make_groups((40, 120), 10)))
-    assert not doubts(lambda: test.fit(make_groups((200, 200), 3)))
+    assert "too curved" in warnings_of(lambda: test.fit(make_groups((40, 120), 10)))
+    assert not warnings_of(lambda: test.fit(make_groups((200, 200), 3)))
 
 
 def test_spearman_with_covariates_is_the_partial_spearman_correlation():
@@ -132,4 +132,4 @@ def test_binary_items_in_groups_of_ten_get_no_false_flags(matrix, paired):
 
 def test_the_jackknifes_contrasts_of_such_items_warn():
     X = np.random.default_rng(0).permuted(np.tile([[0], [1]], (2, 5, 4)), axis=1)
-    assert "at most three values" in doubts(ct.CorrelationTest(random_state=0).fit(list(X)).contrasts)
+    assert "at most three values" in warnings_of(ct.CorrelationTest(random_state=0).fit(list(X)).contrasts)

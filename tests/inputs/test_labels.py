@@ -10,7 +10,7 @@ import xarray as xr
 import covtest as ct
 from covtest import Hypothesis as H
 from covtest.simulation import Scenario, rejection_rate, with_variances
-from tests.helpers import doubts, make_frame
+from tests.helpers import make_frame, warnings_of
 
 X, LABELS = make_frame((24, 29, 26), 3)
 NAMINGS = {"text": ["x0", "x1", "x2"], "years": [2019, 2020, 2021], "from one": [1, 2, 3], "from zero": [0, 1, 2]}
@@ -145,7 +145,7 @@ def test_other_libraries_keep_their_names(convert):
 
 
 def test_a_plain_array_has_no_names_to_match_and_says_so():
-    assert "taken to be 'x0', 'x1', 'x2'" in doubts(lambda: covariance(H.given_matrix(X.cov()), X.to_numpy()))
+    assert "taken to be 'x0', 'x1', 'x2'" in warnings_of(lambda: covariance(H.given_matrix(X.cov()), X.to_numpy()))
 
 
 def test_a_simulation_knows_the_names_of_its_variables():

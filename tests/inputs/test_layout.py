@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import covtest as ct
-from tests.helpers import doubts
+from tests.helpers import warnings_of
 
 ROWS = np.random.default_rng(0).normal(size=(15, 12))
 
@@ -48,7 +48,7 @@ def test_names_that_hold_the_levels_are_matched_in_any_order(template, within, s
     levels = [range(1, v + 1) if isinstance(v, int) else v for v in within.values()]
     names = [template.format(**dict(zip(within, cell, strict=True))) for cell in product(*levels)]
     X = frame(names).sample(frac=1, axis=1, random_state=seed)
-    assert not doubts(lambda: fit(X, within))
+    assert not warnings_of(lambda: fit(X, within))
     assert fit(X, within).means()["mean"].tolist() == pytest.approx(X[names].mean().tolist())
 
 
@@ -83,7 +83,7 @@ def test_an_uncertain_layout_is_shown_in_a_warning(columns, within, kind):
         with pytest.raises(ValueError, match="sphericity always holds"):
             test.fit(frame(columns))
     else:
-        assert "by position. Columns as" in doubts(lambda: test.fit(frame(columns)))
+        assert "by position. Columns as" in warnings_of(lambda: test.fit(frame(columns)))
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_an_uncertain_layout_is_shown_in_a_warning(columns, within, kind):
     ],
 )
 def test_names_that_do_not_disagree_bring_no_warning(columns, within):
-    assert not doubts(lambda: fit(frame(columns), within))
+    assert not warnings_of(lambda: fit(frame(columns), within))
 
 
 def test_numbered_columns_are_labels_if_their_axis_has_a_name():

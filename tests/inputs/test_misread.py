@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import covtest as ct
-from tests.helpers import doubts, make_frame
+from tests.helpers import make_frame, warnings_of
 
 X, LABELS = make_frame((40, 40), 8)
 R = [rows.corr().to_numpy() for _, rows in X.groupby(LABELS)]
@@ -40,7 +40,7 @@ def test_what_a_diagonal_was_taken_for_is_said():
         assert "diagonal" not in " ".join(ct.JennrichTest.from_matrices(plain, [40, 40]).result_.notes)
     with pytest.raises(ValueError, match="negative eigenvalue.*put ones on the diagonal"):
         ct.JennrichTest.from_matrices([r - 0.4 * np.eye(8) for r in R], [40, 40])
-    assert "not valid for correlation" in doubts(lambda: ct.BoxMTest.from_matrices([R[0], 9 * R[1]], [40, 40]))
+    assert "not valid for correlation" in warnings_of(lambda: ct.BoxMTest.from_matrices([R[0], 9 * R[1]], [40, 40]))
 
 
 STAMPS = pd.DataFrame({"id": np.arange(8000) // 4, "when": np.arange(8000), "y": np.arange(8000) % 7 / 3})
@@ -71,7 +71,7 @@ def test_a_dot_stands_for_the_other_columns():
 
 
 def with_covariate(values, **params):
-    return doubts(
+    return warnings_of(
         lambda: ct.MANCOVA(statistic="pillai", **params).fit(X, LABELS, covariates=pd.Series(values, name="z"))
     )
 
@@ -95,10 +95,10 @@ def test_a_rare_or_remote_value_is_one(values):
 def test_a_code_among_trials_is_seen_before_they_are_averaged():
     trials = pd.MultiIndex.from_product([range(20), ["a", "b"], range(10)], names=["id", "task", "k"]).to_frame(False)
     trials["rt"] = np.where(trials.index == 3, -999, np.random.default_rng(0).normal(500, 50, 400))
-    assert "-999" in doubts(lambda: ct.RepeatedMeasures.from_long(trials, "id", "task", "rt", aggregate="mean"))
+    assert "-999" in warnings_of(lambda: ct.RepeatedMeasures.from_long(trials, "id", "task", "rt", aggregate="mean"))
 
 
 def test_a_baseline_that_is_also_the_covariate_is_named():
     test = ct.RepeatedMeasures(statistic="f", cov_type="pooled")
-    assert "Occasion 'x0'" in doubts(lambda: test.fit(X, LABELS, covariates=X["x0"].rename("base")))
-    assert "Occasion 'x0'" in doubts(lambda: test.contrasts("diagnosis"))
+    assert "Occasion 'x0'" in warnings_of(lambda: test.fit(X, LABELS, covariates=X["x0"].rename("base")))
+    assert "Occasion 'x0'" in warnings_of(lambda: test.contrasts("diagnosis"))

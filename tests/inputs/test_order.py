@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import covtest as ct
-from tests.helpers import doubts, make_groups
+from tests.helpers import make_groups, warnings_of
 
 [ROWS] = make_groups([60], 4)
 EXPECTED = ct.CovarianceTest("toeplitz").fit(ROWS).pvalue_
@@ -33,7 +33,7 @@ def fit(data, hypothesis="toeplitz"):
 )
 def test_numbers_within_text_fix_the_order(names, dtype):
     data = long(names).astype({"variable": dtype})
-    assert "order" not in doubts(lambda: fit(data))
+    assert "order" not in warnings_of(lambda: fit(data))
     assert (fit(data).result_.variables, fit(data).pvalue_) == (tuple(names), pytest.approx(EXPECTED))
 
 
@@ -41,19 +41,19 @@ def test_numbers_within_text_fix_the_order(names, dtype):
 def test_a_guessed_order_is_shown_where_it_matters(names):
     data = long(names)
     for hypothesis in ["toeplitz", "ar1", ct.Hypothesis.given_matrix(np.eye(4)), ct.Hypothesis.equal_blocks([0], [1])]:
-        assert repr(sorted(names))[1:-1] in doubts(lambda hypothesis=hypothesis: fit(data, hypothesis))
+        assert repr(sorted(names))[1:-1] in warnings_of(lambda hypothesis=hypothesis: fit(data, hypothesis))
     for hypothesis in ["sphericity", ct.Hypothesis.equal_blocks(names[:2], names[2:])]:
-        assert not doubts(lambda hypothesis=hypothesis: fit(data, hypothesis))
+        assert not warnings_of(lambda hypothesis=hypothesis: fit(data, hypothesis))
     data["variable"] = pd.Categorical(data["variable"], names, ordered=True)
-    assert "order" not in doubts(lambda: fit(data))
+    assert "order" not in warnings_of(lambda: fit(data))
     assert fit(data).pvalue_ == pytest.approx(EXPECTED)
 
 
 @pytest.mark.parametrize("names", [["T1", "T2", "T10", "T11"], ["baseline", "pre", "post", "later"]])
 def test_columns_that_a_pivot_sorted(names):
     wide = long(names).pivot(index="index", columns="variable", values="value")
-    assert "alphabetical order" in doubts(lambda: ct.CovarianceTest("toeplitz").fit(wide))
-    assert "order" not in doubts(lambda: ct.CovarianceTest("toeplitz").fit(wide[names]))
+    assert "alphabetical order" in warnings_of(lambda: ct.CovarianceTest("toeplitz").fit(wide))
+    assert "order" not in warnings_of(lambda: ct.CovarianceTest("toeplitz").fit(wide[names]))
 
 
 def test_several_columns_in_each_role():
@@ -91,7 +91,7 @@ def test_structures_and_trends_say_where_the_labels_are_not_evenly_spaced(column
         lambda: ct.MANCOVA("trend", statistic="pillai").fit(data[["value"]], data["variable"]),
         lambda: fit(data),
     ]:
-        assert ("evenly spaced" not in doubts(call)) == is_even
+        assert ("evenly spaced" not in warnings_of(call)) == is_even
 
 
 def test_the_remedy_for_uneven_occasions_works():
@@ -99,7 +99,7 @@ def test_the_remedy_for_uneven_occasions_works():
     lags = abs(np.subtract.outer(times, times))
     X = pd.DataFrame(np.random.default_rng(0).multivariate_normal(np.zeros(5), 0.8**lags, 2000), columns=times)
     remedy = ct.Hypothesis.linear_structure([lags == lag for lag in np.unique(lags)])
-    assert "linear_structure([lags == lag for lag in np.unique(lags)])" in doubts(
+    assert "linear_structure([lags == lag for lag in np.unique(lags)])" in warnings_of(
         lambda: ct.CovarianceTest("toeplitz").fit(X)
     )
     assert ct.CovarianceTest("toeplitz").fit(X).pvalue_ < 1e-6 < 1e-3 < ct.CovarianceTest(remedy).fit(X).pvalue_

@@ -9,7 +9,7 @@ from scipy import stats
 import covtest as ct
 from covtest import Hypothesis as H
 from covtest.simulation import Scenario, rejection_rate
-from tests.helpers import doubts
+from tests.helpers import warnings_of
 
 NOISE = np.random.default_rng(0).normal(size=(60, 4))
 ARM = pd.Series(["drug", "placebo"] * 30, name="arm")
@@ -44,11 +44,11 @@ def test_each_key_of_a_control_counts():
     test = repeated().fit(WIDE, ARM)
     with pytest.raises(ValueError, match="'tme'.*Did you mean 'time'"):
         test.contrasts("arm:time", control={"arm": "placebo", "tme": "t1"})
-    assert "control for 'arm' is not used" in doubts(
+    assert "control for 'arm' is not used" in warnings_of(
         lambda: test.contrasts("time", control={"arm": "drug", "time": "t1"})
     )
-    assert "control for 't1' is not used" in doubts(lambda: test.contrasts("time", trend=1, control="t1"))
-    assert not doubts(lambda: test.contrasts("arm:time", trend=1, control="placebo"))
+    assert "control for 't1' is not used" in warnings_of(lambda: test.contrasts("time", trend=1, control="t1"))
+    assert not warnings_of(lambda: test.contrasts("arm:time", trend=1, control="placebo"))
 
 
 def test_contrasts_inherit_the_fitted_trend():
@@ -61,9 +61,9 @@ def test_contrasts_inherit_the_fitted_trend():
 
 
 def test_arguments_that_nothing_uses_are_warned_of():
-    assert "scores" in doubts(lambda: over(["a", "b", "c"], "equal").contrasts(scores={"a": 0, "b": 1, "c": 9}))
-    assert "center=False is not used" in doubts(lambda: ct.CosineTest("identity", center=False).fit(NOISE))
-    assert "nan_policy" in doubts(lambda: ct.BartlettTest.from_matrices(WIDE.corr(), 60, nan_policy="omit"))
+    assert "scores" in warnings_of(lambda: over(["a", "b", "c"], "equal").contrasts(scores={"a": 0, "b": 1, "c": 9}))
+    assert "center=False is not used" in warnings_of(lambda: ct.CosineTest("identity", center=False).fit(NOISE))
+    assert "nan_policy" in warnings_of(lambda: ct.BartlettTest.from_matrices(WIDE.corr(), 60, nan_policy="omit"))
 
 
 @pytest.mark.parametrize("design", ["arm + t2 + t2*t2", "arm + t2:t2", "(arm + t2) * t2", "arm + `t2` * t2"])
@@ -99,7 +99,7 @@ WEEKS = pd.to_timedelta([0, 7, 14, 21], "D")
     ],
 )
 def test_a_trend_says_when_it_ignores_the_spacing(levels, is_even):
-    assert ("evenly spaced" in doubts(lambda: over(list(levels)))) != is_even
+    assert ("evenly spaced" in warnings_of(lambda: over(list(levels)))) != is_even
 
 
 @pytest.mark.parametrize("levels", [[1, 2, 3], WEEKS[:3], pd.Timestamp("2020-01-20") + WEEKS[:3]])
@@ -116,7 +116,7 @@ def test_a_groupby_keeps_an_ordered_categorical(keys, options):
     dose = pd.Categorical(["mid", "low", "high"] * 20, ["low", "mid", "high", "unused"], ordered=True)
     rows, test = WIDE.assign(dose=dose, arm=ARM), ct.MANCOVA(H.trend(1, "dose"), statistic="pillai")
     expected = test.fit(rows[["t1", *keys]], keys).pvalue_
-    assert not doubts(lambda: test.fit(rows.groupby(keys, observed=False, **options)[["t1"]]))
+    assert not warnings_of(lambda: test.fit(rows.groupby(keys, observed=False, **options)[["t1"]]))
     assert test.pvalue_ == pytest.approx(expected)
 
 
@@ -131,7 +131,7 @@ def test_an_ordered_categorical_is_not_sorted_by_its_numbers():
 def test_a_scenario_keeps_the_order_of_its_groups(labels):
     test = ct.MANCOVA(H.trend(2), statistic="pillai")
     named, numbered = (Scenario(sizes, np.eye(1), [[0], [1], [2]]) for sizes in (dict.fromkeys(labels, 9), [9] * 3))
-    assert not doubts(lambda: test.fit(*named.sample(0)))
+    assert not warnings_of(lambda: test.fit(*named.sample(0)))
     assert test.pvalue_ == pytest.approx(test.fit(*numbered.sample(0)).pvalue_)
 
 
@@ -174,8 +174,8 @@ def test_the_headline_of_an_additive_design_tests_its_highest_terms_jointly():
 
 def test_a_trend_over_one_of_several_factors_asks_for_its_name():
     test = repeated(H.trend(), within={"side": 2, "load": 2})
-    assert "Hypothesis.trend(1, 'load')" in doubts(lambda: test.fit(NOISE))
-    assert not doubts(lambda: test.set_params(hypothesis=H.trend(1, "load")).fit(NOISE))
+    assert "Hypothesis.trend(1, 'load')" in warnings_of(lambda: test.fit(NOISE))
+    assert not warnings_of(lambda: test.set_params(hypothesis=H.trend(1, "load")).fit(NOISE))
 
 
 def test_the_effect_size_of_type_2_is_the_difference_in_the_additive_model():
@@ -189,7 +189,7 @@ def test_the_effect_size_of_type_2_is_the_difference_in_the_additive_model():
 @pytest.mark.parametrize("lost", [[5], [4, 5, 6, 7]])
 def test_omit_drops_what_the_model_can_do_without(lost):
     holed = PLOTS.assign(y=PLOTS["y"].drop(lost))
-    said = doubts(lambda: formula("y ~ variety + block", holed, nan_policy="omit"))
+    said = warnings_of(lambda: formula("y ~ variety + block", holed, nan_policy="omit"))
     assert ("Level 'b' of 'block'" in said) == (len(lost) == 4)
     found, expected = (formula("y ~ variety + block", rows, nan_policy="omit") for rows in (holed, holed.dropna()))
     assert found.pvalue_ == pytest.approx(expected.pvalue_)
@@ -212,12 +212,12 @@ def test_blocks_are_sent_to_repeated_measures_which_gives_the_paired_test():
     pairs = LONG.query("id < 12 and visit != 't3'")
     test = formula("y ~ visit + C(id)", pairs, statistic="mancats")
     assert "Drop it" not in " ".join(test.result_.notes)
-    assert "RepeatedMeasures.from_long" in doubts(lambda: test.contrasts("visit"))
+    assert "RepeatedMeasures.from_long" in warnings_of(lambda: test.contrasts("visit"))
     assert from_long(pairs).pvalue_ == pytest.approx(stats.ttest_rel(WIDE["t1"][:12], WIDE["t2"][:12]).pvalue)
 
 
 def test_rows_of_a_block_design_are_not_the_groups_own_column():
-    assert not doubts(lambda: formula("y + z ~ variety + block", PLOTS.assign(z=NOISE[:32, 1])))
+    assert not warnings_of(lambda: formula("y + z ~ variety + block", PLOTS.assign(z=NOISE[:32, 1])))
 
 
 @pytest.mark.parametrize(
@@ -239,8 +239,8 @@ def test_wrong_roles_in_long_data_are_named(rows, roles, message, policy):
 
 
 def test_the_next_step_of_a_scale_is_no_code_for_missing_values():
-    assert "na_values" not in doubts(lambda: formula("mpg ~ cyl + wt", data("datasets", "mtcars")))
-    assert "na_values" not in doubts(lambda: ct.BartlettTest().fit(WIDE.assign(sign=[-1, 0, 1] * 20)))
+    assert "na_values" not in warnings_of(lambda: formula("mpg ~ cyl + wt", data("datasets", "mtcars")))
+    assert "na_values" not in warnings_of(lambda: ct.BartlettTest().fit(WIDE.assign(sign=[-1, 0, 1] * 20)))
 
 
 # Things left unsaid
@@ -249,7 +249,7 @@ def test_the_next_step_of_a_scale_is_no_code_for_missing_values():
 @pytest.mark.parametrize("sds", [[8, 1], [50] * 8 + [1] * 4, [9, 9, 1, 1]])
 def test_the_warning_on_units(sds):
     X = np.random.default_rng(0).normal(size=(200, len(sds))) * sds
-    assert "depends on units" in doubts(lambda: ct.CovarianceTest().fit(X, np.arange(200) % 2))
+    assert "depends on units" in warnings_of(lambda: ct.CovarianceTest().fit(X, np.arange(200) % 2))
 
 
 def test_no_note_quotes_a_pvalue():

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import covtest as ct
-from tests.helpers import doubts
+from tests.helpers import warnings_of
 
 RNG, OUTCOMES = np.random.default_rng(0), ["a", "b", "c"]
 PEOPLE = pd.DataFrame({"id": range(1, 25), "age": RNG.normal(50, 10, 24)})
@@ -132,13 +132,13 @@ def test_pairing_by_position_is_said():
     by_subject, unsorted = (
         pl.from_pandas(rows.drop(columns="id")) for rows in (VISITS.sort_values("id"), shuffled(VISITS))
     )
-    assert not doubts(lambda: paired(by_subject, "visit"))
-    assert "sorted neither" in doubts(lambda: paired(unsorted, "visit"))
+    assert not warnings_of(lambda: paired(by_subject, "visit"))
+    assert "sorted neither" in warnings_of(lambda: paired(unsorted, "visit"))
 
 
 def test_an_id_among_the_covariates_is_named():
     X = pd.concat([PRE, POST], ignore_index=True).assign(patient_id=RNG.permutation(48), day=range(48))
-    assert "'patient_id' looks like" in doubts(
+    assert "'patient_id' looks like" in warnings_of(
         lambda: ct.MANCOVA().fit(X, [0, 1] * 24, covariates=["patient_id", "day"])
     )
 

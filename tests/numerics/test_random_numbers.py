@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from covtest.numerics._laws import wishart_roots
+from covtest.numerics._distributions import wishart_factors
 from covtest.numerics._normals import normals
 from covtest.numerics._permutations import Regroupings, TableShuffles, random_orders
-from tests.helpers import same_law
+from tests.helpers import same_distribution
 
 
 def test_normals_are_normal_into_the_tails_and_independent():
@@ -51,7 +51,7 @@ def test_regroupings_are_listed_once_each():
 
 
 @pytest.mark.parametrize("n", [3, 9])
-def test_wishart_roots_give_sample_covariances(n):
+def test_wishart_factors_give_sample_covariances(n):
     rng, direction = np.random.default_rng(0), np.array([1.0, -2, 0.5, 1])
-    roots, samples = wishart_roots(rng, 4000, n - 1, 4), rng.standard_normal((4000, n, 4))
-    assert same_law(np.sum((roots @ direction) ** 2, axis=1), (samples @ direction).var(axis=1, ddof=1))
+    roots, samples = wishart_factors(rng, 4000, n - 1, 4), rng.standard_normal((4000, n, 4))
+    assert same_distribution(np.sum((roots @ direction) ** 2, axis=1), (samples @ direction).var(axis=1, ddof=1))

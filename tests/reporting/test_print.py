@@ -1,4 +1,4 @@
-"""Reports go into a paper unedited: they fit the page, read alike, and carry their doubts."""
+"""Reports go into a paper unedited: they fit the page, read alike, and carry their warnings."""
 
 import csv
 import re
@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import covtest as ct
-from tests.helpers import ESTIMATORS, doubts, make_frame
+from tests.helpers import ESTIMATORS, make_frame, warnings_of
 
 X, LABELS = make_frame((24, 29, 26))
 NAMES = ["Άλλο σωματικό βάρος", "fasting_plasma_glucose_concentration_mg_dl", "α-amylase (µg/l)", "age & height, in %"]
@@ -101,7 +101,7 @@ def test_a_doubt_about_every_term_is_raised_once_and_stays_with_the_table_of_ter
     test = ct.CovarianceTest().fit(MIXED, CELLS)
     assert str(test.summary()).count("dominates") == 1
     assert "dominates" in str(test.terms().summary())
-    assert "dominates" not in doubts(test.terms)
+    assert "dominates" not in warnings_of(test.terms)
 
 
 def test_each_term_has_a_sentence():

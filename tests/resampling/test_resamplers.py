@@ -5,7 +5,7 @@ import pytest
 from sklearn.base import clone
 
 import covtest as ct
-from covtest.resampling import _parallel, _verdict
+from covtest.resampling import _parallel, _test_outcome
 from covtest.resampling._weights import WEIGHTS
 from tests.helpers import make_groups
 
@@ -59,7 +59,7 @@ def test_a_nan_draw_is_never_counted_as_small():
 
 
 def test_memory_does_not_grow_with_the_draws(monkeypatch):
-    monkeypatch.setattr(_verdict, "KEPT_DRAWS", 10_000)
+    monkeypatch.setattr(_test_outcome, "KEPT_DRAWS", 10_000)
     tracemalloc.start()
     result = ct.CovarianceTest(resampler=Constant(2, 10**6)).fit(make_groups((4, 4), 1)).result_
     peak = tracemalloc.get_traced_memory()[1]

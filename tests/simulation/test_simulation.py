@@ -10,7 +10,7 @@ from statsmodels.stats.power import TTestIndPower
 
 import covtest as ct
 from covtest.simulation import Scenario, autoregressive, power_curve, rejection_rate, sample_size, toeplitz
-from tests.helpers import doubts, make_frame, make_groups
+from tests.helpers import make_frame, make_groups, warnings_of
 
 SMALL = Scenario((12, 15), np.eye(3))
 T_TEST = ct.MANCOVA(statistic="wilks")
@@ -196,6 +196,6 @@ def test_other_sizes_keep_a_covariate_that_alternates():
 
 def test_sample_size_says_where_failed_runs_decided():
     scenario = Scenario((20, 20), [np.eye(14), 50 * np.eye(14)])
-    assert "With 14 in the smallest group, failed runs" in doubts(
+    assert "With 14 in the smallest group, failed runs" in warnings_of(
         lambda: sample_size(ct.BoxMTest(), scenario, n_simulations=5)
     )

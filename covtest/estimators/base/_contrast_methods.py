@@ -25,7 +25,7 @@ def contrasts(
     alpha : float, default=0.05
         One minus the joint confidence level.
     n_resamples : int, optional
-        Number of draws of the largest deviation; by default that of the fit's resampler, or 9,999. One row needs none.
+        Resamples of the largest deviation; by default the number of the fit's resampler, or 9,999. One row needs none.
     control : label, optional
         Compare each group with this one, instead of all pairs.
 
@@ -61,7 +61,7 @@ def plot_differences(self: Any, alpha: float = 0.05, ax: "Axes | None" = None) -
     Parameters
     ----------
     alpha : float, default=0.05
-        The level, for all entries at once.
+        The family-wise level.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
 
@@ -69,4 +69,6 @@ def plot_differences(self: Any, alpha: float = 0.05, ax: "Axes | None" = None) -
     -------
     matplotlib.axes.Axes
     """
-    return difference_plot(self._family(None), self._fitted_twin._runner, alpha, self._fitted_twin._n_resamples, ax)
+    return difference_plot(
+        self._family(None), self._fitted_snapshot._runner, alpha, self._fitted_snapshot._n_resamples, ax
+    )

@@ -7,7 +7,7 @@ from typing import TypeVar
 Method = TypeVar("Method", bound=Callable[..., object])
 
 _PARAMETERS = """random_state : int, numpy.random.Generator or None, default=None
-    Seeds the draws. With None, the result records the seed that it used.
+    Seeds the resampling. With None, the result records the seed that it used.
 n_jobs : int or None, default=None
     Number of joblib workers. It never changes the answer.
 progress : bool, default=False

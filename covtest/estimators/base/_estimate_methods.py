@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from covtest._messages import warn_of_doubts
-from covtest.diagnostics._cures import with_cures
+from covtest._messages import issue_warnings
+from covtest.diagnostics._hints import with_hints
 from covtest.follow_ups._estimates import column_of_factor, factor_axis, line_plot, means_table, slopes_table
 from covtest.hypotheses._comparisons import Plan
 from covtest.hypotheses._design import term_variables
@@ -45,7 +45,7 @@ def means(
     _, problem = self._fitted_problem()
     terms = [term for given in factors for term in ([given] if isinstance(given, str) else given)]
     names = [name for term in terms for name in term_variables(term, problem.factors)]
-    with with_cures(problem.sample):
+    with with_hints(problem.sample):
         points = grid(problem.sample, problem.model, problem.factors, at, covariate)
         return means_table(problem, names or list(problem.factors), points, alpha)
 
@@ -67,9 +67,9 @@ def slopes(self: Any, alpha: float = 0.05) -> ResultTable:
         ``pvalue``.
     """
     _, problem = self._fitted_problem()
-    with with_cures(problem.sample):
+    with with_hints(problem.sample):
         table = slopes_table(problem, alpha)
-    warn_of_doubts(note for note in table.notes if note not in problem.sample.notes)
+    issue_warnings(note for note in table.notes if note not in problem.sample.notes)
     return table
 
 
@@ -146,5 +146,5 @@ def plot_slopes(
     """
     _, problem = self._fitted_problem()
     default = list(problem.model.factors or problem.within.factors)
-    with with_cures(problem.sample):
+    with with_hints(problem.sample):
         return line_plot(problem, covariate, Plan(by=by).within_levels_of(problem.factors) or default, alpha, ax)

@@ -1,4 +1,4 @@
-"""The fields that every `Result` has, from the data and from the resampler's verdict."""
+"""The fields that every `Result` has, from the data and from the test outcome."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -8,11 +8,11 @@ from covtest._version import VERSION
 from covtest.diagnostics._references import mean_references
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array
-from covtest.numerics._laws import DegreesOfFreedom, Law
+from covtest.numerics._distributions import DegreesOfFreedom, Distribution
 from covtest.numerics._statistic import Statistic
 from covtest.problems._linear_statistics import TermProblem
 from covtest.reporting._frames import GroupMatrices, labelled
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 
 
 class Effect(TypedDict):
@@ -37,11 +37,11 @@ class ResultFields(SampleFields):
     pvalue: float
     df: DegreesOfFreedom
     method: str
-    _law: Law | None
+    _distribution: Distribution | None
     _score: float
 
 
-class VerdictFields(ResultFields):
+class OutcomeFields(ResultFields):
     n_resamples: int | None
     monte_carlo_error: float | None
     seed: int | None
@@ -51,7 +51,7 @@ class VerdictFields(ResultFields):
     _steps: tuple[str, ...]
 
 
-class ModelFields(VerdictFields, Effect):
+class ModelFields(OutcomeFields, Effect):
     hypothesis: str
     cov_type: str
     references: tuple[str, ...]
@@ -75,29 +75,31 @@ def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
     }
 
 
-def verdict_fields(
-    verdict: Verdict, sample: Sample, notes: Sequence[str], shown: Statistic | None = None
-) -> VerdictFields:
+def outcome_fields(
+    test_outcome: TestOutcome, sample: Sample, notes: Sequence[str], shown: Statistic | None = None
+) -> OutcomeFields:
     """Add the fields that come from the resampler. The statistic that is `shown` may be another than it tested."""
-    tested, shown = verdict.statistic, shown or verdict.statistic
-    if math.isnan(verdict.score) or math.isnan(verdict.pvalue):
+    tested, shown = test_outcome.statistic, shown or test_outcome.statistic
+    if math.isnan(test_outcome.score) or math.isnan(test_outcome.pvalue):
         raise ValueError(f"The {tested.name} is undefined (NaN) on these data.")
     return {
-        **sample_fields(sample, [*verdict.notes, *notes]),
+        **sample_fields(sample, [*test_outcome.notes, *notes]),
         "statistic_name": shown.name,
         "statistic": shown._reported,
-        "pvalue": verdict.pvalue,
-        "df": getattr(verdict.law, "df", None),  # the law of a user's resampler need not have any
-        "method": verdict.method,
-        "n_resamples": verdict.n_resamples,
-        "monte_carlo_error": verdict.monte_carlo_error,
-        "seed": verdict.seed,
-        "null_distribution": verdict.draws,
+        "pvalue": test_outcome.pvalue,
+        "df": getattr(
+            test_outcome.distribution, "df", None
+        ),  # the distribution of a user's resampler need not have any
+        "method": test_outcome.method,
+        "n_resamples": test_outcome.n_resamples,
+        "monte_carlo_error": test_outcome.monte_carlo_error,
+        "seed": test_outcome.seed,
+        "null_distribution": test_outcome.draws,
         "n_clusters": sample.n_clusters,
         "group_clusters": dict(zip(sample.labels, sample.sampling.n_units, strict=True)) if sample.n_clusters else None,
         "_steps": tuple(tested._steps),
-        "_law": verdict.law,
-        "_score": verdict.score,
+        "_distribution": test_outcome.distribution,
+        "_score": test_outcome.score,
     }
 
 
@@ -109,17 +111,17 @@ def _untested_covariates(term: TermProblem) -> tuple[str, ...]:
     return tuple(name for name in covariates if name not in tested)
 
 
-def model_fields(term: TermProblem, verdict: Verdict, notes: Sequence[str]) -> ModelFields:
+def model_fields(term: TermProblem, test_outcome: TestOutcome, notes: Sequence[str]) -> ModelFields:
     """Add the fields that come from a linear model."""
     problem, sample, (size, name) = term.problem, term.sample, term.effect_size()
     means = labelled(problem.cell_means[0], sample.labels, sample.variables, list(sample.factors))
     return {
-        **verdict_fields(verdict, sample, notes),
+        **outcome_fields(test_outcome, sample, notes),
         "hypothesis": term.question.words,
         "adjusted_for": _untested_covariates(term),
-        "cov_type": problem.covariance.name if sample.has_gaps else problem.cov_type,
-        "_observed": sample.observed_counts() if sample.has_gaps else None,
-        "references": mean_references(verdict, term.is_published),
+        "cov_type": problem.covariance.name if sample.has_missing else problem.cov_type,
+        "_observed": sample.observed_counts() if sample.has_missing else None,
+        "references": mean_references(test_outcome, term.is_published),
         "estimates": problem.residual_covariances(term.is_published),
         "effect_size": size,
         "effect_size_name": name,

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 
 from covtest._labels._labelled import read_labelled
 from covtest._messages import check_count, check_flag, choose
-from covtest.diagnostics._cures import named_statistic, with_cures
-from covtest.diagnostics._gap_notes import missing_at_random
+from covtest.diagnostics._hints import named_statistic, with_hints
 from covtest.diagnostics._linear_notes import linear_notes
+from covtest.diagnostics._missing_notes import missing_at_random
 from covtest.estimators.base import _contrast_methods, _estimate_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._resampled import ResampledTest
@@ -38,9 +38,9 @@ from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import assess, resolve_resampler
 from covtest.resampling._resamplers import Asymptotic, ParametricBootstrap, WildBootstrap
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
-from covtest.statistics.linear._gap_statistics import MixedWald
+from covtest.statistics.linear._incomplete_statistics import MixedWald
 
 _FEW_ROWS = 10  # whose patterns of signs put a floor of 0.002 under the p-value
 
@@ -61,7 +61,7 @@ class MeansTest(ResampledTest):
     """A test of terms in a linear model. A subclass gives `_problem`, `_resolved` and `_result`."""
 
     __metadata_request__fit = {"groups": True, "covariates": True, "clusters": True}  # noqa: RUF012
-    _takes_covariates = _keeps_gaps = True
+    _takes_covariates = _keeps_missing = True
     _statistics: ClassVar[Sequence[str]]  # the first two are the robust ones
     _terms_found: Mapping[tuple[str, int], Result | str] = {}
 
@@ -77,7 +77,7 @@ class MeansTest(ResampledTest):
     def _resolved(self, problem: ModelProblem) -> Hypothesis: ...
 
     @abstractmethod
-    def _result(self, term: TermProblem, verdict: Verdict, notes: list[str]) -> Result: ...
+    def _result(self, term: TermProblem, test_outcome: TestOutcome, notes: list[str]) -> Result: ...
 
     def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None, clusters: Any = None) -> Self:
         """Run the test.
@@ -103,7 +103,7 @@ class MeansTest(ResampledTest):
         return self._fit(self._read(X, y if groups is None else groups, covariates, clusters=clusters))
 
     def _reading(self, covariates: Any) -> dict[str, Any]:
-        return {"complete": self.design is None, "gaps": True}
+        return {"complete": self.design is None, "missing": True}
 
     def _read(self, X: Any, groups: Any, covariates: Any = None, **options: Any) -> Sample:
         sample = super()._read(X, groups, covariates, **options)
@@ -130,11 +130,11 @@ class MeansTest(ResampledTest):
         """Test one question. In a table, a term for which the resampler has no meaning gets the wild bootstrap."""
         term, kind = TermProblem(problem, question), choose("statistic", self.statistic, self._statistics)
         statistic = named_statistic(term, kind, [*self._statistics[:2], "pillai"])
-        verdict = _named_exactly(assess(statistic, self._resampler(statistic, in_table), self._runner))
-        return self._result(term, verdict, linear_notes(term, verdict, kind))
+        test_outcome = _named_exactly(assess(statistic, self._resampler(statistic, in_table), self._runner))
+        return self._result(term, test_outcome, linear_notes(term, test_outcome, kind))
 
     def _resampler(self, statistic: Statistic, in_table: bool) -> Resampler:
-        """Return the chosen one. The default is the first bootstrap that the statistic offers, or else its law."""
+        """Return the chosen one: by default the first bootstrap that the statistic offers, or else `Asymptotic`."""
         wild = WildBootstrap(weights="webb" if statistic.n_rows <= _FEW_ROWS else "rademacher")
         defaults = (
             option for option in (ParametricBootstrap(), wild, Asymptotic()) if option.needs in statistic.offers
@@ -149,9 +149,9 @@ class MeansTest(ResampledTest):
         return test, test._kept_problem(sample)
 
     def _kept_problem(self, sample: Sample) -> ModelProblem:
-        """Return the problem of this test's own sample. One with gaps is slow to fit, so it is kept."""
+        """Return the problem of this test's own sample. One with missing values is slow to fit, so it is kept."""
         problem = self._problems[0] if self._problems else self._problem(sample)
-        self._problems[:] = [problem] if sample.has_gaps else []
+        self._problems[:] = [problem] if sample.has_missing else []
         return problem
 
     @cached_property
@@ -242,7 +242,7 @@ class MeansTest(ResampledTest):
         covariate: str | None = None,
         adjust: str | None = "simultaneous",
     ) -> ContrastTable:
-        """Compare means or slopes, by default with intervals and p-values that hold for all rows at once.
+        """Compare means or slopes, by default with simultaneous intervals and p-values.
 
         By default all pairs are compared: of cells, or of the levels of the tested term. A simultaneous interval
         excludes 0 just when p is at most `alpha`.
@@ -252,7 +252,7 @@ class MeansTest(ResampledTest):
         alpha : float, default=0.05
             One minus the confidence level.
         n_resamples : int, optional
-            Number of draws of the largest studentised deviation; by default that of the fit's resampler, or 9,999.
+            Number of resamples of the largest studentised deviation; by default that of the fit's resampler, or 9,999.
             None are needed for one row, or with pooled errors for all pairs of one outcome (Tukey and Kramer).
         factor : str, optional
             The factor whose levels to compare, which may also come first, as in ``contrasts("arm")``. An
@@ -293,7 +293,7 @@ class MeansTest(ResampledTest):
 
     def _family(self, plan: Plan | None, at: Any = None, covariate: Any = None) -> Family:
         test, problem = self._fitted_problem()
-        with with_cures(problem.sample):
+        with with_hints(problem.sample):
             points = grid(problem.sample, problem.model, problem.factors, at, covariate)
             return means_family(problem, test._resolved(problem), plan or Plan(), points)
 
@@ -317,13 +317,15 @@ class MeansTest(ResampledTest):
         return blocks
 
 
-def _named_exactly(verdict: Verdict) -> Verdict:
+def _named_exactly(test_outcome: TestOutcome) -> TestOutcome:
     """Call a classical F what it is: exact or approximate under normal theory, and not asymptotic."""
-    statistic = verdict.statistic
+    statistic = test_outcome.statistic
     if isinstance(statistic, MixedWald):
-        return replace(verdict, method="normal theory, mixed model by REML, F with Satterthwaite's degrees of freedom")
-    if verdict.law is None or not isinstance(statistic, ClassicalStatistic | UnivariateF):
-        return verdict
+        return replace(
+            test_outcome, method="normal theory, mixed model by REML, F with Satterthwaite's degrees of freedom"
+        )
+    if test_outcome.distribution is None or not isinstance(statistic, ClassicalStatistic | UnivariateF):
+        return test_outcome
     if isinstance(statistic, UnivariateF) and not statistic.is_exact:
-        return replace(verdict, method="normal theory, F with the Greenhouse-Geisser correction")
-    return replace(verdict, method=f"normal theory, {'exact' if statistic.is_exact else 'approximate'} F")
+        return replace(test_outcome, method="normal theory, F with the Greenhouse-Geisser correction")
+    return replace(test_outcome, method=f"normal theory, {'exact' if statistic.is_exact else 'approximate'} F")

@@ -3,12 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 
-from covtest.diagnostics._cures import with_cures
+from covtest.diagnostics._hints import with_hints
 from covtest.diagnostics._quadratic_notes import matrix_notes
 from covtest.diagnostics._references import matrix_references
 from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.base._fields import verdict_fields
+from covtest.estimators.base._fields import outcome_fields
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._matrix_contrasts import matrix_family
@@ -26,7 +26,7 @@ from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
 from covtest.resampling._choice import resolve_resampler
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 
 
 class QuadraticTest(ResampledTest):
@@ -51,17 +51,17 @@ class QuadraticTest(ResampledTest):
             )
         return self._result(problem, self._assess(statistic, "jackknife"))
 
-    def _result(self, problem: MatrixProblem, verdict: Verdict) -> Result:
+    def _result(self, problem: MatrixProblem, test_outcome: TestOutcome) -> Result:
         sample, (effect_size, effect_size_name) = problem.sample, problem.effect_size()
         _, of_name = resolve_hypothesis(self.hypothesis, len(sample.sizes), not problem.has_variances)
         return Result(
             test=f"{problem.kind.capitalize()} test",
-            references=matrix_references(problem.hypothesis, problem.has_variances, verdict.scheme),
+            references=matrix_references(problem.hypothesis, problem.has_variances, test_outcome.scheme),
             hypothesis=problem.words,
             estimates=group_matrices(sample, "covariance" if problem.has_variances else "pearson"),
             effect_size=effect_size,
             effect_size_name=effect_size_name,
-            **verdict_fields(verdict, sample, of_name + matrix_notes(problem, verdict)),
+            **outcome_fields(test_outcome, sample, of_name + matrix_notes(problem, test_outcome)),
         )
 
     def _resolved(self, sample: Groups) -> Hypothesis:
@@ -99,5 +99,5 @@ class QuadraticTest(ResampledTest):
 
     def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
-        with with_cures(sample):
+        with with_hints(sample):
             return matrix_family(test._problem(sample), control)

@@ -12,7 +12,7 @@ from covtest.reporting._table import ContrastTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import adjustable_resampler, assess, resolve_resampler
 from covtest.resampling._parallel import Runner, resolve_seed
-from covtest.resampling._verdict import Verdict
+from covtest.resampling._test_outcome import TestOutcome
 
 
 class ResampledTest(BaseTest):
@@ -65,8 +65,8 @@ class ResampledTest(BaseTest):
         return self.resampler.n_resamples if isinstance(self.resampler, Resampler) else None
 
     def _contrast_table(self, family: Family, alpha: float, n_resamples: int | None) -> ContrastTable:
-        fitted = self._fitted_twin
+        fitted = self._fitted_snapshot
         return contrast_table(family, fitted._runner, alpha, n_resamples, fitted._n_resamples)
 
-    def _assess(self, statistic: Statistic, auto: str) -> Verdict:
+    def _assess(self, statistic: Statistic, auto: str) -> TestOutcome:
         return assess(statistic, resolve_resampler(self.resampler, auto), self._runner)

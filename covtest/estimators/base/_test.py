@@ -12,8 +12,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from covtest._labels._matching import Position, locate
-from covtest._messages import adjusted_clause, check_flag, check_probability, column_text, warn_of_doubts
-from covtest.diagnostics._cures import citing_doubts, with_cures
+from covtest._messages import adjusted_clause, check_flag, check_probability, column_text, issue_warnings
+from covtest.diagnostics._hints import citing_warnings, with_hints
 from covtest.diagnostics._homogeneity_notes import with_alternative
 from covtest.estimators.base._docs import shared_doc
 from covtest.hypotheses._design import BETWEEN_GROUPS
@@ -43,9 +43,9 @@ class BaseTest(BaseEstimator, ABC):
     __metadata_request__fit = {"groups": True, "clusters": True}  # noqa: RUF012
 
     nan_policy: str
-    _takes_covariates = _takes_clusters = _keeps_gaps = False
+    _takes_covariates = _takes_clusters = _keeps_missing = False
     # Follow-ups use these, so that they match the result whatever is set on this object later.
-    _fitted_twin: Self
+    _fitted_snapshot: Self
     _fitted_sample: Groups
     _fitted_warnings: Sequence[str] = ()  # what is now known against the method of a fit that was stored earlier
 
@@ -130,35 +130,35 @@ class BaseTest(BaseEstimator, ABC):
             delattr(self, name)
 
     def _fit(self, sample: Sample) -> Self:
-        twin = self._frozen()
-        with citing_doubts(sample), with_cures(sample):
-            result = twin._test(sample)
-        result = with_alternative(result, sample, twin._like_homogeneity(sample), twin._goes_by_entries)
-        return self._record(twin, sample, result)
+        snapshot = self._frozen()
+        with citing_warnings(sample), with_hints(sample):
+            result = snapshot._test(sample)
+        result = with_alternative(result, sample, snapshot._like_homogeneity(sample), snapshot._goes_by_entries)
+        return self._record(snapshot, sample, result)
 
     def _frozen(self) -> Self:
         """Return a copy in which all is settled that must stay the same between a fit and its follow-ups."""
         return copy(self)
 
-    def _record(self, twin: Self, sample: Groups, result: Result) -> Self:
-        self._fitted_twin, self._fitted_sample = twin, sample
+    def _record(self, snapshot: Self, sample: Groups, result: Result) -> Self:
+        self._fitted_snapshot, self._fitted_sample = snapshot, sample
         self.result_, self.statistic_, self.pvalue_ = result, result.statistic, result.pvalue
         self.n_features_in_ = len(sample.input_names)
         if (names := sample.feature_names()) is not None:
             self.feature_names_in_ = names
-        warn_of_doubts(result.notes)
+        issue_warnings(result.notes)
         return self
 
     def _fitted(self) -> tuple[Self, Groups]:
         """Return the settings and the data of the fit."""
         check_is_fitted(self, "result_")
-        return self._fitted_twin, self._fitted_sample
+        return self._fitted_snapshot, self._fitted_sample
 
     def _fitted_rows(self) -> tuple[Self, Sample]:
-        twin, sample = self._fitted()
+        snapshot, sample = self._fitted()
         if not isinstance(sample, Sample):
             raise ValueError("This needs rows of data, and the test was fitted to matrices.")
-        return twin, sample
+        return snapshot, sample
 
     def _with(self, **params: object) -> Self:
         """Return a copy with other parameters, and the same seed."""
@@ -235,14 +235,14 @@ class BaseTest(BaseEstimator, ABC):
         The fitted test.
         """
         test = cls(**params)
-        trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_gaps))
+        trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_missing))
         wide = read_long(
             data, subject, variable, value, groups, covariates, clusters, test._uses_ranks, trials, test._is_paired
         )
         sample = test._read(wide.values, wide.groups, wide.covariates, noun="subject", clusters=wide.clusters)
         notes = list(dict.fromkeys([*wide.notes, *sample.notes]))
         return test._fit(
-            replace(sample, notes=notes, order_doubt=wide.order_doubt, is_from_long=True, outcome=wide.outcome)
+            replace(sample, notes=notes, order_warning=wide.order_warning, is_from_long=True, outcome=wide.outcome)
         )
 
     @shared_doc

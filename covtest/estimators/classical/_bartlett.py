@@ -33,7 +33,7 @@ class BartlettTest(ClassicalTest):
 
     def _check_sizes(self, groups: Groups) -> None:
         groups.require_variables(2, "A correlation")
-        self._require_freedom(groups, groups.d, pooled=True)
+        self._require_df(groups, groups.d, pooled=True)
 
     def _from_summaries(self, data: Summaries) -> Result:
         covariance, n = pooled(data.matrices, data.sizes)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from covtest._messages import Doubt
+from covtest._messages import WarningNote
 from covtest.diagnostics._references import CLASSICAL_SOURCES
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
@@ -19,7 +19,7 @@ from covtest.inputs._missing import read_policy
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle
 from covtest.numerics._diagnostics import has_kurtosis, mean_kurtosis
-from covtest.numerics._laws import Law
+from covtest.numerics._distributions import Distribution
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._result import Result
 from covtest.reporting._table import ResultTable
@@ -62,10 +62,10 @@ class ClassicalTest(BaseTest):
         test, data = cls(**params), read_matrices(matrices, sizes)
         if read_policy(test.nan_policy) == "omit":
             data = replace(
-                data, notes=[*data.notes, Doubt("nan_policy is not used: matrices have no rows to drop.", "")]
+                data, notes=[*data.notes, WarningNote("nan_policy is not used: matrices have no rows to drop.", "")]
             )
-        twin = test._frozen()
-        return test._record(twin, data, twin._test(data))
+        snapshot = test._frozen()
+        return test._record(snapshot, data, snapshot._test(data))
 
     @abstractmethod
     def _check_sizes(self, groups: Groups) -> None:
@@ -83,9 +83,9 @@ class ClassicalTest(BaseTest):
         return replace(result, notes=(*result.notes, *_tail_notes(sample)))
 
     def _fields(
-        self, data: Summaries, found: tuple[float, Law], shown: Array, notes: Sequence[str] = ()
+        self, data: Summaries, found: tuple[float, Distribution], shown: Array, notes: Sequence[str] = ()
     ) -> _ClassicalFields:
-        statistic, law = found
+        statistic, distribution = found
         assumption = f"{self._title} assumes normal data, and its p-value can be far off without them."
         robust = self._replacement.partition("(")[0]
         if self._like_homogeneity(data) and len(data.sizes) > 1:
@@ -94,23 +94,23 @@ class ClassicalTest(BaseTest):
             **sample_fields(data, [f"{assumption} The robust test is {robust}.", *notes]),
             "test": self._title,
             "references": (CLASSICAL_SOURCES[self._title],),
-            "statistic_name": "F" if isinstance(law.df, tuple) else "chi-square",
+            "statistic_name": "F" if isinstance(distribution.df, tuple) else "chi-square",
             "statistic": statistic,
-            "pvalue": law.sf(statistic),
-            "df": law.df,
-            "method": f"normal theory, {law.name}",
+            "pvalue": distribution.sf(statistic),
+            "df": distribution.df,
+            "method": f"normal theory, {distribution.name}",
             "estimates": GroupMatrices(data.labels, data.variables, list(shown)),
-            "_law": law,
+            "_distribution": distribution,
             "_score": statistic,
         }
 
     def _or_replacement(self, groups: Groups) -> str:
-        """Name the robust test as a cure, if it takes these data."""
+        """Name the robust test as a hint, if it takes these data."""
         about_correlations = self._replacement.startswith("Correlation")
         is_usable = groups.allows(4 if about_correlations else 3, constant_columns=not about_correlations)
         return f", or use {self._replacement}" if is_usable else ""
 
-    def _require_freedom(self, groups: Groups, dimensions: int, pooled: bool) -> None:
+    def _require_df(self, groups: Groups, dimensions: int, pooled: bool) -> None:
         each = 2 if pooled and len(groups.sizes) > 1 else dimensions + 1
         if min(groups.sizes) < each:
             small = [group for group, n in enumerate(groups.sizes) if n < each]
@@ -162,7 +162,7 @@ def _tail_notes(sample: Sample) -> list[str]:
         return []
     kurtosis = mean_kurtosis(sample.moments)
     return [
-        Doubt(
+        WarningNote(
             f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.",
             "the data are visibly not normal",
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covtest._messages import Doubt, choose
+from covtest._messages import WarningNote, choose
 from covtest.estimators.classical._base import ClassicalComparison, holds_correlations
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._matrices import Summaries
@@ -32,7 +32,7 @@ class BoxMTest(ClassicalComparison):
         self.approximation, self.nan_policy = approximation, nan_policy
 
     def _check_sizes(self, groups: Groups) -> None:
-        self._require_freedom(groups, groups.d, pooled=False)
+        self._require_df(groups, groups.d, pooled=False)
         groups.require_groups(self._title)
 
     def _from_summaries(self, data: Summaries) -> Result:
@@ -42,7 +42,7 @@ class BoxMTest(ClassicalComparison):
         notes = []
         if holds_correlations(data):
             notes.append(
-                Doubt(
+                WarningNote(
                     "A matrix has ones on its diagonal, and Box's M is not valid for correlation matrices. Use "
                     "JennrichTest.",
                     "the test is not valid for correlation matrices",

@@ -29,7 +29,7 @@ class JennrichTest(ClassicalComparison):
 
     def _check_sizes(self, groups: Groups) -> None:
         groups.require_variables(2, "A correlation")
-        self._require_freedom(groups, groups.d, pooled=False)
+        self._require_df(groups, groups.d, pooled=False)
         groups.require_groups(self._title)
 
     def _from_summaries(self, data: Summaries) -> Result:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covtest._messages import Doubt, listing
+from covtest._messages import WarningNote, listing
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.classical._base import ClassicalTest, holds_correlations, pooling_notes
 from covtest.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
@@ -100,7 +100,7 @@ class MauchlyTest(ClassicalTest):
                 "With two levels there is one difference, so sphericity always holds: there is nothing to test, and "
                 "no correction is needed. Mauchly's test needs at least 3 variables for some factor."
             )
-        self._require_freedom(groups, most, pooled=True)
+        self._require_df(groups, most, pooled=True)
 
     def _from_summaries(self, data: Summaries) -> MauchlyResult:
         terms = self._contrasts(data)
@@ -119,7 +119,7 @@ class MauchlyTest(ClassicalTest):
             )
         if holds_correlations(data):
             notes.append(
-                Doubt(
+                WarningNote(
                     "A matrix has variances of 1, as a correlation matrix or standardised data do. Mauchly's test "
                     "and the "
                     "epsilons are valid only for the covariances of the measures on their common scale.",

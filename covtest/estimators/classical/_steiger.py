@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covtest._messages import Doubt, check_flag
+from covtest._messages import WarningNote, check_flag
 from covtest.estimators.classical._base import ClassicalComparison, correlation_effect
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._matrices import Summaries
@@ -69,5 +69,7 @@ def _validity_notes(correlations: Array) -> list[str]:
         f"The largest mean correlation here is {largest:.2f}."
     )
     return [
-        Doubt(note, "this form of the test is valid only for correlations near zero") if largest > _NEAR_ZERO else note
+        WarningNote(note, "this form of the test is valid only for correlations near zero")
+        if largest > _NEAR_ZERO
+        else note
     ]

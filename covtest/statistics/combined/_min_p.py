@@ -19,7 +19,7 @@ from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, block_size
 from covtest.sampling._independent import Independent
-from covtest.statistics.combined._tail_ranks import Depths, depth_that_matters
+from covtest.statistics.combined._tail_ranks import TailRanks, rank_that_matters
 
 _MAX_RANKED = 10**10
 _MAX_DRAWS = 2**23
@@ -27,11 +27,12 @@ _HELD_AT_ONCE = 2 * MAX_FLOATS  # in single precision
 _PILOT_DRAWS = 6144
 
 
-class LeastDepth(Statistic):
-    """How deep the least deep difference lies among its own Taylor draws.
+class MinP(Statistic):
+    """The min-p (Tippett) combination of the differences, each referred to its own Taylor resamples.
 
-    The components have shape (comparisons, variances then correlations). A depth is reported as the
-    normal quantile of its rank, so that large values speak against H0 as everywhere else.
+    The components have shape (comparisons, variances then correlations). A value's tail rank is its rank from the
+    nearer end, and so in proportion to its two-sided p-value. It is reported as a normal quantile, so that large values
+    speak against H0 as everywhere else.
     """
 
     name = "combined test"
@@ -59,16 +60,21 @@ class LeastDepth(Statistic):
         """The equicoordinate form, which uses the first-order errors alone."""
         both = list(zip(self.taylor, self.variances, strict=True))
         values = np.array([np.concatenate([variances, errors.correlations]) for errors, variances in both])
-        roots = [np.vstack([errors.variances * variances[:, None], errors.linear]).T for errors, variances in both]
+        cov_factors = [
+            np.vstack([errors.variances * variances[:, None], errors.linear]).T for errors, variances in both
+        ]
         return LargestDeviation(
-            Estimates.of_groups(Independent(self.sizes), values, roots, has_df=False), self.weights, 0.0, self.sizes
+            Estimates.of_groups(Independent(self.sizes), values, cov_factors, has_df=False),
+            self.weights,
+            0.0,
+            self.sizes,
         )
 
     def _form(self, scheme: str | None) -> Statistic:
         return self.studentised if scheme == "limit draws" else self
 
     def from_taylor(self, rng: np.random.Generator, size: int) -> Array:
-        """Draw the components themselves, a row per draw: their depths need all draws together."""
+        """Draw the components themselves, a row per resample, since ranking needs all resamples together."""
         groups = [(taylor, *taylor.start(rng, size)) for taylor in self._drawn_from]
         first, last = self._entries.start, self._entries.stop
         drawn = np.empty((len(self.weights), last - first, size), dtype=np.float32)
@@ -110,16 +116,20 @@ class LeastDepth(Statistic):
         self._check_work(n_resamples)
         difference, se = self.studentised.difference, self.studentised.se
         observed = np.clip(difference * self._scales, -1e30, 1e30).astype(np.float32).ravel()
-        depths = self._rank_tails(simulate, n_resamples, observed) if se.size * n_resamples > _HELD_AT_ONCE else None
-        depths = depths or self._rank_all(simulate, n_resamples, observed)
-        depths.observed[difference.ravel() == 0] = n_resamples + 1
-        depths.observed[((se == 0) & (difference != 0)).ravel()] = 1
-        draws, scores = (-special.ndtri(ranks / (n_resamples + 2)) for ranks in (depths.least[:-1], depths.observed))
+        tail_ranks = (
+            self._rank_tails(simulate, n_resamples, observed) if se.size * n_resamples > _HELD_AT_ONCE else None
+        )
+        tail_ranks = tail_ranks or self._rank_all(simulate, n_resamples, observed)
+        tail_ranks.observed[difference.ravel() == 0] = n_resamples + 1
+        tail_ranks.observed[((se == 0) & (difference != 0)).ravel()] = 1
+        draws, scores = (
+            -special.ndtri(ranks / (n_resamples + 2)) for ranks in (tail_ranks.least[:-1], tail_ranks.observed)
+        )
         return Drawn([draws], scores)
 
-    def _rank_all(self, simulate: Simulate, n_draws: int, observed: Array) -> Depths:
+    def _rank_all(self, simulate: Simulate, n_draws: int, observed: Array) -> TailRanks:
         """Rank as many entries at a time as fit in memory. The same seeds give the same normals each time."""
-        se, depths = self.studentised.se, Depths(n_draws, observed)
+        se, tail_ranks = self.studentised.se, TailRanks(n_draws, observed)
         for entries in slices(self.width, len(self.weights) * n_draws, _HELD_AT_ONCE):
             part = copy(self)
             part._entries = entries
@@ -129,37 +139,37 @@ class LeastDepth(Statistic):
                 table[:, start : start + len(block)] = block.T
                 start += len(block)
             for row in np.flatnonzero(se.flat[components]):
-                depths.rank(components[row], table[row])
+                tail_ranks.rank(components[row], table[row])
             del table
-        return depths
+        return tail_ranks
 
-    def _rank_tails(self, simulate: Simulate, n_draws: int, observed: Array) -> Depths | None:
+    def _rank_tails(self, simulate: Simulate, n_draws: int, observed: Array) -> TailRanks | None:
         """Rank in one pass, from each component's outer draws, unless they are too many or too few.
 
-        The deepest draws then tie, so that p-values above 0.99 may come out as 1. All others are exact.
+        The most central resamples then tie, so that p-values above 0.99 may come out as 1. All others are exact.
         """
-        components, depths = np.flatnonzero(self.studentised.se), Depths(n_draws, observed)
+        components, tail_ranks = np.flatnonzero(self.studentised.se), TailRanks(n_draws, observed)
         blocks = (block.T for block in simulate(self))
         n_pilot = min(_PILOT_DRAWS, _HELD_AT_ONCE // (3 * self._values_per_draw))
         pilot = np.hstack(list(islice(blocks, -(-n_pilot // self._block_size("taylor")))))
-        depth = depth_that_matters(pilot, components)
-        # Each component has two tails, and each draw in them takes a value and a place.
-        if 4 * depth > pilot.shape[1] * min(1, _HELD_AT_ONCE / (n_draws * len(observed))):
+        rank = rank_that_matters(pilot, components)
+        # Each component has two tails, and each draw in them takes a value and an index.
+        if 4 * rank > pilot.shape[1] * min(1, _HELD_AT_ONCE / (n_draws * len(observed))):
             return None
-        low, high = np.array([np.sort(row)[[depth, -1 - depth]] for row in pilot]).T
-        depths.rank_tails(chain([pilot], blocks), low, high, components)
-        return depths if np.mean(depths.least == depths.least.max()) <= 0.01 else None
+        low, high = np.array([np.sort(row)[[rank, -1 - rank]] for row in pilot]).T
+        tail_ranks.rank_tails(chain([pilot], blocks), low, high, components)
+        return tail_ranks if np.mean(tail_ranks.least == tail_ranks.least.max()) <= 0.01 else None
 
     def _monte_carlo_error(self, pvalue: float, score: float, n_resamples: int) -> float:
-        """Add the error of the data's own depth, a count that -log(1 - p) grows in proportion to."""
-        depth = special.ndtr(-score) * (n_resamples + 2)
-        of_depth = special.xlogy(1 - pvalue, 1 - pvalue) / math.sqrt(depth)
-        return math.hypot(super()._monte_carlo_error(pvalue, score, n_resamples), of_depth)
+        """Add the error of the data's own tail rank, a count that -log(1 - p) grows in proportion to."""
+        rank = special.ndtr(-score) * (n_resamples + 2)
+        of_rank = special.xlogy(1 - pvalue, 1 - pvalue) / math.sqrt(rank)
+        return math.hypot(super()._monte_carlo_error(pvalue, score, n_resamples), of_rank)
 
     def _check_work(self, n_resamples: int) -> None:
         components = self._resolution // 2
-        too_wide = n_resamples * len(self.weights) > _HELD_AT_ONCE
-        if too_wide or n_resamples > _MAX_DRAWS or n_resamples * components > _MAX_RANKED:
+        too_many = n_resamples * len(self.weights) > _HELD_AT_ONCE
+        if too_many or n_resamples > _MAX_DRAWS or n_resamples * components > _MAX_RANKED:
             raise Refusal(
                 f"Ranking {n_resamples:,} draws of {components:,} differences is past the limit of the Taylor form.",
                 Cause.RANKED_DRAWS,

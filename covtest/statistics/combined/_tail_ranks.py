@@ -12,11 +12,11 @@ from scipy import sparse
 from covtest.numerics._arrays import Array, spans
 from covtest.numerics._limits import slices
 
-_RANKED_SHARE = 0.995  # of the draws; the others are so deep in every component that their p-values are all near 1
+_RANKED_SHARE = 0.995  # of the draws; the others are so central in every component that their p-values are all near 1
 
 
-class Depths:
-    """The least depth of each draw over all components, and the depth of each component's observed value."""
+class TailRanks:
+    """The least tail rank of each resample over all components, and that of each component's observed value."""
 
     def __init__(self, n_draws: int, observed: Array) -> None:
         self._values = observed
@@ -28,7 +28,7 @@ class Depths:
         self.observed[component] = _update(np.append(draws, self._values[component]), self.least)
 
     def rank_tails(self, blocks: Iterable[Array], low: Array, high: Array, components: Array) -> None:
-        """Take in only the draws outside each component's two cuts. No depth then exceeds the shortest tail."""
+        """Take in only the draws outside each component's two cuts. No rank then exceeds the shortest tail."""
         kept, shortest = [_outer_draws(block, low, high) for block in blocks], len(self.least)
         for part in slices(len(components), 1, budget=512):
             tails = sparse.hstack([block[components[part]] for block in kept], format="csr")
@@ -41,27 +41,27 @@ class Depths:
         np.minimum(self.least, max(shortest, 1), out=self.least)
 
 
-def depth_that_matters(pilot: Array, components: Array) -> int:
-    """Return a depth, among these first draws, that nearly every draw gets below in some component."""
+def rank_that_matters(pilot: Array, components: Array) -> int:
+    """Return a rank, among these first draws, that nearly every draw gets below in some component."""
     least = np.full(pilot.shape[1], pilot.shape[1] // 2 + 1, dtype=np.int32)
     for component in components:
         _update(pilot[component], least)
-    depth = np.quantile(least, _RANKED_SHARE)
-    return int(depth + 3 * math.sqrt(depth) + 8)  # a cut from the pilot may fall short in the other draws
+    rank = np.quantile(least, _RANKED_SHARE)
+    return int(rank + 3 * math.sqrt(rank) + 8)  # a cut from the pilot may fall short in the other draws
 
 
 def _outer_draws(block: Array, low: Array, high: Array) -> sparse.csr_array:
     size, is_outer = block.shape[1], np.empty(block.shape, dtype=bool)
     for part in slices(len(block), size, 2**16):
         np.logical_or(block[part] < low[part, None], block[part] > high[part, None], out=is_outer[part])
-    places = np.flatnonzero(is_outer)
-    starts = np.searchsorted(places, np.arange(len(block) + 1) * size).astype(np.int32)
-    return sparse.csr_array((block.take(places), places.astype(np.int32) % size, starts), shape=block.shape)
+    indices = np.flatnonzero(is_outer)
+    starts = np.searchsorted(indices, np.arange(len(block) + 1) * size).astype(np.int32)
+    return sparse.csr_array((block.take(indices), indices.astype(np.int32) % size, starts), shape=block.shape)
 
 
 def _update(values: Array, least: Array) -> int:
-    """Lower each row's least depth by one more component, and return the depth of its last row."""
-    # Only ranks nearer to an end than some row's least depth can change anything, and soon those are few.
+    """Lower each row's least rank by one more component, and return the rank of its last row."""
+    # Only ranks nearer to an end than some row's least rank can change anything, and soon those are few.
     reach = int(least.max())
     for rows, sign in zip(_tails(values, reach), (1, -1), strict=True):
         tail = sign * values[rows]
@@ -74,8 +74,8 @@ def _update(values: Array, least: Array) -> int:
 def _tails(values: Array, count: int) -> tuple[Array, Array]:
     """Return the positions of at least `count` smallest values, and of as many largest."""
     sample = values[::32]  # it says where to cut
-    place = min(int(count / 32 + 3 * math.sqrt(count / 32)) + 3, len(sample) - 1)
-    cuts = np.sort(sample)[[place, -1 - place]]
+    position = min(int(count / 32 + 3 * math.sqrt(count / 32)) + 3, len(sample) - 1)
+    cuts = np.sort(sample)[[position, -1 - position]]
     low, high = np.flatnonzero(values <= cuts[0]), np.flatnonzero(values >= cuts[1])
     if min(len(low), len(high)) < count:
         return (np.arange(len(values)),) * 2

@@ -40,12 +40,12 @@ def _cholesky(matrices: Array) -> Array:
             with suppress(np.linalg.LinAlgError):
                 factors[index] = np.linalg.cholesky(matrices[index])
     pivots, variances = (np.diagonal(m, axis1=-2, axis2=-1) for m in (factors, matrices))
-    is_regular = np.all(pivots**2 > RANK_TOLERANCE * variances, axis=-1, keepdims=True)
-    return np.where(np.expand_dims(is_regular, -1), factors, np.nan)
+    is_nonsingular = np.all(pivots**2 > RANK_TOLERANCE * variances, axis=-1, keepdims=True)
+    return np.where(np.expand_dims(is_nonsingular, -1), factors, np.nan)
 
 
 def gram_spectrum(scores: Array, length: int) -> Array:
-    """Return the `length` largest eigenvalues of the scatter of wide scores, in ascending order."""
+    """Return the `length` largest eigenvalues of the scatter of high-dimensional scores, in ascending order."""
     values = np.linalg.eigvalsh(scores @ scores.mT)
     return np.concatenate([np.zeros((*values.shape[:-1], length - values.shape[-1])), values], axis=-1)
 

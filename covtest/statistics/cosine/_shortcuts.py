@@ -28,9 +28,9 @@ class Shortcut(ABC):
         """Return 0/1 of shape (n_groups, size, rows), for the first groups."""
         (size, n), placed = orders.shape, self.sizes[:n_groups].sum()
         members = np.zeros(n_groups * size * n)
-        places = orders[:, :placed] + self._group_of[:placed] * (size * n)
-        places += np.arange(size)[:, None] * n
-        members[places] = 1.0
+        indices = orders[:, :placed] + self._group_of[:placed] * (size * n)
+        indices += np.arange(size)[:, None] * n
+        members[indices] = 1.0
         return members.reshape(-1, size, n)
 
     @abstractmethod
@@ -97,7 +97,7 @@ class CrossProducts(Shortcut):
 
 
 class RowProducts(Shortcut):
-    """For wide scatters of rows as they are: their inner products are sums over an N by N kernel."""
+    """For high-dimensional scatter matrices: their inner products are sums over an N by N kernel."""
 
     def __init__(self, data: Array, mapping: str, sizes: tuple[int, ...]) -> None:
         super().__init__(data, mapping, sizes)
@@ -117,7 +117,7 @@ class RowProducts(Shortcut):
 
 
 class CentredRowProducts(RowProducts):
-    """For wide covariances.
+    """For high-dimensional covariances.
 
     With s_j the sum of group j's rows, centring takes off each group's rows against s_j s_j' / n_j, and adds
     those two corrections against one another.

@@ -39,14 +39,14 @@ class CosineStatistic(Statistic, ABC):
         n_scores = sum(map(association.n_scores, sizes))
         self._paths: list[Path] = [(self._plain, association.data.size + len(sizes) * self.d**2)]
         if n_scores < self.d and mapping != "cholesky":
-            self._paths.insert(0, (self._wide, n_scores * self.d))
+            self._paths.insert(0, (self._high_dimensional, n_scores * self.d))
 
     @abstractmethod
     def _plain(self, permutations: Array) -> Array:
         """Return cosines of shape (size, comparisons) from the d by d matrices."""
 
     @abstractmethod
-    def _wide(self, permutations: Array) -> Array:
+    def _high_dimensional(self, permutations: Array) -> Array:
         """Return the same from inner products of the scores' rows."""
 
     @property
@@ -107,7 +107,7 @@ class TargetCosine(CosineStatistic):
         matrices = self.association.matrices(self._columns.take(permutations).mT)
         return self._signed(vector_cosine(to_vectors(matrices, self.mapping), self._target))
 
-    def _wide(self, permutations: Array) -> Array:
+    def _high_dimensional(self, permutations: Array) -> Array:
         scores, sizes = self.association.scores(self._columns.take(permutations).mT), self.block_sizes
         if self.mapping == "eigen":
             length = max(scores.shape[1], len(sizes))
@@ -160,7 +160,7 @@ class GroupCosine(CosineStatistic):
         vectors = np.ascontiguousarray(to_vectors(matrices, self.mapping))
         return self._between(vectors @ vectors.mT)
 
-    def _wide(self, permutations: Array) -> Array:
+    def _high_dimensional(self, permutations: Array) -> Array:
         scores = [self.association.scores(table) for table in self._tables(permutations)]
         if self.mapping == "eigen":
             length = max(part.shape[1] for part in scores)

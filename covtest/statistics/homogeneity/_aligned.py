@@ -85,9 +85,9 @@ class AlignedTables:
                     batch = centred_batch(self.correlations, orders[:, span])
                 correlations.append(FisherCorrelations(batch, ridge, self.pooled))
         found = [compare(variances)] if variances else []
-        for rows, places in self.strips:
+        for rows, indices in self.strips:
             values = compare([group.strip(rows) for group in correlations])
-            found.append(values.reshape(*values.shape[:-2], -1).take(places, axis=-1))
+            found.append(values.reshape(*values.shape[:-2], -1).take(indices, axis=-1))
         return np.concatenate(found, axis=-1)
 
     @property

@@ -11,11 +11,12 @@ from covtest.estimands._base import Estimand
 from covtest.estimands._pearson import Pearson, VariancesAndCorrelations
 from covtest.estimation._estimates import Estimates, check_joint_factor
 from covtest.estimation._jackknife import jackknife_rows
-from covtest.numerics._arrays import Array, Pairs, diagonal_first, triangle
+from covtest.numerics._arrays import Array, Pairs, diagonal_first, reciprocal, triangle
 from covtest.numerics._moments import Moments
 from covtest.numerics._normals import normals
 from covtest.numerics._statistic import block_size
 from covtest.sampling._base import SamplingDesign
+from covtest.statistics.homogeneity._clustered import PRIOR_UNITS
 from covtest.statistics.homogeneity._components import Components
 from covtest.statistics.homogeneity._jackknife import cochran_q
 from covtest.statistics.homogeneity._partial_tests import Homogeneity
@@ -35,14 +36,16 @@ class AsymptoticHomogeneity(Homogeneity):
 
     def __init__(self, groups: Sequence[Estimand], design: SamplingDesign, correlations: bool) -> None:
         super().__init__(groups, design, correlations)
-        self.values, self.factors = _estimates_and_factors(groups, design, correlations)
+        self.values, of_entries = _estimates_and_factors(groups, design, correlations)
+        self.factors = _moderated(of_entries, self.n_variances, design)
         self.n_entries = self.values.shape[1]
         self.components = Components(self.moments, _LEAST_EIGENVALUE) if "components" in self.partial_tests else None
         if self.components:
             weights = self.components.weights / self.components.sd[:, None]
-            values, factors = zip(*map(partial(_of_scores, weights), self.moments, self.factors), strict=True)
+            values, factors = zip(*map(partial(_of_scores, weights), self.moments, of_entries), strict=True)
+            of_components = _moderated(factors, weights.shape[1], design)
             self.values = np.hstack([self.values, values])
-            self.factors = [np.hstack(both) for both in zip(self.factors, factors, strict=True)]
+            self.factors = [np.hstack(both) for both in zip(self.factors, of_components, strict=True)]
         observed = self._summed(self._observed_squares())[0]
         self.squares, self.on_components = observed[:-1], float(observed[-1])
 
@@ -107,6 +110,7 @@ def asymptotic_estimates(groups: Sequence[Estimand], design: SamplingDesign, cor
     """Return the groups' log variances and Fisher's z for simultaneous intervals."""
     values, factors = _estimates_and_factors(groups, design, correlations)
     is_variance = np.arange(values.shape[1]) < groups[0].has_variances * groups[0].moments.d
+    factors = _moderated(factors, int(is_variance.sum()), design)
     return Estimates.of_groups(design, values, factors, ~is_variance, is_variance, not design.has_independent_rows)
 
 
@@ -127,6 +131,18 @@ def _estimates_and_factors(
         np.hstack([factor[:, count : count + n_variances], factor[:, :count] / _slopes(r[:count])])
         for factor, r in zip(design.cov_factors(rows, len(pairs[0])), found, strict=True)
     ]
+
+
+def _moderated(factors: Sequence[Array], n_variances: int, design: SamplingDesign) -> list[Array]:
+    """Scale the columns so that the variances from clusters are moderated, as in `ClusteredComparison`."""
+    if design.has_independent_rows:
+        return list(factors)
+    scaled = []
+    for factor, n_units in zip(factors, design.n_units, strict=True):
+        variances, weight = np.sum(factor**2, axis=0), PRIOR_UNITS / (n_units + PRIOR_UNITS)
+        means = np.concatenate([np.full(len(v), v.mean()) for v in np.split(variances, [n_variances]) if len(v)])
+        scaled.append(factor * np.sqrt(1 - weight + weight * means * reciprocal(variances)))
+    return scaled
 
 
 def _influence(group: Estimand, design: SamplingDesign, index: int, pairs: Pairs, estimate: Array) -> Iterator[Array]:

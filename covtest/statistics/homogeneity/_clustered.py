@@ -6,8 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from covtest.estimands._spearman import Spearman
+from covtest.estimation._jackknife import jackknife_rows
 from covtest.numerics._arrays import Array, Pairs, row_dots, triangle, triangle_size
 from covtest.numerics._limits import slices
+from covtest.numerics._moments import Moments
 from covtest.numerics._part_sums import Sums, part_sums
 from covtest.numerics._statistic import block_size
 from covtest.sampling._base import SamplingDesign
@@ -15,7 +18,7 @@ from covtest.sampling._clustered import Clustered
 from covtest.statistics.homogeneity._aligned import AlignedTables
 from covtest.statistics.homogeneity._comparison import Comparison, Contrasts
 
-_PRIOR_UNITS = 10  # the weight of the mean variance in each entry's variance
+PRIOR_UNITS = 10  # the weight of the mean variance in each entry's variance
 
 # Estimates by entry, order and group; each entry without each part; and the estimates' derivatives in the entries.
 Jackknifed = tuple[Array, Array, Array]
@@ -51,6 +54,26 @@ class ClusteredComparison(Comparison):
     def squares(self, orders: Array) -> Array:
         return self.pair_squares(orders).sum(axis=0) * (2 / len(self.design.sizes))
 
+    def observed_squares(self) -> Array:
+        return super().observed_squares() / self.ranking_inflation()
+
+    def ranking_inflation(self) -> Array:
+        """Return each entry's jackknife variance with the influence of ranking over that without it, and at least 1.
+
+        Permuted clusters keep their ranks, so their estimates vary less than those of real groups, each of which was
+        ranked by itself. Without this divisor, the test would reject twice as often on a V-shaped relation.
+        """
+        inflation, table = np.ones(self.n_entries), self.tables.correlations
+        if table is None or self.tables.estimand is not Spearman:
+            return inflation
+        pairs, variances = triangle(self.tables.d, diagonal=False), np.zeros((2, self.n_entries))
+        for group, span in enumerate(self.tables.spans):
+            ranked = Spearman(Moments(table[span]))
+            for variance, estimand in zip(variances, [ranked, ranked.with_known_ranks()], strict=True):
+                rows = jackknife_rows(estimand, self.design, group, pairs, estimand.estimate(pairs))
+                variance += sum(np.sum(chunk**2, axis=0) for chunk in rows)
+        return np.maximum(variances[0] / (variances[1] + 1e-14), inflation)
+
     def pair_squares(self, orders: Array) -> Array:
         """Return the squared t ratios, by pair of groups, order and entry."""
         values, _, variances = self.evaluate(orders)
@@ -79,7 +102,7 @@ class ClusteredComparison(Comparison):
         found = [(values, *self._jackknife(without, slopes)) for values, without, slopes in chunks]
         values, variances, covariances = (np.concatenate(parts) for parts in zip(*found, strict=True))
         counts, (first, second) = np.array(self.design.n_units), np.transpose(self.compared)
-        own = counts / (counts + _PRIOR_UNITS)
+        own = counts / (counts + PRIOR_UNITS)
         variances = own * variances + (1 - own) * variances.mean(axis=0)
         # With these weights, the moderated covariances are still those of a positive semi-definite matrix.
         pooled = np.sqrt((1 - own[first]) * (1 - own[second])) * covariances.mean(axis=0)
@@ -157,7 +180,8 @@ class ClusteredContrasts(Contrasts):
     def _observed(self, design: SamplingDesign) -> tuple[Array, Array, Array]:
         self.comparison = ClusteredComparison(self.tables, design, self.pairs)
         values, variances, of_differences = self.comparison.evaluate(self.comparison.unpermuted)
-        return values[:, 0], variances[:, 0], np.sqrt(of_differences[:, 0])
+        inflation = self.comparison.ranking_inflation()
+        return values[:, 0], variances[:, 0] * inflation, np.sqrt(of_differences[:, 0] * inflation)
 
     def largest_squares(self, orders: Array) -> Array:
         return self.comparison.pair_squares(orders).max(axis=(0, 2))

@@ -38,6 +38,9 @@ class Comparison:
     def squares(self, orders: Array) -> Array:
         return self.tables.evaluate(orders, cochran_q)
 
+    def observed_squares(self) -> Array:
+        return self.squares(self.unpermuted)[0]
+
     @property
     def block_size(self) -> int:
         return self.tables.block_size

@@ -28,8 +28,8 @@ class Components:
         sizes, sds = np.array([group.n for group in groups]), np.array([group.sd for group in groups])
         self.groups, self.sd = groups, np.sqrt(np.average(sds**2, axis=0, weights=sizes - 1))
         rows = chain.from_iterable(group.scores(1 / self.sd) for group in groups)
-        root = compress(rows, sizes.sum(), len(self.sd)) / np.sqrt(sizes.sum() - len(sizes))
-        _, spreads, axes = np.linalg.svd(root, full_matrices=False)
+        cov_factor = compress(rows, sizes.sum(), len(self.sd)) / np.sqrt(sizes.sum() - len(sizes))
+        _, spreads, axes = np.linalg.svd(cov_factor, full_matrices=False)
         count = min(sizes.sum() // 4, _MOST, np.count_nonzero(spreads**2 > least))
         self.weights = axes[:count].T / spreads[:count]
 

@@ -123,7 +123,7 @@ def cochran_q(groups: list[Estimated]) -> Array:
 def strips(d: int) -> list[tuple[slice, Array]]:
     """Cut a matrix into strips that fit the cache and skip most of the lower triangle.
 
-    Each comes with the flat places, within the strip, of its entries above the diagonal.
+    Each comes with the flat indices, within the strip, of its entries above the diagonal.
     """
     parts = slices(d - 1, 1, budget=int(np.clip(2**14 // d, 8, 24)))
     return [(s, np.flatnonzero(np.arange(s.start, s.stop)[:, None] < np.arange(s.start, d))) for s in parts]

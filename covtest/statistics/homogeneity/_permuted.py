@@ -51,7 +51,7 @@ class PermutedHomogeneity(Homogeneity):
 
     @cached_property
     def squares(self) -> Array:  # type: ignore[override]
-        return self._of_entries.squares(self._of_entries.unpermuted)[0]
+        return self._of_entries.observed_squares()
 
     @cached_property
     def components(self) -> Components | None:  # type: ignore[override]
@@ -115,7 +115,7 @@ class PermutedHomogeneity(Homogeneity):
     def _block_size(self, scheme: str | None) -> int:
         d = self.moments[0].d
         if self.design.has_independent_rows:  # otherwise a permutation costs nothing per row
-            check_floats(6 * self.n_rows * d, "One permutation", Cause.LONG_PERMUTATION, GIB)
+            check_floats(6 * self.n_rows * d, "One permutation", Cause.LARGE_SAMPLE_PERMUTATION, GIB)
             if self.has_correlations and (products := self.n_rows * d * d) > 10**10:
                 finding = f"One permutation takes {products:.1e} rows × variables², and the limit is 1e10."
                 raise Refusal(finding, Cause.HOMOGENEITY_ENTRIES)

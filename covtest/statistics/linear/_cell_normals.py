@@ -16,11 +16,11 @@ class CellNormals:
 
     def __init__(self, effect: TermEffect) -> None:
         self.design, self.residuals, self.d = effect.design, effect.residuals, effect.n_outcomes
-        freedom = np.array(self.design.sizes) - self.design.of_rows.shape[1] - 1.0
-        self.row_weights = effect.covariance.weights / np.repeat(freedom, self.design.sizes)
+        df = np.array(self.design.sizes) - self.design.of_rows.shape[1] - 1.0
+        self.row_weights = effect.covariance.weights / np.repeat(df, self.design.sizes)
 
     @cached_property
-    def _roots(self) -> list[Array]:
+    def _cov_factors(self) -> list[Array]:
         return [
             compress([self.residuals[span] * np.sqrt(self.row_weights[span, None])], n, self.d)
             for span, n in zip(self.design.spans, self.design.sizes, strict=True)
@@ -29,11 +29,11 @@ class CellNormals:
     def outcomes(self, rng: np.random.Generator, size: int) -> Iterator[tuple[int, slice, Array]]:
         """Yield a cell, some of its rows, and their drawn outcomes (rows, outcomes, draws)."""
         for cell, rows in self.design.parts(self.d * size):
-            root, n = self._roots[cell], rows.stop - rows.start
+            cov_factor, n = self._cov_factors[cell], rows.stop - rows.start
             if size >= 8:
-                yield cell, rows, root.T @ normals(rng, (n, len(root), size))
-            else:  # long or wide data, for which one large product beats one per row
-                yield cell, rows, (normals(rng, (n * size, len(root))) @ root).reshape(n, size, -1).mT
+                yield cell, rows, cov_factor.T @ normals(rng, (n, len(cov_factor), size))
+            else:  # many rows or columns, for which one large product beats one per row
+                yield cell, rows, (normals(rng, (n * size, len(cov_factor))) @ cov_factor).reshape(n, size, -1).mT
 
     @property
     def draws_at_once(self) -> int:

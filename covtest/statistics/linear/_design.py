@@ -26,7 +26,7 @@ class Design:
 
     def __init__(self, coding: Array, covariates: Array, sizes: Sequence[int]) -> None:
         self.sizes, self.spans, self.n_rows = tuple(sizes), spans(sizes), sum(sizes)
-        self.freedom = self.n_rows - coding.shape[1] - covariates.shape[1]
+        self.df = self.n_rows - coding.shape[1] - covariates.shape[1]
         roots, lacking = np.sqrt(sizes)[:, None], np.zeros((max(coding.shape[1] - len(sizes), 0), coding.shape[1]))
         basis, upper = _unique_qr(np.vstack([coding * roots, lacking]))
         self.of_cells = basis[: len(sizes)] / roots

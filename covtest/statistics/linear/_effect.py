@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from covtest.numerics._arrays import Array, row_dots, scatter, spectrum
-from covtest.numerics._laws import ChiSquareMixture
+from covtest.numerics._distributions import ChiSquareMixture
 from covtest.numerics._limits import check_side
 from covtest.numerics._refusals import Cause
 from covtest.numerics._statistic import snap

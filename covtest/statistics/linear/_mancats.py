@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from covtest.numerics._arrays import Array
-from covtest.numerics._laws import Law
+from covtest.numerics._distributions import Distribution
 from covtest.numerics._statistic import Statistic, block_size, snap, wild_block_size
 from covtest.statistics.linear._cell_normals import CellNormals
 from covtest.statistics.linear._effect import TermEffect
@@ -44,7 +44,7 @@ class CellWald(TermWald):
 class MANCATS(Statistic):
     """(Tμ̂)' (T D T)⁺ Tμ̂. D is diagonal, so this is one weighted sum of squares per outcome.
 
-    `mix` holds contrasts of the adjusted means that span T. A draw refits from a few sums for each cell.
+    `between` holds contrasts of the adjusted means that span T. A draw refits from a few sums for each cell.
     """
 
     name = "MANCATS"
@@ -54,11 +54,11 @@ class MANCATS(Statistic):
         self.effect, self.design, self.sizes, self.d = effect, effect.design, effect.design.sizes, effect.n_outcomes
         self._normals, counts = CellNormals(effect), np.array(self.sizes)
         self._row_weights = self._normals.row_weights / np.repeat(counts, counts)
-        self.mix = (self.design.of_cells @ effect.on_basis[: len(counts)]).T * counts
+        self.between = (self.design.of_cells @ effect.on_basis[: len(counts)]).T * counts
 
     @cached_property
     def _complement(self) -> Array:
-        return np.linalg.svd(self.mix)[2][len(self.mix) :]
+        return np.linalg.svd(self.between)[2][len(self.between) :]
 
     @cached_property
     def _shift(self) -> Array:
@@ -76,7 +76,7 @@ class MANCATS(Statistic):
 
     @cached_property
     def observed(self) -> float:
-        departure = np.linalg.lstsq(self.mix, self.effect.value)[0]
+        departure = np.linalg.lstsq(self.between, self.effect.value)[0]
         return snap(self._form_of(departure[..., None], self.variances)[0])
 
     @cached_property
@@ -130,7 +130,7 @@ class MANCATS(Statistic):
     def _inflation(self) -> Array:
         return 1 / np.sqrt(1 - self.design.leverage)
 
-    def _from_long_multipliers(self, weights: Array) -> Array:
+    def _from_large_sample_multipliers(self, weights: Array) -> Array:
         """Multiply the weights into the regressors, not the residuals, so that no chunk is wider than the data."""
         (size, _), (sums, squares) = weights.shape, self._empty_sums(len(weights))
         for cell, rows in self.design.parts(4 * max(self.d, size * self._regressors.shape[1])):
@@ -145,7 +145,7 @@ class MANCATS(Statistic):
 
     def from_multipliers(self, weights: Array) -> Array:
         if self._n_wild_terms > _MAX_WILD_TERMS:
-            return self._from_long_multipliers(weights)
+            return self._from_large_sample_multipliers(weights)
         sums, squares = self._empty_sums(len(weights))
         for cell, rows, products, squared in self._kept_wild_terms:
             sums[cell] += (products.T @ weights[:, rows].T).reshape(sums[cell].shape)
@@ -166,21 +166,21 @@ class MANCATS(Statistic):
         # A draw can leave a small cell without variance; it must then count as large, not as NaN.
         variances = np.maximum(variances, 1e-14 * variances.max(axis=0) + 1e-200)
         flat = means.reshape(len(means), -1)
-        if len(self.mix) <= len(self._complement):
-            contrasts = self.mix @ flat
-            squares = contrasts * _solve(self.mix, variances, contrasts)
+        if len(self.between) <= len(self._complement):
+            contrasts = self.between @ flat
+            squares = contrasts * _solve(self.between, variances, contrasts)
         else:  # the same form as a weighted regression on what H0 leaves free: one-way, a weighted mean
             fitted = _solve(self._complement, 1 / variances, self._complement @ (flat / variances))
             squares = (flat - self._complement.T @ fitted) ** 2 / variances
         return squares.reshape(-1, means.shape[-1]).sum(axis=0)
 
     @cached_property
-    def _limit(self) -> Law:
+    def _limit(self) -> Distribution:
         return self.effect.limit_of_squares(
-            np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.mix, self.variances)))
+            np.linalg.inv(np.linalg.cholesky(_weighted_grams(self.between, self.variances)))
         )
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         return self._limit
 
 

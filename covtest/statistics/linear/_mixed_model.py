@@ -8,13 +8,13 @@ import numpy as np
 from covtest.numerics._arrays import Array, reciprocal, triangle
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
-from covtest.statistics.linear._gaps import GapFit, alike, not_converged, require_regular
+from covtest.statistics.linear._incomplete import IncompleteFit, alike, not_converged, require_nonsingular
 from covtest.statistics.linear._regression import Combinations
 
 _MOST_STEPS = 100
 
 
-class MixedModel(GapFit):
+class MixedModel(IncompleteFit):
     """Generalised least squares, with the standard errors of the model."""
 
     name = "mixed model"
@@ -22,15 +22,15 @@ class MixedModel(GapFit):
     def _estimate(self, scores: Array, sd: Array) -> tuple[Array, Array, Array]:
         patterns = _Patterns(self.design.basis, scores, self.seen)
         best = _maximised(_Likelihood(patterns, np.eye(scores.shape[1])))
-        root = np.linalg.cholesky(best.covariance)
+        cov_factor = np.linalg.cholesky(best.covariance)
         # How the covariance of the estimates moves with each of the matrix's independent errors.
         errors = np.linalg.inv(np.linalg.cholesky(best.curvatures[1] / 2))
-        self._sensitivities = np.tensordot(errors, root.T @ best.weight_changes @ root, 1)
+        self._sensitivities = np.tensordot(errors, cov_factor.T @ best.weight_changes @ cov_factor, 1)
         matrices = np.broadcast_to(best.matrix, (len(self.design.sizes), *best.matrix.shape))
-        return best.effects, matrices, root.T.reshape(-1, *best.effects.shape)
+        return best.effects, matrices, cov_factor.T.reshape(-1, *best.effects.shape)
 
-    def freedom(self, found: Combinations) -> Array:
-        columns = (found.weights @ self.root(found)).reshape(len(self.changes), -1)
+    def df(self, found: Combinations) -> Array:
+        columns = (found.weights @ self.cov_factor(found)).reshape(len(self.changes), -1)
         return self.satterthwaite(columns).reshape(found.offset.shape)
 
     def satterthwaite(self, columns: Array) -> Array:
@@ -40,12 +40,12 @@ class MixedModel(GapFit):
 
 
 class _Patterns:
-    """For each pattern of gaps, its rows' count and cross products; and the matrices that the parameters stand for."""
+    """Each missing-data pattern's count and cross products, and the matrices that the parameters stand for."""
 
     def __init__(self, regressors: Array, scores: Array, seen: Array) -> None:
         groups, (p, t) = alike(seen), (regressors.shape[1], scores.shape[1])
         j, k = triangle(t, diagonal=True)
-        check_floats(len(j) * t * t * max(len(groups), p * p), "The mixed model's information", Cause.GAPS)
+        check_floats(len(j) * t * t * max(len(groups), p * p), "The mixed model's information", Cause.MISSING_VALUES)
         self.counts, self.seen = np.array(list(map(len, groups))), seen[[group[0] for group in groups]]
         rows = (np.hstack([regressors[group], scores[group]]) for group in groups)
         self.products, self.p = np.array([part.T @ part for part in rows]), p
@@ -108,7 +108,7 @@ class _Likelihood:
 def _maximised(current: _Likelihood) -> _Likelihood:
     """Climb by Fisher scoring, and by Newton's method near the top."""
     for _ in range(_MOST_STEPS):
-        require_regular(current.matrix)
+        require_nonsingular(current.matrix)
         expected, observed = current.curvatures
         step = np.linalg.lstsq(expected, current.gradient)[0]
         if step @ current.gradient < 1 and np.linalg.eigvalsh(observed)[0] > 0:

@@ -35,8 +35,8 @@ class Sandwich:
         for _, rows, own in self.design.chunks(on_basis, on_basis.shape[1] * residuals.shape[1]):
             yield (own * np.sqrt(self.weights[rows, None]))[:, :, None] * residuals[rows, None]
 
-    def root(self, found: Combinations) -> Array:
-        """Return a square root of the covariance of `found.values`."""
+    def cov_factor(self, found: Combinations) -> Array:
+        """Return a covariance factor of `found.values`."""
         n, width = self.design.n_rows, found.values.size
         check_floats(
             max(min(n, width), len(found.values)) * width, "The joint covariance of all contrasts", Cause.JOINT_FACTOR
@@ -48,9 +48,9 @@ class Sandwich:
         """Return standard errors, in the outcomes' units."""
         return np.sqrt(sum(share for _, share, _, _ in self._by_cell(found))) * found.fit.scale
 
-    def freedom(self, found: Combinations) -> Array:
-        freedom = self._welch(found) if self.has_own_mean else self._bell_mccaffrey(found)[:, None]
-        return np.broadcast_to(np.clip(freedom, 1.0, self.design.freedom), found.offset.shape)
+    def df(self, found: Combinations) -> Array:
+        df = self._welch(found) if self.has_own_mean else self._bell_mccaffrey(found)[:, None]
+        return np.broadcast_to(np.clip(df, 1.0, self.design.df), found.offset.shape)
 
     def _welch(self, found: Combinations) -> Array:
         """Each cell's share of a variance has (Σ a²)² / Σ a⁴ × (1 - mean leverage) degrees of freedom."""
@@ -63,13 +63,13 @@ class Sandwich:
     def _bell_mccaffrey(self, found: Combinations) -> Array:
         """With c = w a², it is (Σ c (1 - h))² / (Σ c² (1 - 2h) + Σ c_i c_j H_ij²)."""
         (m, _, t), Q, leverage = found.on_basis.shape, self.design.basis, self.design.leverage
-        freedom = np.empty(m)
+        df = np.empty(m)
         for part in slices(m, len(Q) * t, MAX_FLOATS // 8):
             own = Q @ found.on_basis[part]
             c = row_dots(own, own) * self.weights
             c *= reciprocal(c.max(axis=1, keepdims=True))
-            freedom[part] = (c @ (1 - leverage)) ** 2 * reciprocal(c**2 @ (1 - 2 * leverage) + _hat_squares(Q, c))
-        return freedom
+            df[part] = (c @ (1 - leverage)) ** 2 * reciprocal(c**2 @ (1 - 2 * leverage) + _hat_squares(Q, c))
+        return df
 
     def _by_cell(self, found: Combinations) -> Iterator[tuple[slice, Array, Array, Array]]:
         """Yield each cell's rows, its share of the variances, Σ a² and Σ a⁴."""

@@ -20,7 +20,7 @@ def wald_screen(effect: TermEffect) -> float:
     whitened = (rows.reshape(-1, len(estimate)) @ whitening for rows in effect.covariance_rows())
     leverages = np.concatenate([row_dots(rows, rows) for rows in whitened])
     rank = round(leverages.sum())
-    wishart = min(rank * (rank + 2) / (leverages @ leverages) - 3, effect.design.freedom)
+    wishart = min(rank * (rank + 2) / (leverages @ leverages) - 3, effect.design.df)
     if wishart < rank:
         return 1.0
     ratio = np.sum((estimate @ whitening) ** 2) * (wishart - rank + 1) / (wishart * rank)
@@ -38,13 +38,13 @@ def added_columns_screen(fit: Regression, columns: Array) -> float:
     columns *= reciprocal(lengths)
     values, vectors = np.linalg.eigh(columns.T @ columns)
     basis, residuals = columns @ (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])), fit.residuals[..., 0]
-    rank, freedom = basis.shape[1], fit.design.freedom - basis.shape[1]
-    if not rank or freedom < 1:
+    rank, df = basis.shape[1], fit.design.df - basis.shape[1]
+    if not rank or df < 1:
         return 1.0
     gains = basis.T @ residuals
     gain, left = gains[:, (best := row_dots(gains.T, gains.T).argmax())], residuals[:, best]  # all have one scale
     left = left - basis @ gain
     rows = basis * (left / np.maximum(1 - fit.design.leverage - row_dots(basis, basis), 1e-3))[:, None]
     robust = gain @ matrix_power(rows.T @ rows, -1) @ gain
-    ratio = min(robust, gain @ gain * freedom / max(left @ left, 1e-300)) / rank
-    return float(special.fdtrc(rank, freedom, ratio)) * residuals.shape[1]
+    ratio = min(robust, gain @ gain * df / max(left @ left, 1e-300)) / rank
+    return float(special.fdtrc(rank, df, ratio)) * residuals.shape[1]

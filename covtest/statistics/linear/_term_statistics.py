@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from covtest.numerics._arrays import Array, inverse_form, numerical_rank, spans, to_correlation, triangle
-from covtest.numerics._laws import ChiSquare, Law
+from covtest.numerics._distributions import ChiSquare, Distribution
 from covtest.numerics._limits import check_side, slices
 from covtest.numerics._refusals import Cause, SingularCovariance
 from covtest.numerics._statistic import Statistic, block_size, snap, wild_block_size
@@ -160,11 +160,11 @@ class TermMANCATS(_ByColumn):
         values = np.linalg.eigvalsh(self._matrices)
         return np.flatnonzero(values[:, 0] <= 1e-13 * np.maximum(values[:, -1], 1e-7)).tolist()
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         return self._limit
 
     @cached_property
-    def _limit(self) -> Law:
+    def _limit(self) -> Distribution:
         return self.effect.limit_of_squares(np.linalg.inv(np.linalg.cholesky(self._matrices)))
 
 
@@ -201,11 +201,11 @@ class TermATS(_ByColumn):
         squares = np.square(np.tensordot(self.effect.to_rows, values.T, 1))
         return (self._by_outcome(squares) / np.maximum(self._by_outcome(sandwiches), 1e-200)).sum(axis=0)
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         return self._limit
 
     @cached_property
-    def _limit(self) -> Law:
+    def _limit(self) -> Distribution:
         scales = np.repeat(self._by_outcome(self.sandwich)[:, 0] ** -0.5, self.effect.n_within)
         return self.effect.limit_of_squares(scales[:, None, None] * self.effect.to_rows)
 
@@ -218,8 +218,8 @@ class TermWald(TermStatistic):
     def __init__(self, effect: TermEffect, column_rank: int) -> None:
         super().__init__(effect)
         self.rank = effect.rank * column_rank
-        if self.rank > self.design.freedom + effect.rank:
-            raise SingularCovariance(self.design.freedom, self.rank)
+        if self.rank > self.design.df + effect.rank:
+            raise SingularCovariance(self.design.df, self.rank)
         check_side(effect.value.size, Cause.SANDWICH)
         if (found := numerical_rank(to_correlation(self.sandwich[0]))) < self.rank:
             raise SingularCovariance(found, self.rank)
@@ -231,7 +231,7 @@ class TermWald(TermStatistic):
     def _forms(self, values: Array, sandwiches: Array) -> Array:
         return inverse_form(sandwiches, values.reshape(len(values), -1), self.rank)
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         return ChiSquare(self.effect.value.size)
 
     def _block_size(self, scheme: str | None) -> int:

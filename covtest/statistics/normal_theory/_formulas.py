@@ -1,4 +1,4 @@
-"""The classical tests, from covariance matrices and group sizes. Each returns a statistic and its law."""
+"""The classical tests, from covariance matrices and group sizes. Each returns a statistic and its distribution."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,13 @@ import numpy as np
 from statsmodels.stats import multivariate
 
 from covtest.numerics._arrays import Array, to_correlation, triangle, triangle_size
-from covtest.numerics._laws import BoxSeries, ChiSquare, FisherF, Law
+from covtest.numerics._distributions import BoxSeries, ChiSquare, Distribution, FisherF
 
 
 def pooled(matrices: Array, sizes: Sequence[int]) -> tuple[Array, int]:
     """Return the covariance within groups, and the size of one sample with as many degrees of freedom."""
-    freedom = np.array(sizes) - 1
-    return np.tensordot(freedom / freedom.sum(), matrices, 1), int(freedom.sum()) + 1
+    df = np.array(sizes) - 1
+    return np.tensordot(df / df.sum(), matrices, 1), int(df.sum()) + 1
 
 
 def _positive(statistic: float, n: int) -> float:
@@ -21,7 +21,7 @@ def _positive(statistic: float, n: int) -> float:
     return float(statistic) if statistic > 1e-12 * n else 0.0
 
 
-def box_m(matrices: Array, sizes: Sequence[int], f_form: bool) -> tuple[float, Law]:
+def box_m(matrices: Array, sizes: Sequence[int], f_form: bool) -> tuple[float, Distribution]:
     sd = np.sqrt(np.diag(pooled(matrices, sizes)[0]))
     with np.errstate(all="ignore"):  # its F form, which is not used, can divide by zero
         found = multivariate.test_cov_oneway(list(matrices / sd / sd[:, None]), np.array(sizes))
@@ -30,11 +30,11 @@ def box_m(matrices: Array, sizes: Sequence[int], f_form: bool) -> tuple[float, L
     return _positive(found.statistic_chi2, sum(sizes)), ChiSquare(int(found.df_chi2))
 
 
-def _box_f(m: float, sizes: Sequence[int], d: int) -> tuple[float, Law]:
+def _box_f(m: float, sizes: Sequence[int], d: int) -> tuple[float, Distribution]:
     """Box's F form. statsmodels adds b M to 1 in the second branch, where it must be subtracted."""
-    freedom, a = np.array(sizes) - 1.0, len(sizes)
-    c1 = (np.sum(1 / freedom) - 1 / freedom.sum()) * (2 * d * d + 3 * d - 1) / (6 * (d + 1) * (a - 1))
-    c2 = (np.sum(freedom**-2) - freedom.sum() ** -2) * (d - 1) * (d + 2) / (6 * (a - 1))
+    df, a = np.array(sizes) - 1.0, len(sizes)
+    c1 = (np.sum(1 / df) - 1 / df.sum()) * (2 * d * d + 3 * d - 1) / (6 * (d + 1) * (a - 1))
+    c2 = (np.sum(df**-2) - df.sum() ** -2) * (d - 1) * (d + 2) / (6 * (a - 1))
     df1 = (a - 1) * triangle_size(d, diagonal=True)
     df2 = float((df1 + 2) / max(abs(c2 - c1**2), 1e-15))
     if c2 > c1**2:
@@ -43,7 +43,7 @@ def _box_f(m: float, sizes: Sequence[int], d: int) -> tuple[float, Law]:
     return df2 * share / (df1 * (1 - share)) if share < 1 else math.inf, FisherF(df1, df2)
 
 
-def bartlett(covariance: Array, n: int) -> tuple[float, Law]:
+def bartlett(covariance: Array, n: int) -> tuple[float, Distribution]:
     found = multivariate.test_cov_diagonal(to_correlation(covariance), n)
     return _positive(found.statistic, n), ChiSquare(int(found.df))
 
@@ -54,7 +54,7 @@ def contrast_covariance(covariance: Array, contrasts: Array) -> Array:
     return reduced * (len(reduced) / np.trace(reduced)) if np.trace(reduced) > 1e-14 else 0 * reduced
 
 
-def mauchly(contrasts: Array, n: int, n_measures: int) -> tuple[float, Law]:
+def mauchly(contrasts: Array, n: int, n_measures: int) -> tuple[float, Distribution]:
     """Mauchly's chi-square, with the weight ω₂ of Box's series as R's mauchly.test has it."""
     found, p = multivariate.test_cov_spherical(contrasts, n), len(contrasts)
     rho = 1 - (2 * p**2 + p + 2) / (6 * p * (n - 1))
@@ -62,7 +62,7 @@ def mauchly(contrasts: Array, n: int, n_measures: int) -> tuple[float, Law]:
     return _positive(found.statistic, n), BoxSeries(int(found.df), omega)
 
 
-def jennrich(correlations: Array, sizes: Sequence[int]) -> tuple[float, Law]:
+def jennrich(correlations: Array, sizes: Sequence[int]) -> tuple[float, Distribution]:
     """Sum over the groups; for two this is the usual form in sqrt(n1 n2 / N) (R1 - R2)."""
     n, d = np.array(sizes), correlations.shape[1]
     mean = np.tensordot(n / n.sum(), correlations, 1)
@@ -74,7 +74,7 @@ def jennrich(correlations: Array, sizes: Sequence[int]) -> tuple[float, Law]:
     return _positive(statistic, n.sum()), ChiSquare((len(n) - 1) * triangle_size(d, diagonal=False))
 
 
-def steiger(correlations: Array, sizes: Sequence[int], fisher_z: bool) -> tuple[float, Law]:
+def steiger(correlations: Array, sizes: Sequence[int], fisher_z: bool) -> tuple[float, Distribution]:
     """Sum the squares of the correlations, or of their deviations from the groups' weighted mean."""
     entries, weights = correlations[:, *triangle(correlations.shape[1], diagonal=False)], np.array(sizes) - 3
     values = np.arctanh(entries) if fisher_z else entries

@@ -16,7 +16,7 @@ def operator_estimates(departure: Departure) -> Estimates:
     check_joint_factor(design.n_units, operator.width)
     factors = design.cov_factors([rows.chunks(group) for group in range(len(design.sizes))], operator.width)
     estimates = Estimates.of_groups(design, operator.values(departure.estimates), factors)
-    each_alone = len(departure.mix) == len(design.sizes)
+    each_alone = len(departure.between) == len(design.sizes)
     return _with_shape(estimates, rows) if each_alone and departure.groups[0].has_variances else estimates
 
 
@@ -31,5 +31,5 @@ def _with_shape(estimates: Estimates, influence: InfluenceRows) -> Estimates:
             squares = rows * rows
             powers[:, group] += squares.sum(axis=0), (squares * rows).sum(axis=0), (squares * squares).sum(axis=0)
     second, third, fourth = powers
-    freedom = 2 / np.maximum(fourth * reciprocal(second**2) - 1 / n, 2 / (n - 1))  # Satterthwaite's
-    return replace(estimates, df=freedom, skewness=third * reciprocal(second**1.5))
+    df = 2 / np.maximum(fourth * reciprocal(second**2) - 1 / n, 2 / (n - 1))  # Satterthwaite's
+    return replace(estimates, df=df, skewness=third * reciprocal(second**1.5))

@@ -15,7 +15,9 @@ from covtest.statistics.quadratic._triangle_kernel import TriangleKernel
 
 
 class Departure:
-    """The vector δ, shaped (rows of `mix`, operator's width). Group i's columns of C are ``kron(mix[:, i], B_i)``.
+    """The vector δ, shaped (rows of `between`, operator's width).
+
+    Group i's columns of C are ``kron(between[:, i], B_i)``.
 
     With `fisher_z` it is artanh(Cθ̂) - artanh(ζ), and `weights` holds the derivative 1 / (1 - (Cθ̂)²).
     """
@@ -25,18 +27,24 @@ class Departure:
         groups: Sequence[OfProducts],
         design: SamplingDesign,
         operator: Operator,
-        mix: Array,
+        between: Array,
         fisher_z: bool = False,
     ) -> None:
-        self.groups, self.design, self.operator, self.mix, self.fisher_z = groups, design, operator, mix, fisher_z
+        self.groups, self.design, self.operator, self.between, self.fisher_z = (
+            groups,
+            design,
+            operator,
+            between,
+            fisher_z,
+        )
         self.sizes = tuple(group.n for group in groups)
-        self.n_rows, self.width = sum(self.sizes), len(mix) * operator.width
-        self.is_wide = self.n_rows <= self.width
+        self.n_rows, self.width = sum(self.sizes), len(between) * operator.width
+        self.is_high_dimensional = self.n_rows <= self.width
 
     @cached_property
     def rank(self) -> int:
         """The rank of C."""
-        return int(np.linalg.matrix_rank(self.mix)) * self.operator.rank
+        return int(np.linalg.matrix_rank(self.between)) * self.operator.rank
 
     @cached_property
     def estimates(self) -> Array:
@@ -48,12 +56,12 @@ class Departure:
     def group_weights(self) -> Array:
         """The size of each group's columns of C."""
         if isinstance(self.operator, Dense):
-            return np.linalg.norm(self.mix, axis=0) * np.linalg.norm(self.operator.blocks, axis=(1, 2))
-        return np.linalg.norm(self.mix, axis=0)
+            return np.linalg.norm(self.between, axis=0) * np.linalg.norm(self.operator.blocks, axis=(1, 2))
+        return np.linalg.norm(self.between, axis=0)
 
     def at(self, estimates: Array) -> tuple[Array, Array | None]:
         """Return δ and its weights for any estimates, with any leading batch axes."""
-        mixed = self.mix @ self.operator.values(estimates)
+        mixed = self.between @ self.operator.values(estimates)
         if not self.fisher_z:
             mixed -= self.operator.target
             return mixed, None
@@ -79,14 +87,14 @@ class Departure:
     @cached_property
     def distance(self) -> float:
         """|δ|²."""
-        if self.kernel and len(self.mix) < len(self.groups):
-            return self.kernel.distance(self.mix)
+        if self.kernel and len(self.between) < len(self.groups):
+            return self.kernel.distance(self.between)
         with np.errstate(over="ignore"):
             return float(np.vdot(self.vector, self.vector))
 
     @cached_property
     def kernel(self) -> TriangleKernel | None:
-        """The way round listing the entries of a whole, wide triangle, if this is one."""
+        """The way round listing the entries of a whole high-dimensional triangle, if this is one."""
         is_whole = isinstance(self.operator, WholeTriangle) and not self.fisher_z
-        is_large = self.is_wide and self.n_rows * self.operator.width > CHUNK_FLOATS
+        is_large = self.is_high_dimensional and self.n_rows * self.operator.width > CHUNK_FLOATS
         return TriangleKernel(self.groups) if is_whole and is_large and self.design.has_independent_rows else None

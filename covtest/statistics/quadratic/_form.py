@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from covtest.numerics._arrays import Array, spans
-from covtest.numerics._laws import wishart_roots
+from covtest.numerics._distributions import wishart_factors
 from covtest.numerics._limits import check_floats
 from covtest.numerics._normals import normals
 from covtest.numerics._operators import Operator
@@ -41,20 +41,22 @@ class QuadraticForm(Statistic, ABC):
 
     @property
     def _bootstrap_space(self) -> tuple[Operator, Array, list[Array]]:
-        return self.departure.operator, self.departure.estimates, self.rows.roots
+        return self.departure.operator, self.departure.estimates, self.rows.cov_factors
 
     def from_normals(self, rng: np.random.Generator, size: int) -> Array:
         # A normal sample's mean and covariance are independent, so each is drawn directly.
-        operator, centre, roots = self._bootstrap_space
-        drawn = centre + np.stack([normals(rng, (size, len(root))) @ root for root in roots], axis=1)
+        operator, centre, cov_factors = self._bootstrap_space
+        drawn = centre + np.stack(
+            [normals(rng, (size, len(cov_factor))) @ cov_factor for cov_factor in cov_factors], axis=1
+        )
         with np.errstate(all="ignore"):  # a draw that is not finite is refused by the resampler
             rows = [
-                operator.tangent(drawn, i)(wishart_roots(rng, size, n - 1, len(root)) @ root)
-                for i, (n, root) in enumerate(zip(self.sizes, roots, strict=True))
+                operator.tangent(drawn, i)(wishart_factors(rng, size, n - 1, len(cov_factor)) @ cov_factor)
+                for i, (n, cov_factor) in enumerate(zip(self.sizes, cov_factors, strict=True))
             ]
             values = operator.values(drawn) - operator.values(centre)
             weights = self.departure.weights
-            return self._evaluate(mixed(self.departure.mix, values, weights), rows, weights)
+            return self._evaluate(mixed(self.departure.between, values, weights), rows, weights)
 
     @cached_property
     def _pooled(self) -> Array:
@@ -74,7 +76,7 @@ class QuadraticForm(Statistic, ABC):
     def _block_size(self, scheme: str | None) -> int:
         entries = self.departure.operator.n_entries
         if scheme == "normal draws":
-            self.rows.check_roots(Cause.BOOTSTRAP_ROOTS)
-            return block_size(sum(root.size for root in self._bootstrap_space[2]) / 2)
+            self.rows.check_cov_factors(Cause.BOOTSTRAP_FACTORS)
+            return block_size(sum(cov_factor.size for cov_factor in self._bootstrap_space[2]) / 2)
         check_floats(4 * self.n_rows * entries, "One draw", Cause.ROWS_PER_DRAW)
         return block_size(self.n_rows * entries / 2)

@@ -1,4 +1,4 @@
-"""All that the ATS needs lies in the smaller of F'F and FF': the first for long data, the second for wide."""
+"""All that the ATS needs lies in the smaller of F'F and FF': the first for large n, the second in high dimensions."""
 
 from abc import ABC, abstractmethod
 
@@ -37,34 +37,37 @@ class Grams(ABC):
 def smaller_grams(rows: InfluenceRows) -> Grams:
     departure = rows.departure
     check_side(min(departure.n_rows, departure.width), Cause.ENTRIES)
-    return WideGrams(rows) if departure.is_wide else LongGrams(rows)
+    return HighDimensionalGrams(rows) if departure.is_high_dimensional else LargeSampleGrams(rows)
 
 
-class LongGrams(Grams):
+class LargeSampleGrams(Grams):
     """F'F, accumulated over chunks of rows."""
 
     def __init__(self, rows: InfluenceRows) -> None:
         super().__init__(rows)
         departure, width = rows.departure, rows.operator.width
         check_floats(len(self.spans) * width**2, "The covariances of the groups' entries", Cause.ENTRIES, GIB)
-        self.loadings = loadings(departure.mix, departure.weights)
+        self.loadings = loadings(departure.between, departure.weights)
         scatters, norms = np.zeros((len(self.spans), width, width)), []
         for group, loading in enumerate(self.loadings):
             for chunk in rows.chunks(group):
                 scatters[group] += chunk.T @ chunk
                 norms.append(chunk**2 @ loading if departure.fisher_z else row_dots(chunk, chunk) * loading)
-        self.total, self.row_norms = mixed_scatter(departure.mix, scatters, departure.weights), np.concatenate(norms)
+        self.total, self.row_norms = (
+            mixed_scatter(departure.between, scatters, departure.weights),
+            np.concatenate(norms),
+        )
         scales = np.sqrt(self.loadings)
         scatters *= scales[:, None] * scales[..., None]
         self.parts = list(scatters)
 
     def wild_sums(self, weights: Array) -> tuple[Array, Array]:
         sums = np.stack([weights[:, span] @ self.rows.stacked[span] for span in self.spans], axis=1)
-        vectors = mixed(self.departure.mix, sums * self.shrink[:, None], self.departure.weights)
+        vectors = mixed(self.departure.between, sums * self.shrink[:, None], self.departure.weights)
         return row_dots(vectors, vectors), (sums**2 * self.loadings).sum(axis=2)
 
 
-class WideGrams(Grams):
+class HighDimensionalGrams(Grams):
     """FF', from the triangle's kernel, or else accumulated over chunks of entries."""
 
     def __init__(self, rows: InfluenceRows) -> None:
@@ -74,7 +77,7 @@ class WideGrams(Grams):
         from_kernel = rows.gram_from_kernel()
         self.total = self._accumulated() if from_kernel is None else from_kernel
         if not departure.fisher_z:
-            for span, factors in zip(self.spans, departure.mix.T @ departure.mix, strict=True):
+            for span, factors in zip(self.spans, departure.between.T @ departure.between, strict=True):
                 self.total[span] *= factors[self._group_of]
         self.parts, self.row_norms = [self.total[span, span] for span in self.spans], np.diag(self.total)
 
@@ -85,7 +88,7 @@ class WideGrams(Grams):
             if departure.weights is None:
                 total += piece @ piece.T
                 continue
-            for factors, weights in zip(departure.mix, departure.weights, strict=True):
+            for factors, weights in zip(departure.between, departure.weights, strict=True):
                 weighted = piece * factors[self._group_of, None] * weights[entries]
                 total += weighted @ weighted.T
         return total

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from covtest.numerics._arrays import Array, row_dots, scatter, spans, triangle_size
-from covtest.numerics._laws import FisherF, Law
+from covtest.numerics._distributions import Distribution, FisherF
 from covtest.numerics._limits import check_floats, check_side
 from covtest.numerics._refusals import Cause
 from covtest.numerics._statistic import Statistic, snap
@@ -62,7 +62,7 @@ class JackknifeATS(Statistic):
         own = np.maximum(unbiased, traces**2 / min(most_rank, self.departure.rank))
         return own, float(own.sum() + np.sum((total / self.trace) ** 2) - plain.sum())
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         own, total = self._traces_of_squares()
         return FisherF(max(1.0, 1 / total), float(1 / np.sum(own / (np.array(self.sizes) - 1))))
 
@@ -86,10 +86,10 @@ class ClusteredATS(JackknifeATS):
         check_side(min(design.n_clusters, departure.width), Cause.ENTRIES)
         check_floats(design.n_clusters * departure.width, "The changes without each cluster", Cause.PART_SUMS)
         units = design.units_of_parts if design.n_shared else np.arange(design.n_clusters)
-        changes = np.zeros((design.n_clusters, len(departure.mix), departure.operator.width))
+        changes = np.zeros((design.n_clusters, len(departure.between), departure.operator.width))
         for group, span in enumerate(design.part_spans):
             changes[units[span]] += (
-                departure.mix[:, group, None] * np.concatenate(list(self.rows.chunks(group)))[:, None]
+                departure.between[:, group, None] * np.concatenate(list(self.rows.chunks(group)))[:, None]
             )
         rows = (changes if departure.weights is None else changes * departure.weights).reshape(len(changes), -1)
         sizes = [design.n_clusters] if design.n_shared else design.n_units
@@ -99,6 +99,6 @@ class ClusteredATS(JackknifeATS):
 
         return gram(rows), [gram(rows[span]) for span in spans(sizes)], row_dots(rows, rows), sizes
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         f = max(1.0, 1 / self._traces_of_squares()[1])
         return FisherF(f, f * self.departure.design.contrast_df(self.departure.group_weights[None]).item())

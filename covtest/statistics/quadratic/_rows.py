@@ -56,13 +56,13 @@ class InfluenceRows:
         blocks = [rows.T for i, e in enumerate(estimates) for rows in self._of_entries(i, (j[part], k[part]), e[part])]
         return np.concatenate(blocks, axis=1).T
 
-    def check_roots(self, cause: Cause) -> None:
+    def check_cov_factors(self, cause: Cause) -> None:
         q = self.operator.n_entries
         check_floats(sum(min(n, q) for n in self.departure.sizes) * q, "The rows to draw from", cause)
 
     @cached_property
-    def roots(self) -> list[Array]:
-        """A square root of the covariance of each group's θ̂, before the operator."""
+    def cov_factors(self) -> list[Array]:
+        """A covariance factor of each group's θ̂, before the operator."""
         rows = [self._of_entries(i, self.operator.pairs, e) for i, e in enumerate(self.departure.estimates)]
         return self.departure.design.cov_factors(rows, self.operator.n_entries)
 
@@ -77,7 +77,7 @@ class InfluenceRows:
             sd = group.moments.sd * group.moments.scale(group.unit)
             rows = self.operator.tangent(self.departure.estimates, i)(probes * sd[j] * sd[k])
             squares.append((rows**2).mean(axis=0) / group.n)
-        return np.sqrt(self.departure.mix**2 @ np.array(squares)).ravel()
+        return np.sqrt(self.departure.between**2 @ np.array(squares)).ravel()
 
 
 class JackknifeRows(InfluenceRows):
@@ -113,22 +113,22 @@ def checked_trace(row_norms: Array, rows: InfluenceRows) -> float:
     return trace
 
 
-def loadings(mix: Array, weights: Array | None) -> Array:
+def loadings(between: Array, weights: Array | None) -> Array:
     """Return the factor that each group's squared rows get in each column of tr F'F."""
-    return (mix**2).sum(axis=0)[:, None] if weights is None else (mix**2).T @ weights**2
+    return (between**2).sum(axis=0)[:, None] if weights is None else (between**2).T @ weights**2
 
 
-def mixed(mix: Array, values: Array, weights: Array | None) -> Array:
+def mixed(between: Array, values: Array, weights: Array | None) -> Array:
     """Combine (..., groups, width) values across the groups, into flat vectors."""
-    combined = mix @ values
+    combined = between @ values
     return (combined if weights is None else combined * weights).reshape(*values.shape[:-2], -1)
 
 
-def mixed_scatter(mix: Array, scatters: Array, weights: Array | None) -> Array:
+def mixed_scatter(between: Array, scatters: Array, weights: Array | None) -> Array:
     """Return F'F from the (..., groups, width, width) scatters within the groups."""
     *batch, n_groups, p, _ = scatters.shape
-    r = len(mix)
-    both = (mix[:, None] * mix).reshape(r * r, n_groups)
+    r = len(between)
+    both = (between[:, None] * between).reshape(r * r, n_groups)
     blocks = (both @ scatters.reshape(*batch, n_groups, p * p)).reshape(*batch, r, r, p, p)
     total = blocks.swapaxes(-2, -3).reshape(*batch, r * p, r * p)
     if weights is not None:

@@ -11,7 +11,7 @@ from covtest.numerics._limits import slices
 
 
 class TriangleKernel:
-    """Inner products of wide groups, from the N by N products of their rows."""
+    """Inner products of high-dimensional groups, from the N by N products of their rows."""
 
     def __init__(self, groups: Sequence[OfProducts]) -> None:
         self.groups = groups
@@ -24,10 +24,10 @@ class TriangleKernel:
             self.products += squares @ squares.T
         self.products /= 2
 
-    def distance(self, mix: Array) -> float:
-        """Return the squared length of ``mix @ estimates``, for a `mix` whose rows sum to zero."""
-        freedom = np.array(self.sizes) - 1.0
-        terms = mix.T @ mix * block_sums(self.products, self.sizes) / np.outer(freedom, freedom)
+    def distance(self, between: Array) -> float:
+        """Return the squared length of ``between @ estimates``, for a `between` whose rows sum to zero."""
+        df = np.array(self.sizes) - 1.0
+        terms = between.T @ between * block_sums(self.products, self.sizes) / np.outer(df, df)
         return float(terms.sum()) if terms.sum() > 1e-13 * np.abs(terms).sum() else 0.0
 
     def gram(self) -> Array | None:

@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from covtest.numerics._arrays import RANK_TOLERANCE, Array, inverse_form, reciprocal, spans
-from covtest.numerics._laws import ChiSquare, Law
+from covtest.numerics._distributions import ChiSquare, Distribution
 from covtest.numerics._limits import check_side
 from covtest.numerics._refusals import Cause, SingularCovariance
 from covtest.numerics._statistic import block_size
 from covtest.statistics.quadratic._form import QuadraticForm
-from covtest.statistics.quadratic._grams import LongGrams
+from covtest.statistics.quadratic._grams import LargeSampleGrams
 from covtest.statistics.quadratic._rows import mixed, mixed_scatter
 
 
@@ -31,7 +31,7 @@ class Wald(QuadraticForm):
         if departure.rank > most:
             raise SingularCovariance(most, departure.rank)
         check_side(departure.width, Cause.WALD_MATRIX)
-        covariance = LongGrams(self.rows).total * self._scales * self._scales[:, None]
+        covariance = LargeSampleGrams(self.rows).total * self._scales * self._scales[:, None]
         values = np.linalg.eigvalsh(covariance)
         rank = int(np.sum(values > RANK_TOLERANCE * max(values[-1], 1e-10)))
         if rank < departure.rank:
@@ -40,12 +40,12 @@ class Wald(QuadraticForm):
 
     def _evaluate(self, vectors: Array, rows: list[Array], weights: Array | None) -> Array:
         scatters = np.stack([part.mT @ part for part in rows], axis=1)
-        covariances = mixed_scatter(self.departure.mix, scatters, weights) * self._scales * self._scales[:, None]
+        covariances = mixed_scatter(self.departure.between, scatters, weights) * self._scales * self._scales[:, None]
         if not np.isfinite(covariances).all():
             return np.full(len(vectors), np.nan)
         return inverse_form(covariances, vectors * self._scales, self.departure.rank)
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         return ChiSquare(self.departure.rank)
 
     def from_multipliers(self, weights: Array) -> Array:
@@ -55,7 +55,7 @@ class Wald(QuadraticForm):
             mean = drawn.mean(axis=1, keepdims=True)
             means.append(mean * np.sqrt(n * (n - 1)))
             rows.append(drawn - mean)
-        vectors = mixed(departure.mix, np.concatenate(means, axis=1), departure.weights)
+        vectors = mixed(departure.between, np.concatenate(means, axis=1), departure.weights)
         return self._evaluate(vectors, rows, departure.weights)
 
     def _block_size(self, scheme: str | None) -> int:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covtest._messages import Doubt
+from covtest._messages import WarningNote
 from covtest.numerics._arrays import Array
-from covtest.numerics._laws import Law
+from covtest.numerics._distributions import Distribution
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Statistic, lower_edge
 
@@ -16,7 +16,7 @@ KEPT_DRAWS = 10**6
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TestOutcome:
     """What a resampler found. `scheme` is its `needs`; `score` is the largest of the scores that `pvalues` are for.
 
     `floor` is the share of all possible draws that tie for the largest, which no number of draws gets under.
@@ -27,7 +27,7 @@ class Verdict:
     pvalues: Array
     scheme: str | None
     method: str
-    law: Law | None = None
+    distribution: Distribution | None = None
     draws: Array | None = None
     n_resamples: int | None = None
     seed: int | None = None
@@ -54,21 +54,21 @@ class Verdict:
         count = len(self.draws) + own
         allowed = math.floor(alpha * count + 1e-9)
         if not allowed and own:
-            raise Refusal(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} draws.", Cause.FEW_DRAWS)
+            raise Refusal(f"alpha={alpha:g} needs at least {math.ceil(1 / alpha):,} resamples.", Cause.FEW_DRAWS)
         if not allowed:
             raise ValueError(f"These rows have only {count} arrangements, so alpha must be at least 1 / {count}.")
         return float(-lower_edge(-np.sort(self.draws)[count - allowed - 1]))
 
     def at_floor(self, pvalues: Array) -> Array:
-        """Flag the p-values that no random draw reached."""
+        """Flag the p-values that no random resample reached."""
         return (pvalues * ((self.n_resamples or 0) + 1) < 1.5) & (self.seed is not None)
 
     @property
     def notes(self) -> list[str]:
         if self.floor >= 0.01:
             return [
-                Doubt(
-                    f"These rows allow so few distinct draws that {_no_room(self.floor)}. {self.floor_hint}",
+                WarningNote(
+                    f"These rows allow so few distinct resamples that {_no_room(self.floor)}. {self.floor_hint}",
                     "the sample is too small to allow a small p-value",
                 )
             ]
@@ -77,7 +77,7 @@ class Verdict:
         smallest = self.statistic._resolution / (self.n_resamples + 1)
         note = f"With {self.n_resamples:,} resamples {_no_room(smallest)}. Raise n_resamples."
         if smallest > 0.05:
-            return [Doubt(note, "the draws were too few to allow a significant result")]
+            return [WarningNote(note, "the resamples were too few to allow a significant result")]
         return [note] if smallest >= 0.01 and self.pvalue < 1.5 * smallest else []
 
 
@@ -97,7 +97,7 @@ def tally(drawn: Drawn, name: str) -> tuple[Array, Array]:
     for batch in _batches(drawn.blocks):
         if np.isnan(batch).any():
             raise ValueError(
-                f"The {name} is undefined (NaN) in some draws, which would bias the p-value. "
+                f"The {name} is undefined (NaN) in some resamples, which would bias the p-value. "
                 "Use another resampler, such as 'asymptotic'."
             )
         counts = counts + len(batch) - np.searchsorted(np.sort(batch), lower_edge(drawn.scores))

@@ -1,4 +1,4 @@
-"""Subjects with gaps, against mmrm, a literal transcription, and invariances."""
+"""Subjects with missing values, against mmrm, a literal transcription, and invariances."""
 
 import pickle
 from functools import cache
@@ -14,8 +14,8 @@ from sklearn.preprocessing import FunctionTransformer
 
 import covtest as ct
 from covtest.simulation import Scenario, autoregressive, compound_symmetry
-from covtest.statistics.linear import _conditional_means
-from tests.helpers import ESTIMATORS, Recorded, doubts, level, same_law
+from covtest.statistics.linear import _imputation
+from tests.helpers import ESTIMATORS, Recorded, level, same_distribution, warnings_of
 
 RNG, V = np.random.default_rng(0), autoregressive(4, 0.6)
 FULL, CODES = Scenario((12, 18), [3 * V, V]).sample(0)
@@ -83,7 +83,7 @@ def test_means_matrices_and_errors_against_the_transcription(kind):
 @pytest.mark.parametrize("statistic", ["ats", "mancats", "wald"])
 @pytest.mark.parametrize("values", [[-1.0, 1.0], [-1.2, -0.7, 0.7, 1.2]], ids=["signs", "other weights"])
 def test_statistics_and_draws_against_the_transcription(statistic, values, monkeypatch):
-    monkeypatch.setattr(_conditional_means.ConditionalMeans, "_blocks", lambda self, scores: np.arange(30))
+    monkeypatch.setattr(_imputation.ConditionalMeanImputation, "_blocks", lambda self, scores: np.arange(30))
     kind = ct.RepeatedMeasures if statistic == "ats" else ct.MANCOVA
     (B, _, changes), K = literal(kind), linalg.helmert(4) if statistic == "ats" else np.eye(4)
 
@@ -141,7 +141,7 @@ def test_units_offsets_and_order_change_nothing(cov_type, copies):
 def test_blocks_give_nearly_the_errors_of_subjects(monkeypatch):
     X, groups = Scenario((300, 300), V).with_gaps(dropout=0.15).sample(0)
     blocks = fit(X, groups, None)
-    monkeypatch.setattr(_conditional_means, "_MOST_BLOCKS", 600)
+    monkeypatch.setattr(_imputation, "_MOST_BLOCKS", 600)
     subjects = fit(X, groups, None).result_
     assert blocks.result_.adjusted_means.to_numpy() == pytest.approx(subjects.adjusted_means.to_numpy())
     # From 100 blocks, a standard error is uncertain by 7%.
@@ -150,7 +150,7 @@ def test_blocks_give_nearly_the_errors_of_subjects(monkeypatch):
         fit(X, groups, None, resampler=kind(999)).result_.null_distribution
         for kind in (ct.MonteCarlo, ct.WildBootstrap)
     ]
-    assert same_law(*laws)
+    assert same_distribution(*laws)
 
 
 @BOTH
@@ -167,7 +167,7 @@ def test_every_door(cov_type):
     assert pipeline.fit(wide, ARM, repeatedmeasures__covariates=AGE)[-1].pvalue_ == test.pvalue_
     tables = [test.means("arm", at={"age": 50}), test.slopes(), test.contrasts("load", by="arm")]
     tables += [test.terms(), test.pairwise()]
-    assert all("subjects have gaps" in " ".join(table.notes) for table in tables)
+    assert all("subjects have missing values" in " ".join(table.notes) for table in tables)
     assert test.terms(by="side")["pvalue"].notna().all()
     assert test.pairwise()["statistic"].item() == pytest.approx(test.statistic_)
     assert "Subjects observed" in str(test.summary())
@@ -183,16 +183,16 @@ def test_dropping_those_who_leave_is_biased_and_keeping_them_is_not():
     kept = fit(X, groups, None).result_
     assert np.abs(kept.adjusted_means / kept.standard_errors).max(axis=None) < 4
     assert fit(X, groups, None, nan_policy="omit").result_.adjusted_means.iloc[0, 2] < -0.6
-    assert "differ from those that are kept" in doubts(lambda: fit(X, groups, None, nan_policy="omit"))
-    assert not doubts(lambda: fit(X, groups, None))
+    assert "differ from those that are kept" in warnings_of(lambda: fit(X, groups, None, nan_policy="omit"))
+    assert not warnings_of(lambda: fit(X, groups, None))
     skewed = fit(np.exp(X / 2), groups, None)
     for call in (lambda: fit(np.exp(X / 2), groups, None), skewed.means):
-        assert "skewed, and the gaps seem to depend" in doubts(call)
+        assert "skewed, and the missing values seem to depend" in warnings_of(call)
 
 
 def test_gaps_by_chance_are_not_warned_of():
     samples = [Scenario((40, 40), V).with_gaps(0.1).sample(seed) for seed in range(40)]
-    said = [doubts(lambda sample=sample: fit(*sample, None, nan_policy="omit")) for sample in samples]
+    said = [warnings_of(lambda sample=sample: fit(*sample, None, nan_policy="omit")) for sample in samples]
     assert sum(map(bool, said)) <= 3  # each has a chance of 1%
 
 
@@ -205,7 +205,7 @@ def test_a_scenarios_gaps():
     assert level(ct.RepeatedMeasures(nan_policy="keep", cov_type="pooled"), pickle.loads(pickle.dumps(trial)), 20) > 0.8
 
 
-@pytest.mark.parametrize("name", [name for name, kind in ESTIMATORS.items() if not kind()._keeps_gaps])
+@pytest.mark.parametrize("name", [name for name, kind in ESTIMATORS.items() if not kind()._keeps_missing])
 def test_other_tests_refuse_by_name(name):
     with pytest.raises(ValueError, match="'keep' is for RepeatedMeasures and MANCOVA"):
         ESTIMATORS[name](nan_policy="keep").fit(Y, ARM)
@@ -214,7 +214,7 @@ def test_other_tests_refuse_by_name(name):
 
 
 def test_sandwich_weights_are_not_ignored_in_silence():
-    assert "cov_type='HC2' is not used" in doubts(lambda: fit(cov_type="HC2"))
+    assert "cov_type='HC2' is not used" in warnings_of(lambda: fit(cov_type="HC2"))
 
 
 APART = Y.assign(c=Y["c"].where(Y.index % 2 == 0), d=Y["d"].where(Y.index % 2 == 1))
@@ -248,7 +248,7 @@ def test_refusals(call, message):
 
 
 def test_a_fit_that_does_not_converge_is_no_result(monkeypatch):
-    monkeypatch.setattr(_conditional_means, "_MOST_CYCLES", 1)
+    monkeypatch.setattr(_imputation, "_MOST_CYCLES", 1)
     with pytest.raises(ValueError, match="does not converge"):
         fit()
 

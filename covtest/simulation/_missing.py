@@ -15,7 +15,7 @@ from covtest.inputs._within import read_within
 from covtest.numerics._arrays import Array, reciprocal
 
 
-def read_gaps(chance: Any, dropout: Any, dependence: Any) -> tuple[float, float, float]:
+def read_missing_rates(chance: Any, dropout: Any, dependence: Any) -> tuple[float, float, float]:
     for name, value in [("chance", chance), ("dropout", dropout)]:
         if not isinstance(value, Real) or not 0 <= float(value) < 1:
             raise ValueError(f"{name} must be a probability below 1; got {value!r}.")

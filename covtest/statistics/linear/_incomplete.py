@@ -1,4 +1,4 @@
-"""What the two fits to outcomes with gaps share. Both work by pattern of gaps, and not by subject."""
+"""What the two fits to outcomes with missing values share. Both work by missing-data pattern, and not by subject."""
 
 from abc import ABC, abstractmethod
 
@@ -12,7 +12,7 @@ from covtest.statistics.linear._regression import Combinations, Regression
 _SINGULAR = 1e-7  # an eigenvalue of the correlation matrix; the iterations stall before they reach zero
 
 
-class GapFit(Regression, ABC):
+class IncompleteFit(Regression, ABC):
     """A regression on all observed values, which is also the covariance of its estimates.
 
     Attributes
@@ -55,17 +55,17 @@ class GapFit(Regression, ABC):
         """Return `effects`, `matrices` and `changes` for these columns, which were divided by `sd`."""
 
     @abstractmethod
-    def freedom(self, found: Combinations) -> Array:
+    def df(self, found: Combinations) -> Array:
         """Return each estimate's degrees of freedom."""
 
-    def root(self, found: Combinations) -> Array:
-        """Return a square root of the covariance of `found.values`."""
+    def cov_factor(self, found: Combinations) -> Array:
+        """Return a covariance factor of `found.values`."""
         by_outcome = self.changes.reshape(-1, *found.fit.effects.shape)
         return by_outcome.swapaxes(2, 3).reshape(-1, *found.values.shape)
 
     def errors(self, found: Combinations) -> Array:
         """Return standard errors, in the outcomes' units."""
-        return np.linalg.norm(found.weights @ self.root(found), axis=0) * found.fit.scale
+        return np.linalg.norm(found.weights @ self.cov_factor(found), axis=0) * found.fit.scale
 
 
 def alike(keys: Array) -> list[Array]:
@@ -74,10 +74,13 @@ def alike(keys: Array) -> list[Array]:
     return np.split(order, np.flatnonzero((keys[order[1:]] != keys[order[:-1]]).any(axis=1)) + 1)
 
 
-def require_regular(matrix: Array) -> None:
+def require_nonsingular(matrix: Array) -> None:
     if not np.linalg.eigvalsh(to_correlation(matrix))[0] > _SINGULAR:
-        raise Refusal("The columns' covariance matrix is singular, so the gaps cannot be filled from it.", Cause.GAPS)
+        raise Refusal(
+            "The columns' covariance matrix is singular, so the missing values cannot be imputed from it.",
+            Cause.MISSING_VALUES,
+        )
 
 
 def not_converged() -> Refusal:
-    return Refusal("The fit with gaps does not converge.", Cause.GAPS)
+    return Refusal("The fit with missing values does not converge.", Cause.MISSING_VALUES)

@@ -1,4 +1,4 @@
-"""Tests of a term when outcomes have gaps: by the jackknife's changes, or in the mixed model."""
+"""Tests of a term when outcomes have missing values: by the jackknife's changes, or in the mixed model."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from covtest.numerics._arrays import Array, numerical_rank, row_dots, spectrum, to_correlation
-from covtest.numerics._laws import ChiSquare, ChiSquareMixture, FisherF, Law
+from covtest.numerics._distributions import ChiSquare, ChiSquareMixture, Distribution, FisherF
 from covtest.numerics._refusals import SingularCovariance
 from covtest.numerics._statistic import Statistic, block_size, snap
-from covtest.statistics.linear._conditional_means import ConditionalMeans
 from covtest.statistics.linear._effect import TermEffect
-from covtest.statistics.linear._gaps import GapFit
+from covtest.statistics.linear._imputation import ConditionalMeanImputation
+from covtest.statistics.linear._incomplete import IncompleteFit
 from covtest.statistics.linear._mixed_model import MixedModel
 
 
-class GapEffect(TermEffect):
+class IncompleteEffect(TermEffect):
     """A term with the `changes` of its `value`. Its sums of squares are those that complete data would have."""
 
-    def __init__(self, fit: GapFit, rows: Array, within: Array | None, target: Array | None) -> None:
+    def __init__(self, fit: IncompleteFit, rows: Array, within: Array | None, target: Array | None) -> None:
         super().__init__(fit, None, rows, within, target)
         to_columns = np.kron(np.eye(self.n_outcomes), np.eye(1) if within is None else within).T
         self.changes = self.on_basis.T @ fit.changes @ to_columns
@@ -31,25 +31,27 @@ class GapEffect(TermEffect):
 
 
 class JackknifeTerm(Statistic):
-    """A sum over parts of the estimate, of each part's square over its variance or covariance matrix.
+    """Σ b' V⁻¹ b over the blocks b of the estimate, with V the jackknife's variance or covariance matrix of b.
 
-    A part is an outcome for the ATS, which takes the trace; a column for MANCATS; and everything for Wald's statistic.
-    A draw multiplies the changes by weights, and takes its own mean out of their scatter.
+    A block is an outcome for the ATS, which takes the trace of V; a column for MANCATS; and everything for Wald's
+    statistic. With c_i the change from leaving out subject i, a wild resample has b* = Σ w_i c_i and
+    V* = Σ w_i² c_i c_i' - b* b*' / n. The last term centres the w_i c_i, as the c_i are centred in the data.
+    Without it, large resampled statistics would be too rare, and the test would reject too often.
     """
 
     offers = frozenset({"limit law", "limit draws", "multipliers"})
 
-    def __init__(self, name: str, kind: str, effect: GapEffect, fit: ConditionalMeans) -> None:
+    def __init__(self, name: str, kind: str, effect: IncompleteEffect, fit: ConditionalMeanImputation) -> None:
         self.name, self.kind, self.effect, self.sizes = name, kind, effect, fit.sizes
         both = np.concatenate([effect.value[None], effect.changes])
-        n_parts = {"ats": effect.n_outcomes, "mancats": both.shape[2], "wald": 1}[kind]
-        parts = (effect.to_rows @ both).mT.reshape(len(both), n_parts, -1).swapaxes(0, 1)
-        self._whitening = self._whitened(parts[:, 1:])
-        value, self._changes = np.split(parts @ self._whitening.mT, [1], axis=1)
+        n_blocks = {"ats": effect.n_outcomes, "mancats": both.shape[2], "wald": 1}[kind]
+        blocks = (effect.to_rows @ both).mT.reshape(len(both), n_blocks, -1).swapaxes(0, 1)
+        self._whitening = self._whitened(blocks[:, 1:])
+        value, self._changes = np.split(blocks @ self._whitening.mT, [1], axis=1)
         self.observed = snap(np.sum(value**2))
 
     def _whitened(self, changes: Array) -> Array:
-        """Return, for each part, the matrix that brings its variance, or its covariance matrix, to 1."""
+        """Return, for each block, the matrix that brings its variance, or its covariance matrix, to 1."""
         size = changes.shape[2]
         if self.kind == "ats":
             return np.eye(size) / np.linalg.norm(changes, axis=(1, 2), keepdims=True)
@@ -69,11 +71,11 @@ class JackknifeTerm(Statistic):
             forms = row_dots(values, np.linalg.solve(scatters, values[..., None])[..., 0])
         return np.sum(forms / np.maximum(1 - forms / self.n_rows, 1e-12), axis=0)
 
-    def limit_law(self) -> Law:
+    def limit_law(self) -> Distribution:
         return ChiSquare(self.effect.value.size) if self.kind == "wald" else self._mixture
 
     @cached_property
-    def _mixture(self) -> Law:
+    def _mixture(self) -> Distribution:
         flat = self._changes.swapaxes(0, 1).reshape(self.n_rows, -1)
         return ChiSquareMixture(spectrum(flat @ flat.T))
 
@@ -87,14 +89,14 @@ class MixedWald(Statistic):
     name = "F"
     offers = frozenset({"limit law"})
 
-    def __init__(self, effect: GapEffect, fit: MixedModel) -> None:
+    def __init__(self, effect: IncompleteEffect, fit: MixedModel) -> None:
         self.sizes, size = effect.design.sizes, effect.value.size
         changes = (effect.to_rows @ effect.changes).reshape(-1, size)
         left, errors, axes = np.linalg.svd(changes, full_matrices=False)
         self.observed = snap(np.mean((axes @ (effect.to_rows @ effect.value).ravel() / errors) ** 2))
         each = fit.satterthwaite(left)
         mean = np.sum(each / (each - 2)) if each.min() > 2 else None  # of the sum of the squared t ratios
-        self._law = FisherF(size, float(each.min() if mean is None else 2 * mean / (mean - size)))
+        self._distribution = FisherF(size, float(each.min() if mean is None else 2 * mean / (mean - size)))
 
-    def limit_law(self) -> Law:
-        return self._law
+    def limit_law(self) -> Distribution:
+        return self._distribution

@@ -1,4 +1,4 @@
-"""The fit of a linear model to outcomes with gaps, unless the data cannot identify it."""
+"""The fit of a linear model to outcomes with missing values, unless the data cannot identify it."""
 
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -9,15 +9,17 @@ from covtest._messages import column_text, label_text, listing
 from covtest.inputs._layout import Within
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, row_dots
-from covtest.statistics.linear._conditional_means import ConditionalMeans
 from covtest.statistics.linear._design import Design
-from covtest.statistics.linear._gaps import GapFit
+from covtest.statistics.linear._imputation import ConditionalMeanImputation
+from covtest.statistics.linear._incomplete import IncompleteFit
 from covtest.statistics.linear._mixed_model import MixedModel
 
 _RARE = 20  # subjects; a stratum of the jackknife has at least as many blocks
 
 
-def gap_fit(sample: Sample, design: Design, outcomes: Array, within: Within, is_pooled: bool, by_cell: bool) -> GapFit:
+def incomplete_fit(
+    sample: Sample, design: Design, outcomes: Array, within: Within, is_pooled: bool, by_cell: bool
+) -> IncompleteFit:
     """Fit `outcomes`, whose columns are those of the sample in the order of the layout."""
     seen = ~np.isnan(outcomes.reshape(design.n_rows, -1))
     names = [column_text(sample.variables[j]) for j in within.order]
@@ -31,11 +33,11 @@ def gap_fit(sample: Sample, design: Design, outcomes: Array, within: Within, is_
         )
     if not is_pooled:
         times = _times(sample, within) if sample.shrinks_to_structure else None
-        return ConditionalMeans(design, outcomes, by_cell, times, _rare_levels(sample))
-    if design.freedom < len(names):
+        return ConditionalMeanImputation(design, outcomes, by_cell, times, _rare_levels(sample))
+    if design.df < len(names):
         raise ValueError(
             f"There are too few subjects for the mixed model: its covariance matrix of {len(names)} columns needs as "
-            f"many residual degrees of freedom, and there are {design.freedom}. Drop columns, or leave cov_type out."
+            f"many residual degrees of freedom, and there are {design.df}. Drop columns, or leave cov_type out."
         )
     return MixedModel(design, outcomes)
 
@@ -44,12 +46,12 @@ def _times(sample: Sample, within: Within) -> list[Array | int]:
     """Place the levels of each factor within subjects, or count them if their order is a guess."""
     times: list[Array | int] = []
     for name, levels in within.factors.items():
-        places = placed(levels, sample.order_of(name))
-        if places is None and sample.order_doubt:
+        indices = placed(levels, sample.order_of(name))
+        if indices is None and sample.order_warning:
             times.append(len(levels))
         else:
-            are_apart = places is not None and len(set(places)) == len(levels)
-            times.append(np.array(places if are_apart else range(len(levels)), float))
+            are_apart = indices is not None and len(set(indices)) == len(levels)
+            times.append(np.array(indices if are_apart else range(len(levels)), float))
     return times
 
 

@@ -14,7 +14,7 @@ from covtest.numerics._normals import normals
 DegreesOfFreedom = float | tuple[float, float] | None
 
 
-class Law(ABC):
+class Distribution(ABC):
     """The distribution of a non-negative statistic."""
 
     name: str
@@ -33,19 +33,19 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class ChiSquare(Law):
-    freedom: int
+class ChiSquare(Distribution):
+    degrees_of_freedom: int
     name = "chi-square distribution"
 
     @property
     def df(self) -> int:
-        return self.freedom
+        return self.degrees_of_freedom
 
     def sf(self, x: float) -> float:
-        return float(special.chdtrc(self.freedom, x))
+        return float(special.chdtrc(self.degrees_of_freedom, x))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return rng.chisquare(self.freedom, size)
+        return rng.chisquare(self.degrees_of_freedom, size)
 
 
 @dataclass(frozen=True)
@@ -56,15 +56,15 @@ class BoxSeries(ChiSquare):
     name = "chi-square distribution with a second-order term"
 
     def sf(self, x: float) -> float:
-        first, second = special.chdtrc([self.freedom, self.freedom + 4], x)
+        first, second = special.chdtrc([self.degrees_of_freedom, self.degrees_of_freedom + 4], x)
         return float(min(1.0, first + self.omega * (second - first)))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return rng.chisquare(self.freedom + 4 * (rng.random(size) < self.omega))
+        return rng.chisquare(self.degrees_of_freedom + 4 * (rng.random(size) < self.omega))
 
 
 @dataclass(frozen=True)
-class FisherF(Law):
+class FisherF(Distribution):
     numerator: float
     denominator: float
     name = "F distribution"
@@ -81,7 +81,7 @@ class FisherF(Law):
 
 
 @dataclass(frozen=True, eq=False)
-class ChiSquareMixture(Law):
+class ChiSquareMixture(Distribution):
     """A weighted sum of independent chi-square variables, each on one degree of freedom."""
 
     weights: Array
@@ -95,35 +95,37 @@ class ChiSquareMixture(Law):
 
 
 @dataclass(frozen=True, eq=False)
-class MixtureRatio(Law):
-    """A chi-square mixture over an independent sum of ``weights * chi2(freedom) / freedom``."""
+class MixtureRatio(Distribution):
+    """A chi-square mixture over an independent sum of ``weights * chi2(df) / df``."""
 
     numerator: ChiSquareMixture
     weights: Array
-    freedom: Array
+    degrees_of_freedom: Array
     name = "closed form"
 
     def sf(self, x: float) -> float:
         if x <= 0 or math.isinf(x):
             return float(x <= 0)
         above = self.numerator.weights
-        weights = np.concatenate([above, -x * self.weights / self.freedom])
-        return mixture_tail(weights, np.concatenate([np.ones(len(above)), self.freedom]), 0.0)
+        weights = np.concatenate([above, -x * self.weights / self.degrees_of_freedom])
+        return mixture_tail(weights, np.concatenate([np.ones(len(above)), self.degrees_of_freedom]), 0.0)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        below = rng.chisquare(self.freedom, (size, len(self.freedom))) @ (self.weights / self.freedom)
+        below = rng.chisquare(self.degrees_of_freedom, (size, len(self.degrees_of_freedom))) @ (
+            self.weights / self.degrees_of_freedom
+        )
         return self.numerator.sample(rng, size) / below
 
 
-def wishart_roots(rng: np.random.Generator, size: int, freedom: int, k: int) -> Array:
-    """Draw T such that ``T.T @ T`` is the sample covariance of ``freedom + 1`` standard normal k-vectors.
+def wishart_factors(rng: np.random.Generator, size: int, df: int, k: int) -> Array:
+    """Draw T such that ``T.T @ T`` is the sample covariance of ``df + 1`` standard normal k-vectors.
 
     This is Bartlett's decomposition, whose cost does not grow with the number of vectors.
     """
-    height = min(freedom, k)
+    height = min(df, k)
     rows, columns = np.triu_indices(height, 1, k)
     diagonal = np.arange(height)
-    roots = np.zeros((size, height, k))
-    roots[:, rows, columns] = normals(rng, (size, len(rows)))
-    roots[:, diagonal, diagonal] = np.sqrt(rng.chisquare(freedom - diagonal, (size, height)))
-    return roots / math.sqrt(freedom)
+    factors = np.zeros((size, height, k))
+    factors[:, rows, columns] = normals(rng, (size, len(rows)))
+    factors[:, diagonal, diagonal] = np.sqrt(rng.chisquare(df - diagonal, (size, height)))
+    return factors / math.sqrt(df)

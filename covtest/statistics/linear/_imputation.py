@@ -1,4 +1,4 @@
-"""Least squares on rows whose gaps are filled with their conditional means (EM), and the jackknife of that fit."""
+"""Conditional mean imputation by EM, least squares on the completed rows, and the jackknife of both steps."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from covtest.numerics._arrays import Array, reciprocal, row_dots, spans
 from covtest.numerics._limits import GIB, check_floats
 from covtest.numerics._refusals import Cause
 from covtest.statistics.linear._design import Design
-from covtest.statistics.linear._gaps import GapFit, alike, not_converged, require_regular
+from covtest.statistics.linear._incomplete import IncompleteFit, alike, not_converged, require_nonsingular
 from covtest.statistics.linear._regression import Combinations
 from covtest.statistics.linear._shrinkage_target import ShrinkageTarget
 
@@ -19,7 +19,7 @@ _MOST_CYCLES = 500
 _NONE = -1  # the block that the whole fit leaves out
 
 
-class ConditionalMeans(GapFit):
+class ConditionalMeanImputation(IncompleteFit):
     """Each cell has its own covariance matrix, shrunk to the pooled one. `changes` are from leaving out each block.
 
     The pooled matrix is itself shrunk to a `ShrinkageTarget`, with the weight of t (t - 1) / 2 subjects, unless `times`
@@ -63,30 +63,30 @@ class ConditionalMeans(GapFit):
             blocks[rows] = own.start + np.arange(len(rows)) % (own.stop - own.start)
         return blocks
 
-    def freedom(self, found: Combinations) -> Array:
+    def df(self, found: Combinations) -> Array:
         """Return Welch's, with each stratum's subjects counted on the occasions that an estimate rests on."""
-        squares, on_occasions = np.square(found.weights @ self.root(found)), np.sum(found.on_basis**2, axis=1)
+        squares, on_occasions = np.square(found.weights @ self.cov_factor(found)), np.sum(found.on_basis**2, axis=1)
         variances, spread = squares.sum(axis=0), np.zeros(found.offset.shape)
         for stratum, own, n_blocks in zip(self.strata, spans(self.sizes), self.sizes, strict=True):
             seen = self.seen[stratum].sum(axis=0).reshape(found.fit.effects.shape[1:])
             subjects = on_occasions.sum(axis=1, keepdims=True) / (on_occasions @ (1 / seen.T))
             spread += squares[own].sum(axis=0) ** 2 / np.maximum(np.minimum(subjects, n_blocks) - 1, 1)
-        return np.clip(variances**2 * reciprocal(spread), 1.0, self.design.freedom)
+        return np.clip(variances**2 * reciprocal(spread), 1.0, self.design.df)
 
 
 @dataclass(frozen=True)
 class _Pattern:
-    """The rows of one cell that lack the same `gaps`: the products of (1, regressors, scores), also by block."""
+    """The rows of one cell that lack the same `missing`: the products of (1, regressors, scores), also by block."""
 
     cell: int
-    gaps: Array
+    missing: Array
     total: Array
     blocks: Array
     by_block: Array
 
     def without(self, left_out: Array) -> Array:
-        places = np.searchsorted(self.blocks, left_out).clip(max=len(self.blocks) - 1)
-        return self.total - self.by_block[places] * (self.blocks[places] == left_out)[:, None, None]
+        indices = np.searchsorted(self.blocks, left_out).clip(max=len(self.blocks) - 1)
+        return self.total - self.by_block[indices] * (self.blocks[indices] == left_out)[:, None, None]
 
 
 class _Steps:
@@ -98,7 +98,9 @@ class _Steps:
         cells, rows = np.repeat(np.arange(self.k), design.sizes), np.column_stack([np.ones(len(rows)), rows])
         groups, n_blocks = alike(np.column_stack([cells, seen])), blocks.max() + 1
         held = sum(min(len(group), n_blocks) for group in groups) + 4 * n_blocks * self.k
-        check_floats(held * rows.shape[1] ** 2, "The jackknife of the fit with gaps", Cause.GAPS, GIB // 2)
+        check_floats(
+            held * rows.shape[1] ** 2, "The jackknife of the fit with missing values", Cause.MISSING_VALUES, GIB // 2
+        )
         self.patterns = []
         for group in groups:
             parts = [group[part] for part in alike(blocks[group, None])]
@@ -113,7 +115,7 @@ class _Steps:
         return effects.reshape(-1, self.p, self.t), matrices.reshape(-1, self.k, self.t, self.t)
 
     def step(self, fits: Array, left_out: Array) -> Array:
-        """Fill the gaps, and refit. A fit whose matrices are not positive definite gives NaN."""
+        """Impute the missing values, and refit. A fit whose matrices are not positive definite gives NaN."""
         (effects, matrices), p, t = self.unpacked(fits), self.p, self.t
         is_valid = _are_positive(matrices)
         precisions = np.linalg.inv(np.where(is_valid[:, None, None, None], matrices, np.eye(t)))
@@ -122,11 +124,18 @@ class _Steps:
         counts, scatters = np.zeros((len(fits), self.k, 1, 1)), np.zeros(matrices.shape)
         gram, sums = np.zeros((len(fits), p, p)), np.zeros(effects.shape)
         for pattern in self.patterns:
-            products, cell, gaps, filled = pattern.without(left_out), pattern.cell, pattern.gaps, to_residuals.copy()
-            if len(gaps):
-                unseen = np.linalg.inv(precisions[:, cell, gaps[:, None], gaps])  # the gaps' conditional covariance
-                filled[..., gaps] -= pulls[:, cell][..., gaps] @ unseen
-                scatters[:, cell, gaps[:, None], gaps] += products[:, :1, :1] * unseen
+            products, cell, missing, filled = (
+                pattern.without(left_out),
+                pattern.cell,
+                pattern.missing,
+                to_residuals.copy(),
+            )
+            if len(missing):
+                unseen = np.linalg.inv(
+                    precisions[:, cell, missing[:, None], missing]
+                )  # the missing values' conditional covariance
+                filled[..., missing] -= pulls[:, cell][..., missing] @ unseen
+                scatters[:, cell, missing[:, None], missing] += products[:, :1, :1] * unseen
             with_residuals = products[:, 1:, 1:] @ filled
             counts[:, cell] += products[:, :1, :1]
             scatters[:, cell] += filled.mT @ with_residuals
@@ -134,7 +143,7 @@ class _Steps:
             sums += with_residuals[:, :p]
         pooled = self._pooled(scatters.sum(axis=1), counts.sum(axis=1))
         if left_out[0] == _NONE:
-            require_regular(pooled[0])
+            require_nonsingular(pooled[0])
         matrices = (scatters + (t + 1) * pooled[:, None]) / (counts + t + 1) + 1e-10 * np.eye(t)
         found = effects + np.linalg.solve(gram, sums), (matrices + matrices.mT) / 2
         return np.where(is_valid[:, None], np.hstack([part.reshape(len(fits), -1) for part in found]), np.nan)

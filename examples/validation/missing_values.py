@@ -1,7 +1,7 @@
-"""Measure what keeping subjects with gaps does, beside dropping them. The bootstraps use 199 draws.
+"""Measure what keeping subjects with missing values does, beside dropping them. The bootstraps use 199 draws.
 
 H0 is that two groups change alike over four occasions, or in "occasions" and "large" that nothing changes. A third or
-more of the subjects have gaps.
+more of the subjects have missing values.
 """
 
 import zlib
@@ -22,7 +22,7 @@ TESTS = {
 }
 
 
-def verdicts(X, groups, hypothesis="auto"):
+def rejections(X, groups, hypothesis="auto"):
     """Runs that a test refuses are left out of its rate."""
     found = {}
     for name, test in TESTS.items():
@@ -34,7 +34,7 @@ def verdicts(X, groups, hypothesis="auto"):
             continue
         found |= {name: float(test.pvalue_ <= 0.05), f"{name} refuses": 0.0}
         if name != "keep, pooled":
-            found[f"{name} warns"] = float("gaps seem to depend" in notes or "dropped rows differ" in notes)
+            found[f"{name} warns"] = float("missing values seem to depend" in notes or "dropped rows differ" in notes)
     return found
 
 
@@ -44,32 +44,32 @@ def level():
         ((15, 30), 4 * V, "normal"),
         ((60, 80), 4 * autoregressive(4, 0.2), "normal"),
     ]:
-        for leaving, gaps in LEAVING.items():
-            scenario = Scenario(sizes, [first, V], errors=errors).with_gaps(**gaps)
+        for leaving, rates in LEAVING.items():
+            scenario = Scenario(sizes, [first, V], errors=errors).with_gaps(**rates)
             yield (
                 f"{label(sizes)}, {'equal' if first is V else 'unequal'}, {leaving}",
                 errors,
-                Averaged(verdicts),
+                Averaged(rejections),
                 scenario,
             )
 
 
 def occasions():
     for errors in ["normal", "lognormal"]:
-        for leaving, gaps in LEAVING.items():
-            scenario = Scenario((30, 40), V, errors=errors).with_gaps(**gaps)
-            yield f"30/40, equal, {leaving}", errors, Averaged(partial(verdicts, hypothesis="time")), scenario
+        for leaving, rates in LEAVING.items():
+            scenario = Scenario((30, 40), V, errors=errors).with_gaps(**rates)
+            yield f"30/40, equal, {leaving}", errors, Averaged(partial(rejections, hypothesis="time")), scenario
 
 
 def large():
     scenario = Scenario((300, 400), V, errors="lognormal").with_gaps(**LEAVING["after high values"])
-    yield "300/400, equal, after high values", "lognormal", Averaged(partial(verdicts, hypothesis="time")), scenario
+    yield "300/400, equal, after high values", "lognormal", Averaged(partial(rejections, hypothesis="time")), scenario
 
 
 def power():
     scenario = Scenario((30, 30), V, np.outer([0, 1], np.linspace(0, 0.8, 4)))
-    for leaving, gaps in LEAVING.items():
-        yield f"30/30, equal, {leaving}", "normal", Averaged(verdicts), scenario.with_gaps(**gaps)
+    for leaving, rates in LEAVING.items():
+        yield f"30/30, equal, {leaving}", "normal", Averaged(rejections), scenario.with_gaps(**rates)
 
 
 if __name__ == "__main__":
