@@ -19,7 +19,9 @@ from covtest.estimators.classical._steiger import SteigerTest
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._statistic import Statistic
 from covtest.reporting._compare import compare
+from covtest.reporting._correlation_table import CorrelationTable
 from covtest.reporting._ellipse import Ellipse
+from covtest.reporting._equivalence import Equivalence
 from covtest.reporting._result import Result
 from covtest.reporting._results import (
     CombinedResult,
@@ -53,12 +55,14 @@ __all__ = [
     "CombinedResult",
     "CombinedTest",
     "ContrastTable",
+    "CorrelationTable",
     "CorrelationTest",
     "CosineResult",
     "CosineTest",
     "CovarianceTest",
     "CovtestWarning",
     "Ellipse",
+    "Equivalence",
     "HomogeneityResult",
     "HomogeneityTest",
     "Hypothesis",

@@ -143,6 +143,12 @@ def choose(parameter: str, value: Any, options: Collection[str]) -> str:
     )
 
 
+def read_side(alternative: Any) -> int:
+    """Return the sign of a one-sided alternative, and 0 for a two-sided one."""
+    sides = {"two-sided": 0, "greater": 1, "less": -1}
+    return sides[choose("alternative", alternative, sides)]
+
+
 def _spelling(text: str) -> str:
     return text.strip().lower().replace("_", "").replace("-", "")
 

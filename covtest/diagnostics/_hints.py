@@ -36,6 +36,7 @@ _HINTS = {
     Cause.PART_SUMS: "Test fewer variables at a time.",
     Cause.MODEL_MATRIX: "Use a model with fewer terms or levels.",
     Cause.MISSING_VALUES: "Drop the columns with the most missing values, or one of any that are linearly dependent.",
+    Cause.SINGULAR_WITHOUT_UNIT: "Drop columns that hardly vary or that nearly repeat others, or use matrix='pearson'.",
     Cause.FEW_DRAWS: "Raise n_resamples.",
     Cause.NO_CONVERGENCE: "Give n_resamples, so that it is simulated.",
 }

@@ -10,6 +10,7 @@ from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._diagnostics import mean_kurtosis
 from covtest.numerics._shapes import skewness_difference
 from covtest.problems._homogeneity import MANY_UNITS, HomogeneityProblem
+from covtest.problems._whitening import can_whiten
 from covtest.reporting._result import Result
 from covtest.resampling._test_outcome import TestOutcome
 
@@ -24,6 +25,8 @@ def homogeneity_notes(problem: HomogeneityProblem, test_outcome: TestOutcome, as
     """Return the notes of a fit. `asked` is what the resampler needs that the user named, if any."""
     notes = ["This test is covtest's own, built from published parts, and is itself unpublished."]
     design, moments = problem.sample.sampling, [group.moments for group in problem.groups]
+    if problem.kind == "partial":
+        notes.append("The edges are not regularised: the estimates of a lasso have no valid standard errors.")
     if design.is_imbalanced:
         note = (
             "Permutations are not used. One group has far fewer rows in each cluster than the others, and permutations "
@@ -80,8 +83,9 @@ def with_alternative(result: Result, sample: Groups, like: tuple[str, str] | Non
 def _sees_there(sample: Sample, kind: str) -> str:
     """Name the test that does. For correlations, the principal components of `HomogeneityTest` hardly help."""
     if kind == "covariance":
-        return " HomogeneityTest looks there too." if _is_answered(sample, "equal", kind) else ""
-    if not sample.sampling.has_independent_rows:
+        also = " So does CovarianceTest with whiten=True." if can_whiten(sample, Hypothesis.equal()) else ""
+        return f" HomogeneityTest looks there too.{also}" if _is_answered(sample, "equal", kind) else ""
+    if not sample.sampling.has_independent_rows or sample.adjusted_for:
         return ""
     is_invertible = all(np.linalg.cond(group.matrix(None)) < 1e8 for group in sample.moments)
     return " For normal data, JennrichTest looks there too." if is_invertible else ""

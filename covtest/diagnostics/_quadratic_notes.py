@@ -4,19 +4,20 @@ import numpy as np
 from scipy import special
 
 from covtest._messages import IN_SMALL_GROUPS, WarningNote, is_quiet
+from covtest.diagnostics._estimate_notes import estimand_notes
 from covtest.diagnostics._hints import with_hints
 from covtest.estimands._pearson import Pearson
 from covtest.estimation._estimates import fisher_estimates
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._schemes import has_scheme
 from covtest.hypotheses._statement import resolution_notes, spacing_notes
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import triangle
 from covtest.numerics._autoregressive import BandRatios
-from covtest.numerics._diagnostics import has_few_values, has_heavy_tails
 from covtest.numerics._nonlinear import UserFunction
 from covtest.numerics._refusals import Cause
 from covtest.problems._matrices import MatrixProblem
+from covtest.problems._whitening import ROWS_PER_VARIABLE, can_whiten
 from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.quadratic._departure import Departure
 from covtest.statistics.quadratic._rows import InfluenceRows, JackknifeRows
@@ -28,8 +29,6 @@ _FOR_CORRELATIONS, _FOR_TAYLOR, _FOR_ONE_TAYLOR = 100, 30, 25
 _FOR_WALD, _PER_CONSTRAINT = 50, 80  # 30 to 80 rows per constraint still give 10%
 _FOR_MINORITY = 100  # in a group with few rows in each cluster; docs/clusters.md has the rates
 _FOR_COMBINED = 100  # with 15 differences; with 210 it takes 250
-_FOR_OWN_INTERVALS, _FOR_DIFFERENCES = 100, 50  # differences of correlations hold in groups of any size
-_FOR_ITEMS = 30  # binary items get a false flag in a fifth or more of true H0 at 10 rows, and in 4% at 30
 _NEAR_ZERO = 3  # standard errors, within which the ratio to a band mean has no usable variance
 
 
@@ -37,31 +36,51 @@ def matrix_notes(problem: MatrixProblem, test_outcome: TestOutcome) -> list[str]
     sample, hypothesis = problem.sample, problem.hypothesis
     notes = resolution_notes(hypothesis, sample.variables, sample.order_warning)
     notes += spacing_notes(hypothesis, sample.variables, (sample.column_orders or {}).get(0, ()))
-    if not sample.sampling.has_independent_rows:  # the other rules are about the published resamplers
-        return (
-            notes
-            + ratio_notes(hypothesis, sample)
-            + (_clustered_covariance_notes(sample) if problem.has_variances else [])
-        )
-    notes += _curvature_notes(problem, test_outcome) + _band_notes(problem) + ratio_notes(hypothesis, sample)
+    notes += estimand_notes(problem) + ratio_notes(hypothesis, sample) + _whitening_notes(problem)
+    if problem.needs_jackknife or not isinstance(sample, Sample) or sample.assumes_normality:
+        return notes + _own_method_notes(problem, test_outcome)  # the other rules are about the published resamplers
+    notes += _curvature_notes(problem, test_outcome) + _band_notes(problem)
     if isinstance(test_outcome.statistic, Wald):
         notes += _wald_notes(problem.departure, test_outcome)
         notes += sample.unit_notes("") if hypothesis._compared == "equal_traces" else []  # H0 adds them up
     elif not problem.has_variances:
         notes += _correlation_notes(sample, test_outcome)
     else:
-        notes += _covariance_notes(sample, problem.departure, test_outcome)
+        notes += _covariance_notes(problem, test_outcome)
     return notes + _high_dimensional_notes(hypothesis, sample, test_outcome)
 
 
-def _clustered_covariance_notes(sample: Sample) -> list[str]:
+def _own_method_notes(problem: MatrixProblem, test_outcome: TestOutcome) -> list[str]:
+    """Return the notes of the jackknife and of normal theory."""
+    sample = problem.sample
+    if isinstance(test_outcome.statistic, Wald):
+        return _wald_notes(problem.departure, test_outcome)
+    if not problem.has_variances:
+        return []
+    if sample.sampling.has_independent_rows:
+        return _covariance_notes(problem, test_outcome)
     if not sample.sampling.is_imbalanced or min(sample.sizes) >= _FOR_MINORITY:
-        return sample.unit_notes("")
+        return _unit_notes(problem, [])
     text = (
         f"One group has only {min(sample.sizes)} {sample.noun}s, and far fewer in each cluster than the others. On "
         "skewed data this method can then reject too often."
     )
-    return [*sample.unit_notes(""), WarningNote(text, IN_SMALL_GROUPS)]
+    return [*_unit_notes(problem, []), WarningNote(text, IN_SMALL_GROUPS)]
+
+
+def _unit_notes(problem: MatrixProblem, remedies: list[str]) -> list[str]:
+    if problem.is_whitened or not problem.sample.unit_notes(""):
+        return []
+    remedies = remedies + ["whiten=True"] * can_whiten(problem.sample, problem.hypothesis)
+    return problem.sample.unit_notes(f", or use {' or '.join(remedies)}" if remedies else "")
+
+
+def _whitening_notes(problem: MatrixProblem) -> list[str]:
+    d, n = problem.sample.d, sum(problem.sample.sizes)
+    if not problem.is_whitened or d * ROWS_PER_VARIABLE <= n:
+        return []
+    text = f"With {d} variables and only {n} {problem.sample.noun}s, whitening leaves the test little power."
+    return [WarningNote(f"{text} Use whiten=False, or fewer variables.", "with so many variables it has little power")]
 
 
 def _curvature_notes(problem: MatrixProblem, test_outcome: TestOutcome) -> list[str]:
@@ -90,9 +109,10 @@ def _curvature_notes(problem: MatrixProblem, test_outcome: TestOutcome) -> list[
     ]
 
 
-def _covariance_notes(sample: Sample, departure: Departure, test_outcome: TestOutcome) -> list[str]:
-    suits_wald = departure.n_rows >= _PER_CONSTRAINT * departure.rank
-    notes = sample.unit_notes(", or use statistic='wald'" if suits_wald else "")
+def _covariance_notes(problem: MatrixProblem, test_outcome: TestOutcome) -> list[str]:
+    sample, departure = problem.sample, problem.departure
+    suits_wald = departure.n_rows >= _PER_CONSTRAINT * departure.rank and not problem.needs_jackknife
+    notes = _unit_notes(problem, ["statistic='wald'"] * suits_wald)
     smallest = min(sample.sizes)
     are_alike = len(sample.sizes) > 1 and max(sample.sizes) < 2 * smallest
     enough = _FOR_WILD if test_outcome.scheme == "multipliers" else _FOR_EQUAL_GROUPS if are_alike else _FOR_COVARIANCES
@@ -176,40 +196,7 @@ def combined_notes(sample: Sample, n_components: int) -> list[str]:
     ]
 
 
-def coverage_notes(sample: Sample, about_variances: bool, of_each_group: bool = False) -> list[str]:
-    causes, least = [], _FOR_OWN_INTERVALS if of_each_group else _FOR_DIFFERENCES
-    if (of_each_group or about_variances) and min(sample.sampling.n_units) < least:
-        causes.append(f"a group under {least} {sample.noun if sample.n_clusters is None else 'cluster'}s")
-    if about_variances and has_heavy_tails(sample.moments):
-        causes.append("tails as heavy as these")
-    return (
-        [
-            WarningNote(
-                f"With {' and '.join(causes)}, the intervals can cover less often than stated.",
-                "with these data the intervals can cover less often than stated",
-            )
-        ]
-        if causes
-        else []
-    )
-
-
-def item_notes(sample: Sample) -> list[str]:
-    """Warn of items with few values in small groups, whose correlations can reach 1 by chance."""
-    small = [group for group in sample.moments if group.n < _FOR_ITEMS]
-    if not any(np.count_nonzero(has_few_values(group.rows)) > 1 for group in small):
-        return []
-    hint = " To compare groups, HomogeneityTest and its contrasts() allow for that." if len(sample.sizes) > 1 else ""
-    return [
-        WarningNote(
-            f"Some columns have at most three values, and a group has under {_FOR_ITEMS} {sample.noun}s. Their "
-            f"correlations can be near 1 by chance, with a jackknife error near 0, and are then flagged falsely.{hint}",
-            "for items with so few values the intervals can cover less often than stated",
-        )
-    ]
-
-
-def ratio_notes(hypothesis: Hypothesis, sample: Sample) -> list[str]:
+def ratio_notes(hypothesis: Hypothesis, sample: Groups) -> list[str]:
     if not hypothesis._is_by_ratios or sample.d < 3:
         return []
     return [

@@ -1,7 +1,7 @@
 """What to cite for each method."""
 
 from covtest.hypotheses._design import BETWEEN_GROUPS
-from covtest.hypotheses._hypothesis import Hypothesis
+from covtest.problems._matrices import MatrixProblem
 from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
 from covtest.statistics.linear._incomplete_statistics import JackknifeTerm, MixedWald
@@ -36,6 +36,8 @@ CONDITIONAL_MEAN_IMPUTATION = "Wolbers et al. (2022). Pharmaceutical Statistics.
 SHIPLEY = "Shipley (2000). Statistics and Computing 10, 253-257. doi:10.1023/A:1008943611855"
 MILLER = "Miller (1968). Annals of Mathematical Statistics 39, 567-582."
 WINKLER = "Winkler et al. (2014). NeuroImage 92, 381-397."
+OLSSON = "Olsson (1979). Psychometrika 44, 443-460."
+OLKIN_SIOTANI = "Olkin and Siotani (1976). In Essays in Probability and Statistics, 235-251."
 MAX_T = (
     "Westfall and Young (1993). Resampling-based multiple testing: Examples and methods for p-value adjustment. Wiley."
 )
@@ -59,10 +61,17 @@ _OWN = "covtest's manual, for {}, which is its own and unpublished."
 OWN_ROWS = _OWN.format("the choice of the rows that are permuted")
 
 
-def matrix_references(hypothesis: Hypothesis, has_variances: bool, scheme: str | None) -> tuple[str, ...]:
-    found = [COVARIANCES if has_variances else CORRELATIONS]
-    if hypothesis.name not in {*BETWEEN_GROUPS, "linear", "given_matrix", "given_trace", "identity", "uncorrelated"}:
+def matrix_references(problem: MatrixProblem, scheme: str | None) -> tuple[str, ...]:
+    found = [COVARIANCES if problem.has_variances else CORRELATIONS]
+    unstructured = {"linear", "given_matrix", "given_trace", "identity", "uncorrelated", "equal_correlations"}
+    if problem.hypothesis.name not in BETWEEN_GROUPS | unstructured:
         found.append(STRUCTURES)
+    if problem.matrix == "polychoric":
+        found.append(OLSSON)
+    if problem.sample.sampling.assumes_normality and not problem.has_variances:
+        found.append(OLKIN_SIOTANI)
+    if problem.is_whitened:
+        found.append(_OWN.format("the whitening"))
     if scheme == "permutations":
         found.append(SHIPLEY)
     if scheme == "jackknife":

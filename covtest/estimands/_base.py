@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from covtest.numerics._arrays import Array, Pairs, row_dots
-from covtest.numerics._moments import Moments, standardise
+from covtest.numerics._moments import GivenMoments, Moments, standardise
 
 Rescore = Callable[[Array], Array]  # from indices of rows (tables, n) to scores (n, tables, variables)
 
@@ -27,15 +27,30 @@ class Estimand(ABC):
         What reports call the matrix, as in "the Pearson correlation matrices".
     has_variances
         Whether the diagonal is estimated. Otherwise it holds ones.
+    is_ordinal
+        Whether only the order of each column's values counts.
     unit
         What all values are divided by, or None if each column is divided by its standard deviation.
     """
 
     name: ClassVar[str]
-    has_variances: ClassVar[bool] = False
+    has_variances = False
+    is_ordinal: ClassVar[bool] = False
 
     def __init__(self, moments: Moments, unit: float | None = None) -> None:
         self.moments, self.unit, self.n = moments, unit, moments.n
+
+    @staticmethod
+    def least_rows(d: int) -> int:
+        """Return the rows that a group needs for standard errors."""
+        return 4
+
+    def check(self) -> None:  # noqa: B027
+        """Raise `UnusableColumns` if the matrix does not exist for these rows."""
+
+    def cautions(self) -> Iterator[tuple[Pairs, str]]:
+        """Yield entries that are in doubt, with a sentence that has a slot for their names."""
+        return iter(())
 
     @cached_property
     def matrix(self) -> Array:
@@ -65,6 +80,11 @@ class Estimand(ABC):
         return estimate - sums * (math.sqrt(self.n * (self.n - 1)) / (self.n - part_sizes))[:, None]
 
     @staticmethod
+    def pearson_scores(table: Array) -> Array:
+        """Return standardised scores whose Pearson correlations are, up to their sign, the table's entries."""
+        return table
+
+    @staticmethod
     def rescoring(table: Array) -> Rescore | None:
         """Return what gives a permuted group of the table's rows scores of its own, with a sum of squares of 1.
 
@@ -78,6 +98,16 @@ class Estimand(ABC):
         return 0.0
 
 
+class Jackknifed(Estimand, ABC):
+    """An estimand whose influence comes from its exact leave-one-out estimates."""
+
+    @abstractmethod
+    def without_each_row(self, pairs: Pairs, estimate: Array) -> Iterator[Array]: ...
+
+    def influence(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        return ((estimate - rows) * math.sqrt(1 - 1 / self.n) for rows in self.without_each_row(pairs, estimate))
+
+
 class OfProducts(Estimand, ABC):
     """An estimand whose influence is a `formula` in a row's own products, for batches and high dimensions too."""
 
@@ -87,7 +117,8 @@ class OfProducts(Estimand, ABC):
         return np.asfortranarray(self.moments.centred(self.unit))
 
     def estimate(self, pairs: Pairs) -> Array:
-        if self.n * len(pairs[0]) < self.moments.d**2:  # a few entries of a large matrix
+        if self.n * len(pairs[0]) < self.moments.d**2 and not isinstance(self.moments, GivenMoments):
+            # A few entries of a large matrix.
             return row_dots(self.scores.T[pairs[0]], self.scores.T[pairs[1]]) / (self.n - 1)
         return super().estimate(pairs)
 

@@ -5,6 +5,7 @@ Taken as known, ranks make a test reject twice as often as it should where a rel
 
 import math
 from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import Legendre
@@ -12,25 +13,43 @@ from scipy import stats
 
 from covtest.estimands._base import Estimand, Rescore
 from covtest.estimands._pearson import Pearson
-from covtest.numerics._arrays import Array, Pairs, reciprocal, triangle
+from covtest.numerics._arrays import Array, Pairs, reciprocal, to_correlation, triangle
+from covtest.numerics._limits import slices
 from covtest.numerics._moments import Moments
 from covtest.numerics._ranks import dense_codes, unit_midranks
+from covtest.numerics._refusals import ConstantWithoutUnit
 
-_BINS = 1024  # of ranks; large samples need no finer
+_MOST_BINS = 1024  # of ranks; large samples need no finer
+_MOST_EXACT = 200  # rows, past which the first-order jackknife is as good
 
 
 class Spearman(Estimand):
     """Its `moments` are those of the group's midranks."""
 
-    name = "Spearman correlation"
+    name, is_ordinal = "Spearman correlation", True
 
     def __init__(self, moments: Moments, unit: float | None = None) -> None:
         super().__init__(Moments(stats.rankdata(moments.rows, axis=0)))
+        self._n_bins = min(2 * self.n, _MOST_BINS)
+
+    def without_each_row(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        if self.n > _MOST_EXACT:
+            return super().without_each_row(pairs, estimate)
+        return map(partial(self._reranked_without, pairs), slices(self.n, self.moments.d * (self.n + self.moments.d)))
+
+    def _reranked_without(self, pairs: Pairs, rows: slice) -> Array:
+        """Without a row, each centred rank moves half a step towards that row's."""
+        centred = self.moments.rows - (self.n + 1) / 2
+        ranks = centred - np.sign(centred - centred[rows, None]) / 2
+        ranks[np.arange(len(ranks)), np.arange(self.n)[rows]] = 0.0
+        if (is_constant := ~ranks.any(axis=1).all(axis=0)).any():
+            raise ConstantWithoutUnit(np.flatnonzero(is_constant).tolist())
+        return to_correlation(ranks.mT @ ranks)[:, *pairs]
 
     def influence(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
         """Yield Pearson's influence rows, plus what each row does to the correlations by raising the ranks above it."""
         (j, k), ranks, n = pairs, self.moments, self.n
-        raised = self._by_raising_ranks() / math.sqrt(n * (n - 1))
+        raised = self._by_raising_ranks / math.sqrt(n * (n - 1))
         for scores in ranks.scores(ranks.scale(None), len(j)):
             bins = self._bins(scores)
             yield Pearson.formula(scores, pairs, estimate, n) + raised[j, bins[:, j], k] + raised[k, bins[:, k], j]
@@ -41,14 +60,15 @@ class Spearman(Estimand):
 
     def _bins(self, scores: Array) -> Array:
         doubled_ranks = np.rint(2 * (scores * self.moments.sd + self.moments.mean)).astype(np.intp)
-        return (doubled_ranks - 2) * _BINS // (2 * self.n)
+        return (doubled_ranks - 2) * self._n_bins // (2 * self.n)
 
+    @cached_property
     def _by_raising_ranks(self) -> Array:
         """Return, for a row in some bin of column j, the sum of z_k - r_jk z_j over the rows above it, over j's SD."""
-        ranks, sums = self.moments, np.zeros((self.moments.d, _BINS, self.moments.d))
+        ranks, sums = self.moments, np.zeros((self.moments.d, self._n_bins, self.moments.d))
         for scores in ranks.scores(ranks.scale(None)):
             for j, bins in enumerate(self._bins(scores).T):
-                sums[j] += np.transpose([np.bincount(bins, column, _BINS) for column in scores.T])
+                sums[j] += np.transpose([np.bincount(bins, column, self._n_bins) for column in scores.T])
         sums -= np.einsum("jbj,jk->jbk", sums, self.matrix)
         return (sums / 2 - sums.cumsum(axis=1)) / ranks.sd[:, None, None]  # all bins together sum to zero
 

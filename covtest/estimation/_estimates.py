@@ -7,18 +7,12 @@ from functools import partial
 import numpy as np
 
 from covtest.estimands._base import Estimand
+from covtest.estimands._fisher import fisher_near
 from covtest.estimation._jackknife import jackknife_rows
 from covtest.numerics._arrays import Array, Pairs
 from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
 from covtest.sampling._base import SamplingDesign
-
-_NEARLY_ONE = 1 - 1e-12
-
-
-def fisher(correlations: Array) -> Array:
-    """Return Fisher's z, finite even for duplicated columns."""
-    return np.arctanh(np.clip(correlations, -_NEARLY_ONE, _NEARLY_ONE))
 
 
 @dataclass(frozen=True)
@@ -74,14 +68,14 @@ def fisher_estimates(groups: Sequence[Estimand], design: SamplingDesign, pairs: 
     is_variance, values, rows = pairs[0] == pairs[1], [], []
     check_joint_factor(design.n_units, len(is_variance))
     for i, group in enumerate(groups):
-        transform = partial(_transformed, is_variance, (group.moments.sd[pairs[0]] / unit) ** 2)
         estimate = group.estimate(pairs)
+        transform = partial(_transformed, is_variance, (group.moments.sd[pairs[0]] / unit) ** 2, estimate)
         values.append(transform(estimate))
         rows.append(jackknife_rows(group, design, i, pairs, estimate, transform))
     return Estimates.of_groups(design, np.array(values), design.cov_factors(rows, len(is_variance)), ~is_variance)
 
 
-def _transformed(is_variance: Array, variances: Array, entries: Array) -> Array:
-    found = fisher(entries)
+def _transformed(is_variance: Array, variances: Array, estimate: Array, entries: Array) -> Array:
+    found = fisher_near(estimate, entries)
     found[..., is_variance] = entries[..., is_variance] * variances[is_variance]
     return found

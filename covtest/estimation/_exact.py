@@ -9,16 +9,18 @@ from scipy import special, stats
 from covtest.numerics._arrays import Array
 
 
+@dataclass(frozen=True)
 class OneRatio:
-    """The size of a single t ratio."""
+    """The size of a single t ratio, or with one tail the ratio itself."""
 
+    tails: int = 2
     name = "t distribution"
 
     def sf(self, z: Array) -> Array:
-        return 2 * special.ndtr(-z)
+        return self.tails * special.ndtr(-z)
 
     def isf(self, alpha: float) -> float:
-        return float(-special.ndtri(alpha / 2))
+        return float(-special.ndtri(alpha / self.tails))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from itertools import product
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -34,11 +36,12 @@ class LargestDeviation(Statistic):
     """The contrasts ``weights @ values - target``, of shape (comparisons, entries), and their largest size.
 
     Each is studentised, and put on the normal scale by `df`, or else by Welch's degrees of freedom, or by the
-    design's if those are fewer.
+    design's if those are fewer. A `side` of 1 or -1 counts only deviations of that sign.
     """
 
     name = "largest studentised deviation"
     offers = frozenset({"limit draws"})
+    side = 0
 
     def __init__(
         self, estimates: Estimates, weights: Array, target: Array | float, sizes: Sequence[int], df: Array | None = None
@@ -55,7 +58,8 @@ class LargestDeviation(Statistic):
             self.df = np.minimum(self.df, estimates.design.contrast_df(weights)[:, None])
         with np.errstate(divide="ignore", over="ignore"):
             t = np.divide(self.difference, self.se, out=np.zeros_like(self.se), where=self.difference != 0)
-        size = np.abs(t if estimates.skewness is None else _unskewed(t, estimates.skewness))
+        t = t if estimates.skewness is None else _unskewed(t, estimates.skewness)
+        size, self._signs = np.abs(t), np.sign(t)
         self.z = size if self.df is None else -special.ndtri(special.stdtr(self.df, -size))
         self.observed = float(self.z.max())
         self._inverse_se = reciprocal(self.se)[..., None]
@@ -74,9 +78,20 @@ class LargestDeviation(Statistic):
         spread = self.weights**4 @ (shares**2 / self.estimates.df.reshape(len(shares), -1))
         return np.maximum((self.weights**2 @ shares) ** 2 * reciprocal(spread), 1.0)
 
+    def one_sided(self, side: int) -> Self:
+        other = copy(self)
+        other.side, other.z = side, side * self._signs * self.z
+        other.observed = float(other.z.max())
+        return other
+
+    def individually(self, alpha: float) -> tuple[Array, float]:
+        """Return each contrast's own p-value, and the critical value of its own interval."""
+        distribution = OneRatio(1 if self.side else 2)
+        return distribution.sf(self.z.ravel()), distribution.isf(alpha)
+
     def exact(self) -> OneRatio | AllPairs | None:
         """Return the distribution of the largest deviation, if it needs no resamples."""
-        return OneRatio() if self.z.size == 1 and "limit draws" in self.offers else None
+        return OneRatio(1 if self.side else 2) if self.z.size == 1 and "limit draws" in self.offers else None
 
     def _null_draws(self, simulate: Simulate, n_resamples: int) -> Drawn:
         return Drawn(simulate(self), self.z.ravel())
@@ -90,7 +105,7 @@ class LargestDeviation(Statistic):
         errors = self.estimates.cov_factor.reshape(k, -1).T @ normals(rng, (k, size))
         deviations = (self.weights @ errors.reshape(n_groups, -1)).reshape(*self.se.shape, size)
         deviations *= self._inverse_se
-        return np.abs(deviations, out=deviations)
+        return deviations if self.side else np.abs(deviations, out=deviations)
 
     def _block_size(self, scheme: str | None) -> int:
         return block_size(self.se.size + self.estimates.values.size, self.estimates.cov_factor.size)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from covtest.diagnostics._estimate_notes import coverage_notes
 from covtest.diagnostics._hints import with_hints
-from covtest.diagnostics._quadratic_notes import combined_notes, coverage_notes
+from covtest.diagnostics._quadratic_notes import combined_notes
 from covtest.diagnostics._references import CORRELATIONS, COVCORTEST
 from covtest.estimands._pearson import VariancesAndCorrelations
 from covtest.estimation._estimates import fisher_estimates

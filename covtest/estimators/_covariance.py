@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from covtest._messages import choose
+from covtest._messages import check_flag, choose
 from covtest.estimands._covariance import Covariance
 from covtest.estimators.base._quadratic import QuadraticTest
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._sample import Groups
 from covtest.problems._matrices import MatrixProblem
+from covtest.problems._whitening import whitened
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
 
@@ -24,8 +25,12 @@ class CovarianceTest(QuadraticTest):
     statistic : {"ats", "wald"}, default="ats"
         The ANOVA-type statistic depends on the variables' units. The Wald statistic does not, but needs
         far more rows than constraints.
+    whiten : bool, default=False
+        First whiten the rows by the pooled within-group matrix. The ATS then depends on no units, and sees differences
+        in narrow directions. For ``"equal"``, ``"proportional"`` and terms, with ten rows or more for each variable.
     resampler : Resampler or str, default="auto"
-        By default `ParametricBootstrap`, in closed form for the ATS and a linear hypothesis.
+        By default `ParametricBootstrap`, in closed form for the ATS and a linear hypothesis. With clusters or
+        covariates it is `Jackknife`.
     {parameters}
 
     Attributes
@@ -50,35 +55,41 @@ class CovarianceTest(QuadraticTest):
     0.158
     """
 
+    whiten = False  # for a stored test that has none
+
     def __init__(
         self,
         hypothesis: Hypothesis | str = "equal",
         *,
         statistic: str = "ats",
+        whiten: bool = False,
         resampler: Resampler | str = "auto",
         random_state: Any = None,
         n_jobs: int | None = None,
         progress: bool = False,
         nan_policy: str = "raise",
     ) -> None:
-        self.hypothesis, self.statistic = hypothesis, statistic
+        self.hypothesis, self.statistic, self.whiten = hypothesis, statistic, whiten
         self._set_resampling(resampler, random_state, n_jobs, progress, nan_policy)
 
-    def _test(self, sample: Sample) -> Result:
+    def _test(self, sample: Groups) -> Result:
         problem = self._problem(sample)
-        return self._judged(problem, problem.statistic(self.statistic), auto="parametric")
+        if check_flag("whiten", self.whiten):
+            problem = self._problem(whitened(sample, problem.hypothesis), is_whitened=True)
+        return self._judged(problem, self._resampler(problem, "parametric"), sample)
 
     @property
     def _goes_by_entries(self) -> bool:
-        return choose("statistic", self.statistic, ("ats", "wald")) == "ats"
+        return choose("statistic", self.statistic, ("ats", "wald")) == "ats" and not self.whiten
 
     def _like_homogeneity(self, sample: Groups) -> tuple[str, str] | None:
         return self._resolved(sample).name, "covariance"
 
-    def _problem(self, sample: Sample, fisher_z: bool = False) -> MatrixProblem:
+    def _problem(self, sample: Groups, is_whitened: bool = False) -> MatrixProblem:
         sample.require_rows(3)
         unit = sample.unit()
-        problem = MatrixProblem(self.hypothesis, sample, [Covariance(group, unit) for group in sample.moments])
+        groups = [Covariance(group, unit) for group in sample.moments]
+        problem = MatrixProblem(self.hypothesis, sample, "covariance", groups, is_whitened=is_whitened)
         if problem.hypothesis._compared == "proportional":
             sample.require_any_variation("so its matrix has no shape to compare")
         return problem

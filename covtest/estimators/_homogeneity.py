@@ -2,13 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from covtest._messages import (
     check_flag,
     choose,
     issue_warnings,
-    listing,
 )
 from covtest.diagnostics._hints import citing_warnings, with_hints
 from covtest.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
@@ -18,7 +17,9 @@ from covtest.estimators.base import _contrast_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import outcome_fields
 from covtest.estimators.base._resampled import ResampledTest
+from covtest.estimators.base._test import require_common_slopes
 from covtest.follow_ups._contrasts import Family
+from covtest.follow_ups._equivalence import Compared
 from covtest.follow_ups._homogeneity_findings import (
     PARTIAL_RANKS,
     conclusion,
@@ -29,10 +30,10 @@ from covtest.follow_ups._homogeneity_findings import (
     most_unequal,
     statement,
 )
+from covtest.follow_ups._networks import network_plot, strength_table
 from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.hypotheses._model import is_crossed
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._formula import Formula, read_formula
@@ -46,8 +47,11 @@ from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import assess, resolve_resampler
-from covtest.resampling._resamplers import MonteCarlo
+from covtest.resampling._resamplers import MonteCarlo, Permutation
 from covtest.statistics.homogeneity._partial_tests import Homogeneity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class HomogeneityTest(ResampledTest):
@@ -61,9 +65,9 @@ class HomogeneityTest(ResampledTest):
     ----------
     hypothesis : Hypothesis or str, default="equal"
         ``"equal"``, or ``"equal-diagonals"`` for the variances alone.
-    matrix : {"covariance", "pearson", "spearman"}, default="covariance"
+    matrix : {"covariance", "pearson", "spearman", "partial"}, default="covariance"
         A covariance matrix is compared through its variances and its correlations. Spearman's also takes
-        ordered categoricals.
+        ordered categoricals. Partial correlations, each given all other variables, are the edges of a network.
     paired : bool, default=False
         The groups are occasions on which the same subjects were measured.
     resampler : Resampler or str, default="auto"
@@ -180,17 +184,7 @@ class HomogeneityTest(ResampledTest):
         return cls(**params)._fit_formula(read_formula(formula, data, subjects=subjects, clusters=clusters))
 
     def _adopt(self, formula: Formula) -> None:
-        if formula.covariates and not formula.factors:
-            raise ValueError(
-                f"The formula has no groups, since numeric columns count as covariates: {listing(formula.covariates)}. "
-                "Write C(column) if the numbers are group labels."
-            )
-        if formula.factors and not is_crossed(formula.terms, formula.factors):
-            design = " + ".join([" * ".join(formula.factors), *formula.covariates])
-            raise ValueError(
-                f"HomogeneityTest compares the fully crossed cells, with common slopes. Write {design}. To adjust for "
-                "a factor, pass it to fit in covariates=."
-            )
+        require_common_slopes(formula, "HomogeneityTest", needs_groups=True)
 
     def _reading(self, covariates: Any) -> dict[str, Any]:
         return {"ordinal": self._uses_ranks, "paired": self._is_paired}
@@ -248,7 +242,7 @@ class HomogeneityTest(ResampledTest):
             test="Paired homogeneity test" if sample.is_paired else "Homogeneity test",
             hypothesis=statement(problem),
             paired=sample.is_paired,
-            estimates=group_matrices(sample, "pearson" if sample.is_ranked else problem.kind),
+            estimates=group_matrices(sample, problem.kind),
             effect_size=size,
             effect_size_name=size_name,
             pvalue_variances=parts.get("variances"),
@@ -274,7 +268,13 @@ class HomogeneityTest(ResampledTest):
         return pairwise_table(test._test, sample, adjust, control)
 
     def contrasts(
-        self, alpha: float = 0.05, n_resamples: int | None = None, *, control: Hashable | None = None
+        self,
+        alpha: float = 0.05,
+        n_resamples: int | None = None,
+        *,
+        control: Hashable | None = None,
+        adjust: str | None = "simultaneous",
+        alternative: str = "two-sided",
     ) -> ContrastTable:
         """Estimate ratios of variances and differences of correlations, with simultaneous intervals.
 
@@ -286,6 +286,11 @@ class HomogeneityTest(ResampledTest):
             Number of resamples of the largest deviation; by default as for the test.
         control : label, optional
             Compare each group with this one, instead of all pairs.
+        adjust : str or None, default="simultaneous"
+            Otherwise each row has its own interval. Its p-value is then adjusted by this method of
+            `statsmodels.stats.multitest.multipletests`, or with None not at all.
+        alternative : {"two-sided", "greater", "less"}, default="two-sided"
+            Where the rows lie if H0 is false. A one-sided interval is open on that side.
 
         Returns
         -------
@@ -293,9 +298,56 @@ class HomogeneityTest(ResampledTest):
             Columns ``comparison``, ``entry``, ``estimate``, ``lower``, ``upper``, ``pvalue`` and, with variances,
             ``scale``. An interval excludes 1 for a ratio, or 0 for a difference, just when p is at most `alpha`.
         """
-        return self._contrast_table(self._family(control), alpha, n_resamples)
+        return self._contrast_table(self._family(control).sided(alternative), alpha, n_resamples, adjust)
 
     plot_differences = _contrast_methods.plot_differences
+    equivalence = _contrast_methods.equivalence
+
+    def strengths(self, *, control: Hashable | None = None) -> ResultTable:
+        """Compare the sum of absolute correlations, for the whole network and for each variable.
+
+        H0 is that the networks are equal, and not just their strengths.
+
+        Parameters
+        ----------
+        control : label, optional
+            Compare each group with this one, instead of all pairs.
+
+        Returns
+        -------
+        ResultTable
+            Columns ``comparison``, ``variable``, the ``observed`` difference, an ``estimate`` without the bias that
+            noise gives it, and a family-wise ``pvalue`` from the test's own permutations.
+        """
+        test, sample = self._fitted_rows()
+        with with_hints(sample):
+            compared, resampler = pair_comparisons(sample.labels, control), Permutation(test._n_resamples)
+            return strength_table(test._problem(sample), compared, resampler, test._runner)
+
+    def plot_network(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+        """Draw each group's correlations as a network on one circle, and mark the edges that differ.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The family-wise level of the marks, which go by ``result_.entries``.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The first panel.
+        """
+        test, sample = self._fitted_rows()
+        assert isinstance(self.result_, HomogeneityResult)
+        return network_plot(test._problem(sample), self.result_, alpha, ax)
+
+    def _compared(self) -> Compared:
+        test, sample = self._fitted_rows()
+        problem = test._problem(sample)
+        what = f"{problem.estimand.name} matrices" if problem.correlations else "variances"
+        return Compared(sample, problem.groups, problem.pairs, what, shape_notes(problem))
 
     def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import check_probability, in_prose, issue_warnings, label_text, suggestion
+from covtest._messages import check_probability, in_prose, issue_warnings, label_text, read_side, suggestion
 from covtest.diagnostics._hints import with_hints
 from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.follow_ups._estimates import unnamed_outcome
+from covtest.follow_ups._pairs import adjusted_pvalues, adjustment_name
 from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
 from covtest.hypotheses._comparisons import Comparisons
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.reporting import _heatmaps
 from covtest.reporting._blocks import HIDDEN, Column, Display
@@ -36,7 +37,7 @@ _SIMULTANEOUS = "simultaneous"
 class Family:
     """Each comparison of groups for each entry. `pairs` locates the entries in a matrix, if they are in one."""
 
-    sample: Sample
+    sample: Groups
     statistic: LargestDeviation
     comparisons: Comparisons
     entries: list[str]
@@ -49,6 +50,7 @@ class Family:
     slopes: Sequence[str] = ()  # the covariates whose slopes are compared, in place of means
     minus: Sequence[str] = ()  # what is subtracted from each entry, where H0 does not set it to zero
     averaged: Sequence[str] = ()  # the factors over whose levels the means are averaged
+    simultaneous_notes: Sequence[str] = ()  # those that do not hold for individual intervals
 
     def keys(self) -> dict[str, list[str]]:
         return entry_keys(self.comparisons, self.entries)
@@ -59,6 +61,24 @@ class Family:
         if self.kind != "mean" and (np.count_nonzero(self.comparisons.weights, axis=1) == 1).all():
             return "departure"
         return "difference" if all(" - " in name for name in self.comparisons.names) else "contrast"
+
+    def sided(self, alternative: str) -> "Family":
+        if not (side := read_side(alternative)):
+            return self
+        note = f"The p-values are one-sided: the alternative is that a row is {'above' if side > 0 else 'below'} H0."
+        return replace(self, statistic=self.statistic.one_sided(side), notes=[note, *self.notes])
+
+    def level_words(self, alpha: float) -> str:
+        return f"{'one-sided ' * bool(self.statistic.side)}{100 * (1 - alpha):g}%"
+
+    def bounds(self, critical: float) -> list[Array]:
+        """Return the estimates and their two bounds, in the user's units."""
+        estimate, lower, upper = self.statistic.intervals(critical)
+        if self.statistic.side > 0:
+            upper[:] = np.inf
+        if self.statistic.side < 0:
+            lower[:] = np.where(self.statistic.estimates.on_log_scale, 0.0, -np.inf)
+        return [(values * self.to_user_units).ravel() for values in (estimate, lower, upper)]
 
     def ratio_names(self) -> list[str]:
         """Name each comparison of two groups as their ratio."""
@@ -98,8 +118,20 @@ def contrast_table(
     values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, test_outcome.pvalues], strict=True))
     seed = "" if test_outcome.seed is None else f", seed {test_outcome.seed}"
     how = f"Intervals and p-values are simultaneous ({family.method}{test_outcome.method}{seed})."
-    title = f"Contrasts with simultaneous {100 * (1 - alpha):g}% intervals"
+    title = f"Contrasts with simultaneous {family.level_words(alpha)} intervals"
+    family = replace(family, notes=[*family.simultaneous_notes, *family.notes])
     return tabulated(family, title, values, how, alpha, _SIMULTANEOUS, test_outcome.at_floor(test_outcome.pvalues))
+
+
+def individual_table(family: Family, alpha: float, method: str) -> ContrastTable:
+    """Return each contrast with its own interval, and with its p-value adjusted by this method."""
+    pvalues, critical = family.statistic.individually(check_probability("alpha", alpha))
+    values = dict(zip(["estimate", "lower", "upper"], family.bounds(critical), strict=True))
+    values["pvalue"] = adjusted_pvalues(pvalues, method, alpha)
+    adjusted = "are not adjusted" if method == "none" else f"are adjusted for all rows ({method})"
+    how = f"The intervals are individual, not simultaneous ({family.method}t). The p-values {adjusted}."
+    title = f"Contrasts with {family.level_words(alpha)} intervals"
+    return tabulated(family, title, values, how, alpha, adjustment_name(method))
 
 
 def tabulated(
@@ -157,13 +189,15 @@ def _sentence(family: Family, columns: list[str], alpha: float, correction: str)
         subject = f"the contrast '{comparison}' of {what}"
     else:
         subject = f"the departure from H0 in {what}" + (f" for {comparison}" if len(family.sample.sizes) > 1 else "")
+    sided = "one-sided" if family.statistic.side else ""
     if correction == _SIMULTANEOUS:
-        return f"{subject} {interval_words(slot, 'estimate', alpha, correction)}, adjusted {slot('pvalue')}"
+        interval = interval_words(slot, "estimate", alpha, f"{correction} {sided}")
+        return f"{subject} {interval}, adjusted {sided} {slot('pvalue')}"
     adjusted = f"{correction}-adjusted" if correction else ""
-    return f"{subject} {interval_words(slot, 'estimate', alpha)}, {adjusted} {slot('pvalue')}"
+    return f"{subject} {interval_words(slot, 'estimate', alpha, sided)}, {adjusted} {sided} {slot('pvalue')}"
 
 
-def comparison_display(sample: Sample, compared: Comparisons, at_floor: Array | None, kind: str = "") -> Display:
+def comparison_display(sample: Groups, compared: Comparisons, at_floor: Array | None, kind: str = "") -> Display:
     """Name the factors over comparisons of their cells, and flag the p-values that no resample reached."""
     columns: dict[Hashable, Column] = {"entry": Column("label", "outcome")} if kind == "mean" else {}
     if len(sample.factors) > 1 and all(" / " in name for name in compared.names):
@@ -185,7 +219,7 @@ def _simultaneous(
             resampler = Permutation(count) if Permutation.needs in statistic.offers else MonteCarlo(count)
             test_outcome = assess(statistic, resampler, runner)
             critical = test_outcome.critical(alpha)
-    return test_outcome, [(values * family.to_user_units).ravel() for values in statistic.intervals(critical)]
+    return test_outcome, family.bounds(critical)
 
 
 def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: float) -> Ellipse:
@@ -198,7 +232,7 @@ def joint_ellipse(family: Family, first: Hashable, second: Hashable, alpha: floa
         raise ValueError("These two contrasts are one and the same, or do not vary, so they have no ellipse.")
     units = np.broadcast_to(family.to_user_units, statistic.se.shape).ravel()[rows]
     names = ": ".join(keys[rows[0]]), ": ".join(keys[rows[1]])
-    issue_warnings(family.notes)
+    issue_warnings([*family.simultaneous_notes, *family.notes])
     center = statistic.estimate.ravel()[rows] * units
     return Ellipse(names, center, np.sqrt(np.diag(covariance)) * units, correlation, radius, 1 - alpha)
 
@@ -229,6 +263,10 @@ def _find_row(key: Hashable, keys: list[tuple[str, ...]]) -> int:
     if isinstance(key, Integral) and 0 <= int(key) < len(keys):
         return int(key)
     found = [row for row, known in enumerate(keys) if key in (known, known[1])]
+    if not found:  # the rows of a linear hypothesis also go by their numbers
+        found = [
+            row for row, known in enumerate(keys) if key in (f"row {row}", ("H0", f"row {row}")) and known[0] == "H0"
+        ]
     if len(found) != 1:
         raise ValueError(
             f"{key!r} does not name one of the {len(keys)} rows of contrasts(). Give a position, or a pair such "

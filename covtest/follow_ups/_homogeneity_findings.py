@@ -43,12 +43,11 @@ def design_notes(sample: Sample) -> list[str]:
 def effect(values: Array, n_variances: int) -> tuple[float, str]:
     log_sds = np.log(np.maximum(values[:, :n_variances], 1e-300)) / 2
     size = math.sqrt(2 * np.hstack([log_sds, values[:, n_variances:]]).var(axis=0, ddof=1).mean())
-    kinds = [
-        kind
-        for kind, count in [("log standard deviation", n_variances), ("correlation", values.shape[1] - n_variances)]
-        if count
-    ]
-    return size, f"RMS difference between two groups, per {' or '.join(kinds)}"
+    return size, f"RMS difference between two groups, per {entry_kinds(n_variances, values.shape[1] - n_variances)}"
+
+
+def entry_kinds(n_variances: int, n_correlations: int) -> str:
+    return " or ".join(["log standard deviation"] * bool(n_variances) + ["correlation"] * bool(n_correlations))
 
 
 def entry_table(

@@ -4,8 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from covtest.diagnostics._quadratic_notes import coverage_notes, item_notes, ratio_notes
-from covtest.estimation._estimates import Estimates, fisher, fisher_estimates
+from covtest.diagnostics._estimate_notes import coverage_notes, estimand_notes, item_notes
+from covtest.diagnostics._quadratic_notes import ratio_notes
+from covtest.estimands._fisher import fisher
+from covtest.estimation._estimates import Estimates, fisher_estimates
 from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.follow_ups._contrasts import Family
 from covtest.hypotheses._comparisons import Comparisons, comparisons
@@ -27,10 +29,10 @@ def matrix_family(problem: MatrixProblem, control: Hashable | None) -> Family:
     keeps_entries = isinstance(operator, Ties) and not len(operator.set_sizes)
     are_differences = np.count_nonzero(compared.weights, axis=1).max() <= 2 and compared.weights.max() == 1
     target, names = operator.target, constraint.entry_names()
-    notes = coverage_notes(sample, problem.has_variances, problem.asks_each_group)
-    notes += ratio_notes(problem.hypothesis, sample) + ([] if problem.has_variances else item_notes(sample))
+    notes, of_all = _notes(problem)
     if not problem.has_variances and isinstance(operator, Dense) and (found := _of_equations(problem, operator)):
-        return Family(sample, found[0], compared, names, found[1], None, notes, problem.kind)
+        of_all = of_all if len(names) > 1 else []
+        return Family(sample, found[0], compared, names, found[1], None, notes, problem.kind, simultaneous_notes=of_all)
     if not problem.has_variances and keeps_entries and are_differences:
         estimates, target = (
             fisher_estimates(problem.groups, sample.sampling, operator.pairs),
@@ -46,7 +48,28 @@ def matrix_family(problem: MatrixProblem, control: Hashable | None) -> Family:
     kind = "" if isinstance(operator, Shape) else problem.kind
     statistic = LargestDeviation(estimates, compared.weights, target, sample.sizes)
     minus = _subtracted(operator, names, constraint.to_user_units) if problem.asks_each_group else []
-    return Family(sample, statistic, compared, names, constraint.to_user_units, pairs, notes, kind, minus=minus)
+    return Family(
+        sample,
+        statistic,
+        compared,
+        names,
+        constraint.to_user_units,
+        pairs,
+        notes,
+        kind,
+        minus=minus,
+        simultaneous_notes=of_all,
+    )
+
+
+def _notes(problem: MatrixProblem) -> tuple[list[str], list[str]]:
+    """Return those of any table of contrasts, and those of simultaneous intervals alone."""
+    sample = problem.sample
+    notes = estimand_notes(problem) + ratio_notes(problem.hypothesis, sample)
+    coverage = coverage_notes(sample, problem.has_variances, problem.asks_each_group)
+    if problem.has_variances:
+        return coverage + notes, []
+    return notes + item_notes(sample), [] if sample.sampling.assumes_normality else coverage
 
 
 def _subtracted(operator: Operator, names: list[str], unit: float) -> list[str]:

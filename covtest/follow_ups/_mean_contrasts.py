@@ -10,9 +10,8 @@ from covtest.diagnostics._linear_notes import estimate_notes, interval_notes
 from covtest.diagnostics._question_notes import order_notes, range_notes
 from covtest.estimation._estimates import Estimates
 from covtest.estimation._largest_deviation import LargestDeviation, LargestT
-from covtest.follow_ups._contrasts import Family, tabulated
-from covtest.follow_ups._estimates import reference_notes, t_intervals
-from covtest.follow_ups._pairs import adjusted_pvalues, adjustment_name
+from covtest.follow_ups._contrasts import Family
+from covtest.follow_ups._estimates import reference_notes
 from covtest.hypotheses._comparisons import Comparisons, Crossing, Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations
@@ -22,7 +21,6 @@ from covtest.numerics._refusals import Cause
 from covtest.problems._grid import Point
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import trend_plan
-from covtest.reporting._table import ContrastTable
 from covtest.statistics.linear._regression import Combinations
 
 
@@ -106,19 +104,4 @@ def _family(
         slopes=tuple(sorted(slopes)),
         method=f"{covariance.name}, ",
         errors={"standard_error": (statistic.se * fit.scale).ravel(), "df": df.ravel()},
-    )
-
-
-def t_table(family: Family, alpha: float, method: str) -> ContrastTable:
-    """Return each contrast with its own t interval, and with its p-value adjusted by this method."""
-    estimates = (family.statistic.difference * family.to_user_units).ravel()
-    values = {
-        "estimate": estimates,
-        **t_intervals(estimates, family.errors["standard_error"], family.errors["df"], alpha),
-    }
-    values["pvalue"] = adjusted_pvalues(values["pvalue"], method, alpha)
-    adjusted = "are not adjusted" if method == "none" else f"are adjusted for all rows ({method})"
-    how = f"The intervals are individual, not simultaneous ({family.method}t). The p-values {adjusted}."
-    return tabulated(
-        family, f"Contrasts with {100 * (1 - alpha):g}% intervals", values, how, alpha, adjustment_name(method)
     )

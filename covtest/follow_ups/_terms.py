@@ -9,7 +9,7 @@ from covtest.diagnostics._hints import with_hints
 from covtest.follow_ups._rows import described, result_display, result_row, row_warnings
 from covtest.hypotheses._design import BETWEEN_GROUPS, crossed_terms
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._sample import Groups
 from covtest.reporting._blocks import LABEL
 from covtest.reporting._cells import Block, printable
 from covtest.reporting._result import Result
@@ -17,10 +17,10 @@ from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
 
 
-def term_table(run: Callable[[Hypothesis], Result], hypothesis: Hypothesis, sample: Sample) -> ResultTable:
+def term_table(run: Callable[[Hypothesis], Result], hypothesis: Hypothesis, sample: Groups) -> ResultTable:
     """Ask of each main effect and interaction what the hypothesis asks of all groups."""
     if not (terms := [":".join(term) for term in crossed_terms(sample.factors)]):
-        raise ValueError("terms() needs factors, and this test was fitted to one group.")
+        raise ValueError("terms() needs factors, and this test was fitted to one group, or to matrices.")
     if hypothesis.name not in BETWEEN_GROUPS:
         raise ValueError(f"{hypothesis!r} does not say what to compare between groups. Fit 'equal' for terms().")
     found = {term: attempted(partial(run, hypothesis._of_term(term)), sample) for term in terms}

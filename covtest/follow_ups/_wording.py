@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
 from covtest._messages import adjusted_clause, dropped_note, in_prose, warnings_among
-from covtest.inputs._sample import Sample
+from covtest.inputs._sample import Groups
 from covtest.reporting._sentences import Wording, sample_words, verbatim
 
 
@@ -18,7 +18,7 @@ def interval_words(slot: Callable[[Hashable], str], estimate: str, alpha: float,
 
 
 def wording(
-    sample: Sample, template: str, alpha: float = 0.05, estimated: Collection[str] = (), averaged: Sequence[str] = ()
+    sample: Groups, template: str, alpha: float = 0.05, estimated: Collection[str] = (), averaged: Sequence[str] = ()
 ) -> Wording:
     """Add what the estimates rest on. They are not adjusted for the covariates whose slopes are `estimated`."""
     adjusted = adjusted_clause([name for name in sample.covariate_terms if name not in estimated])
@@ -29,6 +29,6 @@ def wording(
     return Wording(setting, f"{template} ({verbatim(size)})", alpha)
 
 
-def sample_notes(sample: Sample) -> list[str]:
+def sample_notes(sample: Groups) -> list[str]:
     """Return what every table repeats of its data. The fit has already issued the warnings."""
     return [*sample.sampling.describe(), *dropped_note(sample.n_dropped, sample.noun), *warnings_among(sample.notes)]

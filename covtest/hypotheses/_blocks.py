@@ -39,3 +39,11 @@ def block_numbers(blocks: Blocks, variables: Sequence[Hashable]) -> Array:
     if left_out := [variables[index] for index in np.flatnonzero(numbers < 0).tolist()]:
         raise ValueError(f"Every variable must be in a block. Add {listing(left_out)}, or drop it from X.")
     return numbers
+
+
+def pair_positions(pairs: Blocks, variables: Sequence[Hashable]) -> Array:
+    """Return a row for each pair, with the positions of its two variables as they were given."""
+    found = np.reshape(locate((variable for pair in pairs for variable in pair), variables), (-1, 2))
+    if np.equal(*found.T).any() or len(np.unique(np.sort(found), axis=0)) < len(found):
+        raise ValueError(f"Each pair needs two different variables, and may come only once; got {listing(pairs)}.")
+    return found

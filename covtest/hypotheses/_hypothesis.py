@@ -1,6 +1,6 @@
 """The null hypotheses."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -253,6 +253,22 @@ class Hypothesis:
         if len({len(block) for block in blocks}) > 1:
             raise ValueError(f"The blocks must have one size; got {[len(block) for block in blocks]}.")
         return cls("equal_blocks", blocks)
+
+    @classmethod
+    def equal_correlations(
+        cls, first: Iterable[Hashable], second: Iterable[Hashable], *others: Iterable[Hashable]
+    ) -> "Hypothesis":
+        """Pairs of variables have the same correlation, whether they share a variable or not.
+
+        Parameters
+        ----------
+        first, second, *others : pair of variables
+            Such as ``("iq", "maths")``.
+        """
+        pairs = (first, second, *others)
+        if any(isinstance(pair, str) or not isinstance(pair, Sized) or len(pair) != 2 for pair in pairs):
+            raise TypeError(f"Give each correlation as a pair of variables, as in ('iq', 'maths'); got {pairs!r}.")
+        return cls("equal_correlations", freeze_blocks(pairs))
 
     @classmethod
     def given_matrix(cls, matrix: ArrayLike) -> "Hypothesis":

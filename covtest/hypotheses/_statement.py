@@ -7,7 +7,7 @@ import numpy as np
 from covtest._labels._labelled import Labelled
 from covtest._labels._order import are_evenly_spaced
 from covtest._messages import WarningNote, label_text, listing
-from covtest.hypotheses._blocks import Blocks, block_positions
+from covtest.hypotheses._blocks import Blocks, block_positions, pair_positions
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array
 
@@ -19,6 +19,9 @@ def state(hypothesis: Hypothesis, matrix: str, variables: Sequence[Hashable]) ->
     words = hypothesis.describe(matrix)
     if hypothesis.name in _BY_BANDS:
         return f"{words}, in the order {_names(variables, range(len(variables)))}"
+    if hypothesis.name == "equal_correlations":
+        pairs = (f"({_names(variables, pair)})" for pair in pair_positions(hypothesis._arguments, variables))
+        return f"{words}: {listing(pairs, quote=False)}"
     if blocks := _blocks(hypothesis):
         named = (f"({_names(variables, block)})" for block in block_positions(blocks, variables))
         return f"{words}: {listing(named, quote=False)}"
@@ -32,7 +35,7 @@ def _names(variables: Sequence[Hashable], positions: Iterable[int]) -> str:
 def _blocks(hypothesis: Hypothesis) -> Blocks:
     if hypothesis.name == "block_diagonal":
         return hypothesis._arguments[0]
-    return hypothesis._arguments if hypothesis.name == "equal_blocks" else ()
+    return hypothesis._arguments if hypothesis.name in {"equal_blocks", "equal_correlations"} else ()
 
 
 def combination(weights: Array, names: Sequence[str]) -> str:

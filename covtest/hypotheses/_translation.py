@@ -11,9 +11,10 @@ import numpy as np
 from covtest._labels._labelled import Labelled, read_labelled
 from covtest._labels._matching import Axis
 from covtest._messages import label_text
+from covtest.hypotheses._blocks import pair_positions
 from covtest.hypotheses._design import Factors, group_contrasts, solve_constraints
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.hypotheses._statement import equations, state
+from covtest.hypotheses._statement import combination, equations, state
 from covtest.hypotheses._structures import structure
 from covtest.numerics._arrays import Array, Pairs, to_correlation, triangle, triangle_size
 from covtest.numerics._autoregressive import Autoregressive, BandRatios
@@ -23,7 +24,7 @@ from covtest.numerics._operators import Dense, OffSpan, Operator, Ties, WholeTri
 from covtest.numerics._refusals import Cause
 
 _ABOUT_VARIANCES = {"equal_diagonals", "equal_traces", "equal_variances", "given_trace", "proportional"}
-_OVER_ALL_GROUPS = {"linear", "nonlinear"}
+_OVER_ALL_GROUPS = {"linear", "nonlinear", "equal_correlations"}
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ def translate(hypothesis: Hypothesis, layout: Layout) -> Constraint:
             f"{hypothesis!r} has no meaning for correlations: it is about the variances, and a correlation "
             "matrix has ones there. Use CovarianceTest, or the hypothesis 'equal' to compare correlations."
         )
+    if name == "equal_correlations" and layout.diagonal:
+        raise ValueError(f"{hypothesis!r} is about correlations. Use CorrelationTest.")
     adds_groups = name in _OVER_ALL_GROUPS
     between = (
         np.ones((1, layout.n_groups)) if adds_groups else group_contrasts(hypothesis, layout.n_groups, layout.factors)
@@ -118,10 +121,6 @@ def _names(operator: Operator, layout: Layout) -> list[str]:
 
 def _of_entries(operator: Operator, layout: Layout) -> _Within:
     return operator, layout.square, lambda: _names(operator, layout)
-
-
-def _numbered(operator: Operator, to_user_units: float) -> _Within:
-    return operator, to_user_units, lambda: [f"row {row}" for row in range(operator.width)]
 
 
 def _structure(hypothesis: Hypothesis, layout: Layout) -> _Within:
@@ -227,16 +226,39 @@ def _equations(hypothesis: Hypothesis, layout: Layout) -> tuple[Array, Array]:
     return C, np.broadcast_to(0.0 if zeta is None else zeta.array.ravel(), len(C))
 
 
-def state_of_matrices(hypothesis: Hypothesis, layout: Layout) -> str:
-    """Return H0 in words, with the user's C written out in the entries' names."""
-    words = state(hypothesis, "covariance" if layout.diagonal else "correlation", layout.variables)
+def state_of_matrices(hypothesis: Hypothesis, layout: Layout, matrix: str) -> str:
+    """Return H0 about this kind of `matrix` in words, with the user's C written out in the entries' names."""
+    words = state(hypothesis, matrix, layout.variables)
     if hypothesis.name != "linear":
         return words
+    return words + equations(*_equations(hypothesis, layout), partial(_theta_names, layout))
 
-    def names() -> list[str]:
-        return [f"{n[1]} in {label_text(n[0])}" if isinstance(n, tuple) else str(n) for n in _theta_labels(layout)]
 
-    return words + equations(*_equations(hypothesis, layout), names)
+def _theta_names(layout: Layout) -> list[str]:
+    return [f"{n[1]} in {label_text(n[0])}" if isinstance(n, tuple) else str(n) for n in _theta_labels(layout)]
+
+
+def _row_names(hypothesis: Hypothesis, layout: Layout) -> list[str]:
+    """Name each row of C θ - ζ by C's own label, or else by what it holds, unless that is too long to read."""
+    if (rows := hypothesis._arguments[0].rows) is not None and not rows.is_default:
+        return list(map(label_text, rows.labels))
+    names, found = _theta_names(layout), []
+    for number, (row, zeta) in enumerate(zip(*_equations(hypothesis, layout), strict=True)):
+        constant = f" {'-' if zeta > 0 else '+'} {abs(zeta):.4g}" if zeta else ""
+        found.append(combination(row, names) + constant if np.count_nonzero(row) <= 4 else f"row {number}")
+    return found
+
+
+def _equal_correlations(hypothesis: Hypothesis, layout: Layout) -> _Within:
+    """In each group, take the differences of all pairs of the correlations, so that their order does not matter."""
+    given = pair_positions(hypothesis._arguments, layout.variables)
+    names, (first, second) = entry_names(tuple(given.T), layout.variables, "cor"), triangle(len(given), False)
+    C = np.kron(np.eye(layout.n_groups), np.eye(len(given))[first] - np.eye(len(given))[second])
+    blocks = C.reshape(len(C), layout.n_groups, -1).swapaxes(0, 1)
+    operator = Dense((given.min(axis=1), given.max(axis=1)), blocks, layout.n_groups * (len(given) - 1))
+    groups = [f" in {label_text(label)}" for label in layout.labels] if layout.n_groups > 1 else [""]
+    rows = [f"{names[a]} - {names[b]}{group}" for group in groups for a, b in zip(first, second, strict=True)]
+    return operator, 1.0, lambda: rows
 
 
 def _linear(hypothesis: Hypothesis, layout: Layout) -> _Within:
@@ -246,7 +268,7 @@ def _linear(hypothesis: Hypothesis, layout: Layout) -> _Within:
     size = np.abs(C).max() if layout.diagonal else 1.0
     blocks = (C / size).reshape(len(C), layout.n_groups, -1).swapaxes(0, 1)
     operator = Dense(triangle(layout.d, layout.diagonal), blocks, len(basis), target / (size * layout.square))
-    return _numbered(operator, size * layout.square)
+    return operator, size * layout.square, lambda: _row_names(hypothesis, layout)
 
 
 def _linear_structure(hypothesis: Hypothesis, layout: Layout) -> _Within:
@@ -273,7 +295,7 @@ def _nonlinear(hypothesis: Hypothesis, layout: Layout) -> _Within:
     operator = UserFunction(function, jacobian, layout.matrices(), layout.unit)
     if operator.rank == 0 or not math.isfinite(operator.gain):
         raise ValueError("The Jacobian of f is zero at the sample matrices, so the delta method does not apply.")
-    return _numbered(operator, 1 / operator.gain)
+    return operator, 1 / operator.gain, lambda: [f"row {row}" for row in range(operator.width)]
 
 
 _BUILDERS: dict[str, Callable[[Hypothesis, Layout], _Within]] = {
@@ -286,6 +308,7 @@ _BUILDERS: dict[str, Callable[[Hypothesis, Layout], _Within]] = {
     "proportional": _proportional,
     "ar1": _autoregressive,
     "standard_ar1": _autoregressive,
+    "equal_correlations": _equal_correlations,
     "linear": _linear,
     "linear_structure": _linear_structure,
     "nonlinear": _nonlinear,

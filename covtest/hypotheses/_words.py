@@ -23,6 +23,7 @@ WORDS = {
     "banded_toeplitz": "the {matrix} matrix is Toeplitz, and zero beyond band {0}",
     "block_diagonal": "variables in different blocks are uncorrelated",
     "equal_blocks": "the blocks of variables have equal {matrix} matrices",
+    "equal_correlations": "the given pairs of variables have equal {matrix}s",
     "given_matrix": "the {matrix} matrix equals the given matrix",
     "given_trace": "the sum of the variances is {0:g}",
     "linear": "the entries theta of the {matrix} matrices satisfy C theta = zeta",

@@ -1,12 +1,13 @@
 """Each row's cluster, and whether the groups have clusters enough."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from covtest._messages import WarningNote, counted, listing
-from covtest.inputs._factors import Factor
+from covtest.inputs._covariates import Covariate
+from covtest.inputs._factors import Factor, crossed
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, row_dots
 from covtest.numerics._moments import Moments
@@ -29,6 +30,26 @@ def check_subjects_are_nested(clusters: Factor, subjects: Factor) -> None:
             f"Subject {listing(moved, most=5)} is in more than one cluster of {clusters.name!r}, so the clusters are "
             "not independent. Give each subject one cluster, such as the first."
         )
+
+
+def covariates_like(clusters: Factor, covariates: Sequence[Covariate]) -> list[Hashable]:
+    """Return the names of the categorical covariates whose levels are the clusters."""
+    codes = pd.factorize(clusters.codes)[0]
+    factors = {one.name: one.content for one in covariates if isinstance(one.content, Factor)}
+    return [name for name, factor in factors.items() if np.array_equal(pd.factorize(factor.codes)[0], codes)]
+
+
+def without_lone_rows(clusters: Factor, factors: Sequence[Factor], rows: Array) -> tuple[Array, list[str]]:
+    """Leave out the rows that centring would turn into zeros, so that they do not count as clusters."""
+    parts = crossed([*factors, clusters]).codes[rows]
+    kept = rows[np.bincount(parts)[parts] > 1]
+    if not len(kept):
+        raise ValueError(
+            f"No cluster of {clusters.name!r} has two rows in one group, so nothing varies within them. Leave it out "
+            "of the covariates."
+        )
+    note = f"Left out {counted(len(rows) - len(kept), 'row')} with no other in the same cluster and group."
+    return kept, [note] if len(kept) < len(rows) else []
 
 
 def cluster_notes(sample: Sample, name: str) -> list[str]:

@@ -14,8 +14,8 @@ from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
 
 FROM_MATRICES = (
-    "Pass the rows. For published matrices, the classical tests have from_matrices, as in "
-    "BoxMTest.from_matrices(matrices, sizes)."
+    "Pass the rows. For published matrices, CorrelationTest, CovarianceTest and the classical tests have "
+    "from_matrices, as in BoxMTest.from_matrices(matrices, sizes)."
 )
 
 

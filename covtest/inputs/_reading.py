@@ -9,7 +9,13 @@ import pandas as pd
 
 from covtest._labels._order import embedded_numbers
 from covtest._messages import column_text, counted, listing
-from covtest.inputs._clusters import check_subjects_are_nested, cluster_notes, cluster_numbers
+from covtest.inputs._clusters import (
+    check_subjects_are_nested,
+    cluster_notes,
+    cluster_numbers,
+    covariates_like,
+    without_lone_rows,
+)
 from covtest.inputs._covariates import Covariate
 from covtest.inputs._factors import Factor, categorical_orders, cross, crossed
 from covtest.inputs._missing import dropped_by_group, dropped_notes, incomplete_rows, read_policy, unlike_notes
@@ -38,6 +44,7 @@ def read_sample(
     paired: bool = False,
     subjects: Any = None,
     clusters: Any = None,
+    centres_clusters: bool = False,
     noun: str = "row",
     from_formula: bool = False,
 ) -> Sample:
@@ -45,7 +52,8 @@ def read_sample(
 
     With `ordinal`, only ranks will be used. With `complete`, every combination of the factors must have rows.
     With `missing`, the policy may be to keep rows that lack some outcomes. With `paired`, the groups are occasions, and
-    each gets the same `subjects` in the same order. Messages call a row by the `noun`.
+    each gets the same `subjects` in the same order. With `centres_clusters`, a covariate that is the clusters gets no
+    dummies. Messages call a row by the `noun`.
     """
     policy, roles = (
         read_policy(nan_policy, missing),
@@ -62,7 +70,12 @@ def read_sample(
         return _paired_sample(roles, roles.subjects.ids, values, incomplete, policy, notes)
     notes += unlike_notes(values, table.names, roles.factors, incomplete, missing, noun) if policy == "omit" else []
     dropped = dropped_by_group(roles.factors, incomplete)
-    return _sorted_sample(roles, values, np.flatnonzero(~incomplete), complete, dropped, notes)
+    kept, name = np.flatnonzero(~incomplete), ""
+    if centres_clusters and roles.clusters is not None and (same := covariates_like(roles.clusters, roles.covariates)):
+        name, others = column_text(same[0]), [one for one in roles.covariates if one.name not in same]
+        kept, of_lone_rows = without_lone_rows(roles.clusters, roles.factors, kept)
+        roles, notes = roles._replace(covariates=others), notes + of_lone_rows
+    return replace(_sorted_sample(roles, values, kept, complete, dropped, notes), within_clusters=name)
 
 
 def _check_no_matrices(values: Array, factors: list[Factor]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from covtest._labels._frames import split_groups
@@ -57,9 +58,19 @@ def read_roles(X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any
         _without(whole, {*used, *named, *of_ids, *of_units}),
         None if units is None else _clusters(units),
     )
+    if units is not None and nested_in is not None:
+        extras = [replace(one, content=nested_in) if _repeats(one, units) else one for one in extras]
     if who is None:
         return Roles(whole, variables, factors, extras, None, nested_in, noun, notes)
     return Roles(whole, variables, factors, extras, who, nested_in, "subject", [*who.notes, *notes])
+
+
+def _repeats(covariate: Covariate, clusters: Table) -> bool:
+    """Tell whether a numeric covariate is the clusters' labels themselves, and so a factor."""
+    if isinstance(covariate.content, Factor) or len(clusters.names) > 1:
+        return False
+    labels = pd.to_numeric(pd.Series(clusters.column(0)).astype(object), errors="coerce").to_numpy(float)
+    return np.array_equal(covariate.content, labels, equal_nan=True)
 
 
 def _clusters(table: Table) -> Factor:

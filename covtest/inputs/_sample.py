@@ -8,12 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from covtest._messages import WarningNote, column_text, in_prose, label_text, listing
+from covtest._messages import label_text, listing
+from covtest.inputs._units import dominance_notes
 from covtest.numerics._arrays import Array, dependent_columns, spans
 from covtest.numerics._moments import Moments
 from covtest.sampling._base import SamplingDesign
 from covtest.sampling._clustered import Clustered
 from covtest.sampling._independent import Independent
+from covtest.sampling._normal import NormalRows
 from covtest.sampling._paired import Paired
 
 
@@ -70,6 +72,15 @@ class Groups:
     def n_clusters(self) -> int | None:
         return None
 
+    @cached_property
+    def moments(self) -> Sequence[Moments]:
+        raise NotImplementedError
+
+    @cached_property
+    def sampling(self) -> SamplingDesign:
+        """Which rows are independent. Without the rows, only normal theory is left."""
+        return NormalRows(self.sizes)
+
     @property
     def n_dropped(self) -> int:
         return sum(self.dropped.values())
@@ -106,6 +117,26 @@ class Groups:
             return
         hint = " Merge or drop these groups." if len(self.sizes) > 1 else ""
         raise ValueError(f"Each group needs at least {least} rows{reason}; {self.sizes_found(small)}.{hint}")
+
+    def require_variation(self, why: str) -> None:
+        """Refuse a column that is constant in some group."""
+        for group, moments in enumerate(self.moments):
+            if moments.constant.any():
+                alternative = "CovarianceTest" if self.allows(3, constant_columns=True) else ""
+                raise self.constant_error(group, np.flatnonzero(moments.constant), why, alternative)
+
+    def require_any_variation(self, why: str) -> None:
+        """Refuse a group in which every column is constant."""
+        for group, moments in enumerate(self.moments):
+            if moments.constant.all():
+                raise ValueError(f"Every column is constant in {self.group_name(group)}, {why}.")
+
+    def unit(self) -> float:
+        """Return a scale near the largest standard deviation; dividing by a power of two is exact."""
+        return math.ldexp(1.0, math.frexp(max(moments.sd.max() for moments in self.moments))[1])
+
+    def unit_notes(self, alternative: str) -> list[str]:
+        return dominance_notes(np.max([group.sd for group in self.moments], axis=0), self.variables, alternative)
 
     def require_groups(self, test: str) -> None:
         if len(self.sizes) < 2:
@@ -151,6 +182,12 @@ class Sample(Groups):
         The levels of the categorical covariates; the first has no column.
     clusters
         The number of each row's cluster, by which the rows of a group are sorted.
+    within_clusters
+        The name of a covariate that is the clusters themselves. It has no columns: each cluster is centred instead.
+    has_plain_residuals
+        Whether adjusted values are not corrected for their leverage, so that the standard errors must be.
+    assumes_normality
+        Whether the standard errors are to be those of normal theory.
     is_ranked
         Whether the values are residuals of ranks, whose Pearson correlations are the partial Spearman correlations.
     is_pair_of_incomplete
@@ -167,6 +204,9 @@ class Sample(Groups):
     covariate_sources: Sequence[str] = ()
     covariate_levels: Mapping[str, Sequence[Hashable]] | None = None
     clusters: Array | None = None
+    within_clusters: str = ""
+    has_plain_residuals: bool = False
+    assumes_normality: bool = False
     is_ranked: bool = False
     is_pair_of_incomplete: bool = False
     shrinks_to_structure: bool = True
@@ -184,8 +224,9 @@ class Sample(Groups):
         """Which rows are independent."""
         basis = self.covariates if self.adjusted_for else None
         if self.clusters is not None:
-            return Clustered(self.sizes, self.clusters, basis)
-        return Paired(self.sizes, basis) if self.is_paired else Independent(self.sizes, basis)
+            return Clustered(self.sizes, self.clusters, basis, self.has_plain_residuals)
+        kind = NormalRows if self.assumes_normality else Paired if self.is_paired else Independent
+        return kind(self.sizes, basis, self.has_plain_residuals)
 
     @cached_property
     def has_missing(self) -> bool:
@@ -214,28 +255,10 @@ class Sample(Groups):
         flat = [moments.constant.all() if constant_columns else moments.constant.any() for moments in self.moments]
         return min(self.sizes) >= rows and not any(flat)
 
-    def require_variation(self, why: str) -> None:
-        """Refuse a column that is constant in some group."""
-        for group, moments in enumerate(self.moments):
-            if moments.constant.any():
-                alternative = "CovarianceTest" if self.allows(3, constant_columns=True) else ""
-                raise self.constant_error(group, np.flatnonzero(moments.constant), why, alternative)
-
-    def require_any_variation(self, why: str) -> None:
-        """Refuse a group in which every column is constant."""
-        for group, moments in enumerate(self.moments):
-            if moments.constant.all():
-                raise ValueError(f"Every column is constant in {self.group_name(group)}, {why}.")
-
-    def unit(self) -> float:
-        """Return a scale near the largest standard deviation; dividing by a power of two is exact."""
-        return math.ldexp(1.0, math.frexp(max(moments.sd.max() for moments in self.moments))[1])
-
     def unit_notes(self, alternative: str) -> list[str]:
-        sd = (
-            np.nanstd(self.values, axis=0) if self.has_missing else np.max([group.sd for group in self.moments], axis=0)
-        )
-        return dominance_notes(sd, self, alternative)
+        if self.has_missing:
+            return dominance_notes(np.nanstd(self.values, axis=0), self.variables, alternative)
+        return super().unit_notes(alternative)
 
     def observed_counts(self) -> Array:
         """Return how many rows of each group have a value in each column."""
@@ -248,31 +271,3 @@ class Sample(Groups):
                 names, where = self.column_names(columns), self.group_name(group)
                 return f"Columns {names} are constant or linearly dependent in {where}."
         return ""
-
-
-# Past these, the other columns add at most 1% to a sum of squared entries, and plain differences in them go unseen.
-_WIDE_GAP, _FEW = 10, 5  # a ratio of standard deviations, below the largest few
-_GAP, _NEARLY_ALL = 3, 0.98  # a lesser one, below columns with this share of the variance
-_MOST = 0.9  # the share of one column alone
-
-
-def dominance_notes(sd: Array, groups: Groups, alternative: str) -> list[str]:
-    """Say so if a few columns are on a far larger scale than the rest."""
-    order = np.argsort(-sd)[: np.count_nonzero(sd)]
-    if len(order) < 2:
-        return []
-    ratios, shares = sd[order[:-1]] / sd[order[1:]], np.cumsum((sd[order] / sd.max()) ** 2)
-    shares, above = shares[:-1] / shares[-1], np.arange(1, len(order))
-    is_gap = (ratios > _WIDE_GAP) & (above <= _FEW)
-    is_gap |= (ratios > _GAP) & (shares > _NEARLY_ALL) & (above <= 0.8 * len(order))  # the last few hide little
-    is_gap[0] |= shares[0] > _MOST
-    if not len(missing := np.flatnonzero(is_gap)):
-        return []
-    largest = [groups.variables[j] for j in order[: missing[0] + 1]]
-    names, ratio = listing(largest), ratios[missing[0]]
-    if missing[0] == 0:
-        finding = f"Column {names} dominates the statistic, which depends on units: its standard deviation is"
-    else:
-        finding = f"Columns {names} dominate the statistic, which depends on units: their least standard deviation is"
-    clause = f"the statistic is dominated by the larger scale of {in_prose(map(column_text, largest))}"
-    return [WarningNote(f"{finding} {ratio:.3g} times the next. Put the columns on one scale{alternative}.", clause)]

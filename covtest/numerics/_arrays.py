@@ -21,6 +21,12 @@ def triangle(d: int, diagonal: bool) -> Pairs:
     return np.broadcast_to(index[:, None], (d, d))[upper], np.broadcast_to(index, (d, d))[upper]
 
 
+def triangle_index(pairs: Pairs, d: int) -> Array:
+    """Return where entries above the diagonal stand in ``triangle(d, diagonal=False)``."""
+    j, k = pairs
+    return j * d - j * (j + 3) // 2 + k - 1
+
+
 def diagonal_first(d: int) -> Pairs:
     """Return the diagonal, and then the entries above it row by row."""
     j, k = (np.concatenate([np.arange(d), index]) for index in triangle(d, diagonal=False))

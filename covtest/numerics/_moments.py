@@ -59,6 +59,17 @@ class Moments:
         return 2 * EPS * np.abs(self.mean) * reciprocal(self.sd)
 
 
+class GivenMoments(Moments):
+    """A published covariance matrix, which comes without its rows and its means."""
+
+    def __init__(self, covariance: Array, n: int) -> None:
+        self.n, self.d, self._covariance, self.sd = n, len(covariance), covariance, np.sqrt(np.diag(covariance))
+        self.mean, self.constant = np.zeros(self.d), self.sd == 0
+
+    def matrix(self, unit: float | None) -> Array:
+        return self._covariance * np.outer(self.scale(unit), self.scale(unit))
+
+
 def standardise(batch: Array, unit_variance: bool) -> Array:
     """Centre each table of a (..., n, d) batch; a column that has become constant gets zeros."""
     centred = batch - batch[..., :1, :]

@@ -152,3 +152,22 @@ class OffSpan(Operator):
 
     def project(self, rows: Array) -> Array:
         return (rows - rows @ self.basis.T @ self.basis) * self.constrained
+
+
+class Frobenius(Operator):
+    """Another operator of a whole triangle, with each entry off the diagonal counted twice in a sum of squares.
+
+    That sum is then the squared Frobenius norm, which no rotation of the variables changes.
+    """
+
+    def __init__(self, of_triangle: Operator) -> None:
+        self.of_triangle, self.pairs, self.is_linear = of_triangle, of_triangle.pairs, of_triangle.is_linear
+        self.width, self.rank = of_triangle.width, of_triangle.rank
+        self.factors = np.sqrt(2.0 - np.equal(*self.pairs))
+
+    def values(self, estimates: Array) -> Array:
+        return self.of_triangle.values(estimates) * self.factors
+
+    def tangent(self, estimates: Array, group: int) -> RowMap:
+        tangent = self.of_triangle.tangent(estimates, group)
+        return lambda rows: tangent(rows) * self.factors

@@ -31,6 +31,7 @@ class Cause(Enum):
     MISSING_VALUES = auto()
     FEW_DRAWS = auto()
     NO_CONVERGENCE = auto()
+    SINGULAR_WITHOUT_UNIT = auto()
 
 
 class Refusal(ValueError):
@@ -66,3 +67,11 @@ class ConstantWithoutUnit(ValueError):
     def __init__(self, columns: list[int], group: int = 0, unit: str = "row") -> None:
         super().__init__(columns, group, unit)
         self.columns, self.group, self.unit = columns, group, unit
+
+
+class UnusableColumns(ValueError):
+    """An estimand does not exist for some columns of a group. The `reason` has a slot for them, and one for it."""
+
+    def __init__(self, columns: list[int], reason: str) -> None:
+        super().__init__(columns, reason)
+        self.columns, self.reason = columns, reason

@@ -1,10 +1,12 @@
-"""The user's own linear hypothesis about correlations, restated on Fisher's scale."""
+"""A linear hypothesis about correlations, restated on Fisher's scale."""
+
+from copy import copy
 
 import numpy as np
 
-from covtest.estimation._estimates import fisher
+from covtest.estimands._fisher import fisher
 from covtest.numerics._arrays import Array
-from covtest.numerics._operators import Dense, Operator
+from covtest.numerics._operators import Dense, Operator, Ties
 
 
 def is_projection(operator: Operator) -> bool:
@@ -31,6 +33,20 @@ def on_fisher_scale(operator: Operator, estimates: Array) -> Dense:
     slopes = np.cosh(z) ** 2  # 1 / (1 - r²)
     offset = np.einsum("gwe,ge->w", operator.blocks, slopes * estimates - z)
     return Dense(operator.pairs, operator.blocks * slopes[:, None], operator.rank, target + offset)
+
+
+def for_fisher_z(operator: Operator) -> Operator | None:
+    """Return the same constraints for Fisher's z of the entries, unless they would be another hypothesis there."""
+    restated = copy(operator)
+    if isinstance(operator, Ties) and np.all(np.abs(operator.target) < 1):
+        restated.target = np.arctanh(operator.target)
+        return restated
+    if isinstance(operator, Dense):
+        target = _transformed_target(np.hstack(list(operator.blocks)), operator.target)
+        if target is not None:
+            restated.target = target
+            return restated
+    return None
 
 
 def _transformed_target(C: Array, zeta: Array | float) -> Array | None:

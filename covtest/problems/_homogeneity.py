@@ -5,22 +5,26 @@ from functools import cached_property
 import numpy as np
 
 from covtest.estimands._base import Estimand
+from covtest.estimands._partial import Partial
 from covtest.estimands._pearson import Pearson, VariancesAndCorrelations
 from covtest.estimands._spearman import Spearman
 from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first, triangle
+from covtest.problems._estimands import estimands_of
 from covtest.statistics.homogeneity._asymptotic import asymptotic_estimates
 from covtest.statistics.homogeneity._designs import methods_for
 from covtest.statistics.homogeneity._intervals import PermutedDeviation
 from covtest.statistics.homogeneity._partial_tests import Homogeneity
 from covtest.statistics.homogeneity._permuted import PermutedHomogeneity
+from covtest.statistics.homogeneity._strengths import Strengths
 
 ESTIMANDS: dict[str, type[Estimand]] = {
     "covariance": VariancesAndCorrelations,
     "pearson": Pearson,
     "spearman": Spearman,
+    "partial": Partial,
 }
 MANY_UNITS = 1000  # in each group, from which the asymptotic approximation controls the Type I error
 
@@ -43,11 +47,7 @@ class HomogeneityProblem:
         sample.require_rows(4 if self.correlations else 3)
         sample.require_groups("HomogeneityTest")
         sample.require_variation("so it has no log variance and no correlations")
-
-    @cached_property
-    def groups(self) -> list[Estimand]:
-        estimand = Pearson if self.sample.is_ranked else self.estimand
-        return [estimand(moments) for moments in self.sample.moments]
+        self.groups = estimands_of(sample, self.estimand)
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -82,3 +82,22 @@ class HomogeneityProblem:
             return PermutedDeviation(self.groups, design, self.correlations, weights)
         estimates = asymptotic_estimates(self.groups, design, self.correlations)
         return LargestDeviation(estimates, weights, 0.0, design.sizes)
+
+    def require_network(self) -> None:
+        if not self.correlations:
+            raise ValueError("A network has correlations for its edges, and this fit compares only variances.")
+
+    def strengths(self, weights: Array) -> Strengths:
+        self.require_network()
+        design = self.sample.sampling
+        if design.is_imbalanced:
+            raise ValueError(
+                "strengths() needs permutations, which reject too often here: one group has far fewer rows in each "
+                "cluster than the others. Use contrasts() for the single edges."
+            )
+        if self.estimand is Spearman and not design.has_independent_groups:
+            raise ValueError(
+                "The permutations of paired or clustered rows do not rank anew, which strengths() cannot allow for. "
+                "Use matrix='pearson' or 'partial'."
+            )
+        return Strengths(self.groups, design, weights)

@@ -72,6 +72,11 @@ def _row_names(part: pd.DataFrame, axis: str) -> list[str]:
 
 def _intervals(ax: "Axes", part: pd.DataFrame, null: float) -> None:
     rows, excludes = np.arange(len(part)), ((part["lower"] > null) | (part["upper"] < null)).to_numpy()
+    bounds = part[["lower", "upper"]].to_numpy(copy=True)
+    if (is_open := np.isinf(bounds) | ((bounds == 0) & bool(null))).any():  # one-sided intervals run past all else
+        shown = np.r_[bounds[~is_open], part["estimate"], null]
+        ends = [shown.min() / 1.5, shown.max() * 1.5] if null else shown.mean() + np.ptp(shown) * np.array([-1, 1])
+        part = part.assign(**dict(zip(["lower", "upper"], np.where(is_open, ends, bounds).T, strict=True)))
     for chosen, colour, face in [(excludes, VERMILION, VERMILION), (~excludes, GREY, "white")]:
         ax.hlines(rows[chosen], part["lower"][chosen], part["upper"][chosen], color=colour)
         ax.plot(part["estimate"][chosen], rows[chosen], "o", color=colour, mfc=face)

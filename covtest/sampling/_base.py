@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import linalg
 
-from covtest.numerics._arrays import Array
+from covtest.numerics._arrays import Array, row_dots, spans
 from covtest.numerics._permutations import Arrangements
 from covtest.sampling._adjusted import residual_inflation
 
@@ -27,6 +27,8 @@ class SamplingDesign(ABC):
         Rows in each group.
     basis
         If the rows are residuals, the basis of the covariates that they are orthogonal to.
+    has_plain_residuals
+        Whether such residuals are not yet corrected for their leverage.
     unit
         What a unit is called.
     has_independent_groups
@@ -35,9 +37,10 @@ class SamplingDesign(ABC):
 
     unit: ClassVar[str]
     has_independent_groups: ClassVar[bool] = False
+    assumes_normality: ClassVar[bool] = False
 
-    def __init__(self, sizes: Sequence[int], basis: Array | None = None) -> None:
-        self.sizes, self.basis = tuple(sizes), basis
+    def __init__(self, sizes: Sequence[int], basis: Array | None = None, has_plain_residuals: bool = False) -> None:
+        self.sizes, self.basis, self.has_plain_residuals = tuple(sizes), basis, has_plain_residuals
 
     def part_sizes(self, group: int) -> Array | None:
         """Return the rows in each of a group's parts, or None if each row is a part."""
@@ -61,6 +64,15 @@ class SamplingDesign(ABC):
     def contrast_df(self, weights: Array) -> Array:
         """Return the most degrees of freedom that the design allows each contrast of the groups, a row of `weights`."""
         return np.full(len(weights), math.inf)
+
+    def leverages(self, group: int) -> Array:
+        """Return the leverage on the slopes that each part's plain residuals have: |Σ basis|² / its rows."""
+        if self.basis is None or not self.has_plain_residuals:
+            return np.zeros(self.n_units[group])
+        rows, sizes = self.basis[spans(self.sizes)[group]], self.part_sizes(group)
+        if sizes is not None:
+            rows = np.add.reduceat(rows, np.cumsum(sizes) - sizes) / np.sqrt(sizes)[:, None]
+        return row_dots(rows, rows)
 
     @abstractmethod
     def cov_factors(self, influence: Sequence[Iterable[Array]], width: int) -> list[Array]:

@@ -25,8 +25,10 @@ class Clustered(SamplingDesign):
 
     unit = "cluster"
 
-    def __init__(self, sizes: Sequence[int], clusters: Array, basis: Array | None = None) -> None:
-        super().__init__(sizes, basis)
+    def __init__(
+        self, sizes: Sequence[int], clusters: Array, basis: Array | None = None, has_plain_residuals: bool = False
+    ) -> None:
+        super().__init__(sizes, basis, has_plain_residuals)
         groups = np.repeat(np.arange(len(sizes)), sizes)
         starts = np.flatnonzero(np.diff(clusters, prepend=-1) | np.diff(groups, prepend=-1))
         self.rows_of_parts, self.groups_of_parts = np.diff(starts, append=len(groups)), groups[starts]

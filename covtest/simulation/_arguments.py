@@ -13,7 +13,7 @@ from covtest._labels._labelled import Labelled, read_labelled, read_symmetric
 from covtest._labels._matching import Axis, has_names, match
 from covtest._messages import listing
 from covtest.hypotheses._comparisons import as_cells
-from covtest.inputs._matrices import read_sizes
+from covtest.inputs._published import read_sizes
 from covtest.numerics._arrays import Array
 
 

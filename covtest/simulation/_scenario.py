@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from covtest._labels._matching import has_names
 from covtest._messages import check_flag
-from covtest.inputs._matrices import read_sizes
+from covtest.inputs._published import read_sizes
 from covtest.inputs._reading import read_sample
 from covtest.numerics._arrays import Array, spans, symmetric_root, to_correlation
 from covtest.simulation._arguments import (

@@ -94,7 +94,7 @@ def test_visibly_heavy_tails_are_warned_of():
         ([np.eye(3), np.eye(3)], [10], "one size per matrix"),
         ([np.eye(3), np.eye(3)], [10, 3], "at least 4 rows.*'1' has 3"),
         ([np.eye(3), np.ones((3, 3))], [10, 10], "dependent in group '1'"),
-        ([np.eye(3), np.tri(3)], [10, 10], "symmetric"),
+        ([np.eye(3), [[1, 0.2, 0.1], [0.3, 1, 0.1], [0.1, 0.1, 1]]], [10, 10], "symmetric"),
         ([np.eye(2), [[1, 2], [2, 1]]], [10, 10], "negative eigenvalue"),
         (np.eye(3), 10, "only 1 group"),
     ],

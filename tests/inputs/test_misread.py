@@ -51,7 +51,7 @@ SEMICOLONS = X.assign(arm=LABELS).rename_axis("id").to_csv(sep=";")
     ("call", "message"),
     [
         (lambda: ct.HomogeneityTest().fit(np.array(R * 5), [0, 1] * 5), "stack of 10 matrices"),
-        (lambda: ct.JennrichTest.from_matrices([[[1], [0.3, 1]]] * 2, [40, 40]), "same length"),
+        (lambda: ct.JennrichTest.from_matrices([[[1], [0.3, 0.2, 1]]] * 2, [40, 40]), "same length"),
         (lambda: ct.MANCOVA().fit(pd.read_csv(io.StringIO(SEMICOLONS), index_col=0), "arm"), "sep=';'"),
         (lambda: ct.RepeatedMeasures.from_formula("y ~ when", STAMPS), "from_long"),
         (lambda: ct.RepeatedMeasures.from_long(STAMPS, "id", "when", "y", nan_policy="keep"), "in variable= give"),

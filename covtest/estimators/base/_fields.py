@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 from covtest._version import VERSION
 from covtest.diagnostics._references import mean_references
-from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._sample import Groups
 from covtest.numerics._arrays import Array
 from covtest.numerics._distributions import DegreesOfFreedom, Distribution
 from covtest.numerics._statistic import Statistic
@@ -76,7 +76,7 @@ def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
 
 
 def outcome_fields(
-    test_outcome: TestOutcome, sample: Sample, notes: Sequence[str], shown: Statistic | None = None
+    test_outcome: TestOutcome, sample: Groups, notes: Sequence[str], shown: Statistic | None = None
 ) -> OutcomeFields:
     """Add the fields that come from the resampler. The statistic that is `shown` may be another than it tested."""
     tested, shown = test_outcome.statistic, shown or test_outcome.statistic
@@ -87,9 +87,7 @@ def outcome_fields(
         "statistic_name": shown.name,
         "statistic": shown._reported,
         "pvalue": test_outcome.pvalue,
-        "df": getattr(
-            test_outcome.distribution, "df", None
-        ),  # the distribution of a user's resampler need not have any
+        "df": getattr(test_outcome.distribution, "df", None),  # that of a user's resampler need not have any
         "method": test_outcome.method,
         "n_resamples": test_outcome.n_resamples,
         "monte_carlo_error": test_outcome.monte_carlo_error,

@@ -16,9 +16,8 @@ from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._resampled import ResampledTest
 from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._estimates import slopes_table
-from covtest.follow_ups._mean_contrasts import means_family, t_table
+from covtest.follow_ups._mean_contrasts import means_family
 from covtest.follow_ups._mean_pairs import mean_pairs
-from covtest.follow_ups._pairs import adjustment
 from covtest.follow_ups._simple_effects import simple_effects
 from covtest.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
 from covtest.hypotheses._comparisons import Plan
@@ -283,11 +282,7 @@ class MeansTest(ResampledTest):
         plan = Plan(
             factor, by, control, weights, degrees, None if scores is None else read_labelled(scores, "scores", 1)
         )
-        if (method := adjustment(adjust, "simultaneous")) == "simultaneous":
-            return self._contrast_table(self._family(plan, at, covariate), alpha, n_resamples)
-        if n_resamples is not None:
-            raise ValueError(f"adjust={adjust!r} draws nothing. Leave out n_resamples, or adjust.")
-        return t_table(self._family(plan, at, covariate), alpha, method)
+        return self._contrast_table(self._family(plan, at, covariate), alpha, n_resamples, adjust)
 
     confidence_ellipse = _contrast_methods.confidence_ellipse
 

@@ -6,7 +6,8 @@ from typing import Any, Self
 from covtest._messages import check_flag
 from covtest.estimators.base._docs import with_shared_parameters
 from covtest.estimators.base._test import BaseTest
-from covtest.follow_ups._contrasts import Family, contrast_table
+from covtest.follow_ups._contrasts import Family, contrast_table, individual_table
+from covtest.follow_ups._pairs import adjustment
 from covtest.numerics._statistic import Statistic
 from covtest.reporting._table import ContrastTable
 from covtest.resampling._base import Resampler
@@ -64,9 +65,15 @@ class ResampledTest(BaseTest):
         """The number that the user asked for, which follow-ups with a resampler of their own take over."""
         return self.resampler.n_resamples if isinstance(self.resampler, Resampler) else None
 
-    def _contrast_table(self, family: Family, alpha: float, n_resamples: int | None) -> ContrastTable:
-        fitted = self._fitted_snapshot
-        return contrast_table(family, fitted._runner, alpha, n_resamples, fitted._n_resamples)
+    def _contrast_table(
+        self, family: Family, alpha: float, n_resamples: int | None, adjust: str | None = "simultaneous"
+    ) -> ContrastTable:
+        if (method := adjustment(adjust, "simultaneous")) == "simultaneous":
+            fitted = self._fitted_snapshot
+            return contrast_table(family, fitted._runner, alpha, n_resamples, fitted._n_resamples)
+        if n_resamples is not None:
+            raise ValueError(f"adjust={adjust!r} draws nothing. Leave out n_resamples, or adjust.")
+        return individual_table(family, alpha, method)
 
     def _assess(self, statistic: Statistic, auto: str) -> TestOutcome:
         return assess(statistic, resolve_resampler(self.resampler, auto), self._runner)

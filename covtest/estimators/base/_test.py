@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from covtest._labels._matching import Position, locate
-from covtest._messages import adjusted_clause, check_flag, check_probability, column_text, issue_warnings
+from covtest._messages import adjusted_clause, check_flag, check_probability, column_text, issue_warnings, listing
 from covtest.diagnostics._hints import citing_warnings, with_hints
 from covtest.diagnostics._homogeneity_notes import with_alternative
 from covtest.estimators.base._docs import shared_doc
@@ -65,8 +65,7 @@ class BaseTest(BaseEstimator, ABC):
         groups : labels, frame of factors, or name(s) of columns of X, optional
             The groups; they win over `y`. The combinations of several factors are the cells.
         clusters : labels, or name(s) of columns of X, optional
-            The unit that each row was sampled in, such as its school or patient. A cluster may hold several groups.
-            Of these tests, `CovarianceTest` and `CorrelationTest` take clusters. The others refuse them.
+            This test needs independent rows, and refuses clusters.
 
         Returns
         -------
@@ -90,7 +89,7 @@ class BaseTest(BaseEstimator, ABC):
             raise ValueError(
                 f"{type(self).__name__} takes no covariates, and numeric columns count as such: {list(covariates)}. "
                 "In a formula, write C(column) if the numbers are group labels. MANCOVA adjusts means, and "
-                "HomogeneityTest adjusts matrices."
+                "HomogeneityTest, CovarianceTest and CorrelationTest adjust matrices."
             )
         return {"ordinal": self._uses_ranks}
 
@@ -222,7 +221,7 @@ class BaseTest(BaseEstimator, ABC):
             text as numbers, with a warning if H0 depends on an order that the data do not fix.
         groups, covariates : column name or list of them, optional
             Constant within each subject, or with ``paired=True`` within each of its occasions, which `groups` names.
-            Only `MANCOVA`, `RepeatedMeasures` and `HomogeneityTest` take covariates.
+            `CombinedTest`, `CosineTest` and the classical tests take no covariates.
         aggregate : {"mean", "median"} or callable, optional
             Makes one value of several rows, such as trials, for the same subject and variable.
         clusters : column name or list of them, optional
@@ -305,3 +304,19 @@ class BaseTest(BaseEstimator, ABC):
         }
         names = [column_text(sample.variables[j]) + adjusted_clause(sample.adjusted_for) for j in columns]
         return _plots.group_ellipses(points, names, check_probability("level", level), check_flag("center", center), ax)
+
+
+def require_common_slopes(formula: Formula, test: str, needs_groups: bool) -> None:
+    """Refuse a formula that is not what a test of residual matrices fits."""
+    if needs_groups and formula.covariates and not formula.factors:
+        raise ValueError(
+            f"The formula has no groups, since numeric columns count as covariates: {listing(formula.covariates)}. "
+            "Write C(column) if the numbers are group labels."
+        )
+    is_additive = all(len(term) <= 1 for term in formula.terms)
+    if not (is_crossed(formula.terms, formula.factors) if formula.factors else is_additive):
+        design = " + ".join(filter(None, [" * ".join(formula.factors), *formula.covariates]))
+        raise ValueError(
+            f"{test} compares the fully crossed cells, with common slopes. Write {design}. To adjust for a factor, "
+            "pass it to fit in covariates=."
+        )

@@ -26,6 +26,7 @@ class BartlettTest(ClassicalTest):
     :math:`\chi^2 = -(n - 1 - (2d + 5) / 6) \log |R|`, on :math:`d (d - 1) / 2` degrees of freedom.
     """
 
+    _is_of_correlations = True
     _title, _replacement = "Bartlett's test", "CorrelationTest('uncorrelated')"
 
     def _asks_equality(self, n_groups: int, covariates: Sequence[str]) -> bool:

@@ -4,27 +4,24 @@ import math
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
-from covtest._messages import WarningNote
+from covtest.diagnostics._normality import normality_notes
 from covtest.diagnostics._references import CLASSICAL_SOURCES
+from covtest.estimators.base import _published
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import Effect, ResultFields, sample_fields
 from covtest.estimators.base._test import BaseTest
 from covtest.follow_ups._pairs import pairwise_table
-from covtest.inputs._matrices import Summaries, read_matrices, summarise
-from covtest.inputs._missing import read_policy
+from covtest.inputs._matrices import Summaries, summarise
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, dependent_columns, triangle
-from covtest.numerics._diagnostics import has_kurtosis, mean_kurtosis
 from covtest.numerics._distributions import Distribution
 from covtest.reporting._frames import GroupMatrices
 from covtest.reporting._result import Result
 from covtest.reporting._table import ResultTable
-
-_NOT_NORMAL = 1.0  # an excess kurtosis past which Box's M rejects 70% of true H0, and short of it 10%
 
 
 class _ClassicalFields(ResultFields):
@@ -38,34 +35,12 @@ class ClassicalTest(BaseTest):
 
     _title: ClassVar[str]
     _replacement: ClassVar[str]
+    _is_of_correlations: ClassVar[bool] = False
 
     def __init__(self, *, nan_policy: str = "raise") -> None:
         self.nan_policy = nan_policy
 
-    @classmethod
-    def from_matrices(cls, matrices: Any, sizes: Any, **params: Any) -> Self:
-        """Fit the test to published matrices.
-
-        Parameters
-        ----------
-        matrices : matrix, or list or dict of one per group
-            Covariance matrices with divisor n - 1. Tests of correlations also take correlation matrices.
-        sizes : int, or list or dict of int
-            The number of rows behind each.
-        **params
-            The test's parameters.
-
-        Returns
-        -------
-        The fitted test.
-        """
-        test, data = cls(**params), read_matrices(matrices, sizes)
-        if read_policy(test.nan_policy) == "omit":
-            data = replace(
-                data, notes=[*data.notes, WarningNote("nan_policy is not used: matrices have no rows to drop.", "")]
-            )
-        snapshot = test._frozen()
-        return test._record(snapshot, data, snapshot._test(data))
+    from_matrices = classmethod(_published.from_matrices)
 
     @abstractmethod
     def _check_sizes(self, groups: Groups) -> None:
@@ -80,7 +55,7 @@ class ClassicalTest(BaseTest):
             return self._from_summaries(sample)
         assert isinstance(sample, Sample)
         result = self._from_summaries(summarise(sample))
-        return replace(result, notes=(*result.notes, *_tail_notes(sample)))
+        return replace(result, notes=(*result.notes, *normality_notes(sample)))
 
     def _fields(
         self, data: Summaries, found: tuple[float, Distribution], shown: Array, notes: Sequence[str] = ()
@@ -157,29 +132,12 @@ class ClassicalComparison(ClassicalTest):
         return "equal", self._matrix
 
 
-def _tail_notes(sample: Sample) -> list[str]:
-    if not has_kurtosis(sample.moments, _NOT_NORMAL, standard_errors=4):
-        return []
-    kurtosis = mean_kurtosis(sample.moments)
-    return [
-        WarningNote(
-            f"The data are visibly not normal: the columns' excess kurtosis is {kurtosis:.1f} on average.",
-            "the data are visibly not normal",
-        )
-    ]
-
-
 def correlation_effect(correlations: Array) -> Effect:
     entries = correlations[:, *triangle(correlations.shape[1], diagonal=False)]
     if len(entries) == 1:
         return {"effect_size": math.sqrt(np.mean(entries**2)), "effect_size_name": "RMS correlation"}
     size = math.sqrt(2 * entries.var(axis=0, ddof=1).mean())
     return {"effect_size": size, "effect_size_name": "RMS difference between two groups, per correlation"}
-
-
-def holds_correlations(data: Summaries) -> bool:
-    """Tell whether any of the matrices has ones on its diagonal."""
-    return any(np.allclose(np.diag(matrix), 1) for matrix in data.matrices)
 
 
 def pooling_notes(data: Groups) -> list[str]:

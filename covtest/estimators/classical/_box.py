@@ -3,9 +3,9 @@
 import numpy as np
 
 from covtest._messages import WarningNote, choose
-from covtest.estimators.classical._base import ClassicalComparison, holds_correlations
+from covtest.estimators.classical._base import ClassicalComparison
 from covtest.hypotheses._hypothesis import Hypothesis
-from covtest.inputs._matrices import Summaries
+from covtest.inputs._matrices import Summaries, holds_correlations
 from covtest.inputs._sample import Groups
 from covtest.reporting._result import Result
 from covtest.statistics.normal_theory._formulas import box_m

@@ -25,6 +25,7 @@ class JennrichTest(ClassicalComparison):
         - \operatorname{diag}(Z_i)^T (I + R \circ R^{-1})^{-1} \operatorname{diag}(Z_i).
     """
 
+    _is_of_correlations = True
     _title, _replacement, _matrix = "Jennrich's test", "CorrelationTest", "pearson"
 
     def _check_sizes(self, groups: Groups) -> None:

@@ -8,12 +8,13 @@ import numpy as np
 
 from covtest._messages import WarningNote, listing
 from covtest.estimators.base._docs import shared_doc
-from covtest.estimators.classical._base import ClassicalTest, holds_correlations, pooling_notes
+from covtest.estimators.classical._base import ClassicalTest, pooling_notes
 from covtest.follow_ups._terms import attempted, summary_with_terms, tabulated_terms, warned
 from covtest.hypotheses._design import crossed_terms, term_projection
 from covtest.inputs._layout import Within
-from covtest.inputs._matrices import Summaries, summarise
-from covtest.inputs._sample import Groups, Sample, dominance_notes
+from covtest.inputs._matrices import Summaries, holds_correlations, summarise
+from covtest.inputs._sample import Groups, Sample
+from covtest.inputs._units import dominance_notes
 from covtest.inputs._within import read_within
 from covtest.numerics._arrays import Array, dependent_columns, numerical_rank
 from covtest.numerics._moments import epsilons
@@ -110,7 +111,7 @@ class MauchlyTest(ClassicalTest):
     def _of_contrasts(self, data: Summaries, rows: Array, term: str) -> MauchlyResult:
         covariance, n = pooled(data.matrices, data.sizes)
         contrasts, noise = contrast_covariance(covariance, rows), data.noise.max(axis=0)
-        notes = dominance_notes(np.sqrt(np.diag(covariance)), data, "")
+        notes = dominance_notes(np.sqrt(np.diag(covariance)), data.variables, "")
         if numerical_rank(contrasts, noise) < len(rows):
             cause = f"columns {data.column_names(dependent_columns(covariance, noise))} are linearly dependent."
             raise ValueError(

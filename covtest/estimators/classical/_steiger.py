@@ -32,6 +32,7 @@ class SteigerTest(ClassicalComparison):
     :math:`1 / (n_1 - 3) + 1 / (n_2 - 3)`, and for more the sum of squares about the weighted mean.
     """
 
+    _is_of_correlations = True
     _title, _replacement, _matrix = "Steiger's test", "CorrelationTest", "pearson"
 
     def __init__(self, *, fisher_z: bool = True, nan_policy: str = "raise") -> None:

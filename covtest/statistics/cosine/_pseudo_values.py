@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from covtest.estimands._kendall import sign_sums
 from covtest.numerics._arrays import Array, reciprocal, triangle
-from covtest.numerics._limits import check_floats, slices
-from covtest.numerics._ranks import dense_codes
+from covtest.numerics._limits import check_floats
 from covtest.numerics._refusals import Cause
 from covtest.statistics.cosine._associations import Association
 
@@ -38,7 +38,7 @@ class PseudoValues(Association):
 def pseudo_values(rows: Array) -> Array:
     """Return tau - (n - 1) (tau without row i - the mean of those), for each row i and each pair of columns."""
     n, (j, k) = len(rows), triangle(rows.shape[1], diagonal=False)
-    concordance, untied, untied_in_both = _sign_sums(rows)
+    concordance, untied, untied_in_both = sign_sums(rows)
     total, pairs = concordance.sum(axis=0), untied.sum(axis=0)
     tau = total / np.sqrt(pairs[j] * pairs[k])
     scale = reciprocal(np.sqrt(pairs - 2 * untied))  # a column that turns constant gets a tau of zero
@@ -63,21 +63,3 @@ def _shrinkage(row_squares: float, mean_square: float, n: int) -> float:
     if row_squares < 1e-20:
         return 1.0
     return math.sqrt(max((n - 2) / (n - 3) * (1 - n * mean_square / (2 * (n - 1) * row_squares)), 0.25))
-
-
-def _sign_sums(rows: Array) -> tuple[Array, Array, Array]:
-    """Return each row's concordant less discordant partners, its untied ones, and the pairs untied in two columns."""
-    d, pairs = rows.shape[1], triangle(rows.shape[1], diagonal=False)
-    codes = dense_codes(rows).astype(np.float32)
-    distinct, inverse, counts = np.unique(codes, axis=0, return_inverse=True, return_counts=True)
-    weights = counts.astype(np.float32)[:, None]  # whole numbers up to 2²⁴ stay exact
-    concordance, untied, in_both = [], [], np.zeros((d, d))
-    for part in slices(len(distinct), d * (len(distinct) + d)):
-        signs = np.sign(distinct[part, None] - distinct)
-        weighted = signs * weights
-        products = weighted.mT @ signs
-        concordance.append(products[:, *pairs].astype(float))
-        untied.append(np.diagonal(products, axis1=1, axis2=2).astype(float))
-        in_both += np.tensordot(counts[part], np.abs(weighted).mT @ np.abs(signs), 1)
-    order = inverse.ravel()
-    return np.concatenate(concordance)[order], np.concatenate(untied)[order], in_both[pairs]

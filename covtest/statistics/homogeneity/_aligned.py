@@ -8,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from covtest.estimands._base import Estimand, Rescore
+from covtest.estimands._partial import Partial
 from covtest.numerics._arrays import Array, reciprocal, spans
 from covtest.numerics._diagnostics import has_few_values
 from covtest.numerics._moments import Moments
@@ -15,6 +16,7 @@ from covtest.numerics._statistic import block_size
 from covtest.statistics.homogeneity._jackknife import (
     Estimated,
     FisherCorrelations,
+    FisherPartials,
     centred_batch,
     log_variances,
     strips,
@@ -48,7 +50,9 @@ class AlignedTables:
         self.strips = [] if correlations is None else strips(self.d)
         self.n_entries = self.n_variances + sum(len(indices) for _, indices in self.strips)
         if pooled is None:
-            pooled = np.zeros((0, 0)) if self.correlations is None else ridge_target(self.correlations)
+            pooled = (
+                np.zeros((0, 0)) if self.correlations is None else ridge_target(self.correlations, estimand is Partial)
+            )
         self.pooled = pooled
 
     @cached_property
@@ -83,12 +87,17 @@ class AlignedTables:
                     batch *= math.sqrt((n - 1) * (total - 1) / (total - len(self.sizes)))
                 elif self.correlations is not self.variances:
                     batch = centred_batch(self.correlations, orders[:, span])
-                correlations.append(FisherCorrelations(batch, ridge, self.pooled))
+                kind = FisherPartials if self.estimand is Partial else FisherCorrelations
+                correlations.append(kind(batch, ridge, self.pooled))
         found = [compare(variances)] if variances else []
         for rows, indices in self.strips:
             values = compare([group.strip(rows) for group in correlations])
             found.append(values.reshape(*values.shape[:-2], -1).take(indices, axis=-1))
         return np.concatenate(found, axis=-1)
+
+    def values(self, orders: Array) -> Array:
+        """Return the estimates by group, order and entry."""
+        return self.evaluate(orders, lambda groups: np.array([estimates for estimates, _ in groups]))
 
     @property
     def shrinkage(self) -> float:
@@ -116,7 +125,10 @@ class AlignedTables:
         """
         if self.correlations is None or min(self.sizes) < 15:
             return self
-        if _has_many_ties(self.correlations) or _lost_precision(self.correlations, self.sizes) > 4096:
+        if (
+            _has_many_ties(self.correlations)
+            or _lost_precision(self.estimand.pearson_scores(self.correlations), self.sizes) > 4096
+        ):
             return self
         single = copy(self)
         single.rescore = self.rescore

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from covtest.estimands._partial import Partial, partial_correlations
 from covtest.estimands._spearman import Spearman
 from covtest.estimation._jackknife import jackknife_rows
 from covtest.numerics._arrays import Array, Pairs, row_dots, triangle, triangle_size
@@ -92,10 +93,12 @@ class ClusteredComparison(Comparison):
 
     def _correlations(self, sums: "_RidgedSums", orders: Array) -> Iterator[Jackknifed]:
         """Yield Fisher's z of a few entries at a time. The changes of r are put on its scale by 1 / (1 - r²)."""
-        d = self.tables.d
-        for rows in slices(d - 1, orders.size * d, 2**19, least=8):
+        d, is_partial = self.tables.d, self.tables.estimand is Partial
+        for rows in slices(d - 1, orders.size * d, 2**19, least=d if is_partial else 8):
             entries = slice(*(triangle_size(d, False) - triangle_size(d - j, False) for j in (rows.start, rows.stop)))
             r, without = (_pearson(one, range(d)[rows]) for one in sums.regrouped(orders, entries))
+            if is_partial:
+                r, without = _partial(r, d), _partial(without, d)
             yield np.arctanh(r), without, 1 / (1 - r**2)
 
     def _moderated(self, chunks: Iterable[Jackknifed]) -> tuple[Array, Array, Array]:
@@ -174,6 +177,13 @@ def _pearson(sums: Sums, rows: range) -> Array:
     return sums.products
 
 
+def _partial(correlations: Array, d: int) -> Array:
+    """Turn whole triangles, along the first axis, into partial correlations."""
+    pairs, matrices = triangle(d, diagonal=False), np.ones((*correlations.shape[1:], d, d))
+    matrices[..., *pairs] = matrices[..., *pairs[::-1]] = np.moveaxis(correlations, 0, -1)
+    return np.moveaxis(partial_correlations(matrices)[..., *pairs], -1, 0)
+
+
 class ClusteredContrasts(Contrasts):
     """The same differences, one by one."""
 
@@ -183,8 +193,11 @@ class ClusteredContrasts(Contrasts):
         inflation = self.comparison.ranking_inflation()
         return values[:, 0], variances[:, 0] * inflation, np.sqrt(of_differences[:, 0] * inflation)
 
-    def largest_squares(self, orders: Array) -> Array:
-        return self.comparison.pair_squares(orders).max(axis=(0, 2))
+    def pair_squares(self, orders: Array) -> Array:
+        return self.comparison.pair_squares(orders)
+
+    def pair_values(self, orders: Array) -> Array:
+        return self.comparison.evaluate(orders)[0][np.array(self.pairs)]
 
     @property
     def block_size(self) -> int:

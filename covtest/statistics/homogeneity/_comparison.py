@@ -75,14 +75,17 @@ class Contrasts:
         values, variances = self.tables.evaluate(self.tables.unpermuted, partial(np.stack, axis=1))[:, :, 0]
         return values, variances, np.sqrt(self.weights**2 @ variances)
 
-    def largest_squares(self, orders: Array) -> Array:
-        """Return the largest squared studentised difference, for each arrangement."""
-        return self.tables.evaluate(orders, self._largest_over_pairs).max(axis=1)
+    def pair_squares(self, orders: Array) -> Array:
+        """Return the squared studentised differences, by pair of groups, arrangement and entry."""
+        return self.tables.evaluate(orders, self._studentised)
 
-    def _largest_over_pairs(self, groups: list[Estimated]) -> Array:
+    def _studentised(self, groups: list[Estimated]) -> Array:
         estimates, variances = np.swapaxes(groups, 0, 1)
-        squares = np.tensordot(self.weights, estimates, 1) ** 2 / np.tensordot(self.weights**2, variances, 1)
-        return squares.max(axis=0)
+        return np.tensordot(self.weights, estimates, 1) ** 2 / np.tensordot(self.weights**2, variances, 1)
+
+    def pair_values(self, orders: Array) -> Array:
+        """Return the estimates by pair of groups, by its first and second group, by arrangement and by entry."""
+        return self.tables.values(orders)[np.array(self.pairs)]
 
     @property
     def block_size(self) -> int:

@@ -1,8 +1,10 @@
 """Simultaneous ratios of variances and differences of correlations, with critical values from permutations."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from covtest.estimands._base import Estimand
 from covtest.estimation._estimates import Estimates
@@ -51,8 +53,19 @@ class PermutedDeviation(LargestDeviation):
         lower[:, :d], upper[:, :d] = np.exp(self.contrasts.log_ratio_bounds(z))
         return estimate, lower, upper
 
+    def individually(self, alpha: float) -> tuple[Array, float]:
+        """Permutations give only the largest deviation, so a single one is referred to the smallest group's t."""
+        tails, df, inflation = 1 if self.side else 2, self.design.df.min(), math.sqrt(self.design.permutation_inflation)
+        pvalues = tails * special.stdtr(df, -self.z.ravel() / inflation)
+        return pvalues, float(-special.stdtrit(df, alpha / tails) * inflation)
+
     def from_permutations(self, permutations: Array) -> Array:
-        return np.sqrt(self.contrasts.largest_squares(permutations) * self.design.permutation_inflation)
+        squares = self.contrasts.pair_squares(permutations)
+        if self.side:
+            values = self.contrasts.pair_values(permutations)
+            squares *= self.side * np.sign(values[:, 0] - values[:, 1])
+        largest = squares.max(axis=(0, 2))
+        return np.sign(largest) * np.sqrt(np.abs(largest) * self.design.permutation_inflation)
 
     def _block_size(self, scheme: str | None) -> int:
         return self.contrasts.block_size

@@ -104,6 +104,34 @@ class FisherCorrelations:
         return z, moderated(squares, n, 1.0)
 
 
+class FisherPartials:
+    """Partial correlations. With P the inverse of the sums of products, let u_j = (P y)_j / √(P_jj (1 - 1 / n - y'P y)).
+
+    With b = u / √(1 + u²), leaving out a row changes r by δ = -b_j b_k - r (b_j² + b_k²) / 2, up to r times a term of
+    the fourth order in b. Without that term, Σ δ² takes two matrix products instead of four.
+    """
+
+    def __init__(self, batch: Array, ridge: float, pooled: Array) -> None:
+        (self.n, _, d), tables = batch.shape, batch.swapaxes(0, 1)
+        inverse = np.linalg.inv(tables.mT @ tables + ridge * (pooled + np.eye(d, dtype=batch.dtype)))
+        diagonal, (b, b2, spare) = np.diagonal(inverse, axis1=1, axis2=2), np.empty((3, *batch.shape), batch.dtype)
+        self.r = np.eye(d, dtype=batch.dtype) - inverse / np.sqrt(diagonal[:, None] * diagonal[..., None])
+        np.matmul(tables, inverse, out=b.swapaxes(0, 1))
+        leverages = np.multiply(b, batch, out=spare).reshape(-1, d) @ np.ones(d, batch.dtype)
+        np.multiply((1 - 1 / self.n - leverages).reshape(self.n, -1, 1), diagonal.copy(), out=spare)
+        spare += np.square(b, out=b2)
+        b /= np.sqrt(spare, out=spare)
+        b, b2, b3 = (factor.swapaxes(0, 1) for factor in (b, np.square(b, out=b2), np.multiply(b, b2, out=spare)))
+        self.even, self.odd = b2.mT @ b2, b3.mT @ b
+
+    def strip(self, rows: slice) -> Estimated:
+        """Return artanh r and its variance for some rows of the matrix, from the diagonal to the right."""
+        own = np.diagonal(self.even, axis1=1, axis2=2)
+        r, even, odd = (values[:, rows, rows.start :] for values in (self.r, self.even, self.odd + self.odd.mT))
+        squares = even + r * (odd + r * (2 * even + own[:, rows, None] + own[:, None, rows.start :]) / 4)
+        return np.log((1 + r) / (1 - r)) / 2, moderated(np.maximum(squares, 0) / (1 - r**2) ** 2, self.n, 1.0)
+
+
 def cochran_q(groups: list[Estimated]) -> Array:
     """Return Cochran's Q = Σ (estimate - weighted mean)² / v, with weights 1 / v. The estimates are used up."""
     if len(groups) == 2:

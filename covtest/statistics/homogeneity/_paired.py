@@ -38,19 +38,21 @@ class PairedComparison(Comparison):
         For each pair and entry, the variance ratio and the squared t ratio.
     of_variances
         Each pair's table of variances, if those are compared.
+    swapped
+        Each pair's leverage-corrected tables, and their variance ratios.
     """
 
     def __init__(self, tables: AlignedTables, design: SamplingDesign, compared: Sequence[tuple[int, int]] = ()) -> None:
         super().__init__(tables, design)
         self.unpermuted, occasions = np.arange(2 * tables.sizes[0])[None], spans(tables.sizes)
         self.ratios, self.observed, self.of_variances = list[Array](), list[Array](), list[Array]()
-        self._swapped = list[tuple[AlignedTables, Array]]()
+        self.swapped = list[tuple[AlignedTables, Array]]()
         for first, second in compared or combinations(range(len(occasions)), 2):
             pair = tables.of_two(np.r_[occasions[first], occasions[second]])
             for_swaps, for_data = _variance_ratios(pair)
             self.ratios.append(for_data)
             self.observed.append(pair.evaluate(self.unpermuted, cochran_q)[0] / for_data)
-            self._swapped.append((_leverage_corrected_pair(pair), for_swaps))
+            self.swapped.append((_leverage_corrected_pair(pair), for_swaps))
             if pair.variances is not None:
                 self.of_variances.append(pair.variances)
 
@@ -77,8 +79,8 @@ class PairedComparison(Comparison):
         """Return each pair's squared t ratios, by order and entry."""
         n = orders.shape[1] // 2
         is_observed = np.count_nonzero(orders[:, :n] < n, axis=1) % n == 0  # none or all are swapped
-        found = [tables.evaluate(orders, cochran_q) for tables, _ in self._swapped]
-        for squares, observed, (_, ratio) in zip(found, self.observed, self._swapped, strict=True):
+        found = [tables.evaluate(orders, cochran_q) for tables, _ in self.swapped]
+        for squares, observed, (_, ratio) in zip(found, self.observed, self.swapped, strict=True):
             squares /= ratio.astype(squares.dtype)
             squares[is_observed] = observed
         return found
@@ -89,11 +91,11 @@ class PairedComparison(Comparison):
 
     @property
     def block_size(self) -> int:
-        return self._swapped[0][0].block_size
+        return self.swapped[0][0].block_size
 
     def in_single_precision(self) -> Self:
         single = copy(self)
-        single._swapped = [(tables.in_single_precision(), ratio) for tables, ratio in self._swapped]
+        single.swapped = [(tables.in_single_precision(), ratio) for tables, ratio in self.swapped]
         return single
 
 
@@ -116,12 +118,14 @@ class PairedContrasts(Contrasts):
         self._unpaired_errors, self.errors = self.errors, self.errors * np.sqrt(self.comparison.ratios)
         # Any variance ratio is possible only between equal variances, so all occasions get their mean.
         self.variances = np.broadcast_to(self.variances.mean(axis=0), self.variances.shape)
-        self.comparison.observed = list(
-            (weights @ self.values / self.errors) ** 2
-        )  # so that no swap ties with the data
+        # So that no swap ties with the data.
+        self.comparison.observed = list((weights @ self.values / self.errors) ** 2)
 
-    def largest_squares(self, orders: Array) -> Array:
-        return np.max(self.comparison.pair_squares(orders), axis=(0, 2))
+    def pair_squares(self, orders: Array) -> Array:
+        return np.array(self.comparison.pair_squares(orders))
+
+    def pair_values(self, orders: Array) -> Array:
+        return np.array([tables.values(orders) for tables, _ in self.comparison.swapped])
 
     def log_ratio_bounds(self, critical: float) -> Array:
         bounds = super().log_ratio_bounds(critical)
@@ -184,7 +188,10 @@ def _variance_ratios(pair: AlignedTables) -> tuple[Array, Array]:
     """
     ratios, added = [] if pair.variances is None else [_of_variances(pair.variances)], np.zeros(pair.n_entries)
     if pair.correlations is not None:
-        scores, upper = pair.correlations - pair.correlations.mean(axis=0), triangle(pair.d, diagonal=False)
+        scores, upper = (
+            pair.estimand.pearson_scores(pair.correlations - pair.correlations.mean(axis=0)),
+            triangle(pair.d, diagonal=False),
+        )
         (first, second), r = np.split(scores, 2), scores.T @ scores / (len(scores) - 1)
         total = influence_products(scores, scores, r)[upper]
         ratios.append(_ratio(influence_products(first, second, r)[upper], total, len(scores)))

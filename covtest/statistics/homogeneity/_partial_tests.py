@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from covtest.estimands._base import Estimand
-from covtest.estimation._estimates import fisher
+from covtest.estimands._fisher import fisher
+from covtest.estimands._partial import Partial, partial_correlations
 from covtest.numerics._arrays import Array, triangle
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, lower_edge, snap
@@ -71,6 +72,8 @@ class Homogeneity(Statistic, ABC):
         if self.has_correlations:
             groups = self.moments
             pooled = sum(group.matrix(None) * (group.n - 1) for group in groups) / (self.n_rows - len(groups))
+            if isinstance(self.groups[0], Partial):
+                pooled = partial_correlations(np.asarray(pooled))
             z_squared = fisher(np.asarray(pooled)[triangle(groups[0].d, diagonal=False)]) ** 2 * self.n_rows
             weights[self.n_variances :, 2] = 1 + np.minimum(z_squared, _MOST_CLEAR)
         return weights

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from covtest.estimands._base import Estimand
+from covtest.estimands._partial import Partial
 from covtest.estimands._pearson import Pearson
 from covtest.numerics._arrays import Array
 from covtest.numerics._limits import GIB, check_floats
@@ -71,7 +72,9 @@ class PermutedHomogeneity(Homogeneity):
     @cached_property
     def _resampled(self) -> tuple[Comparison, Comparison | None]:
         # Every entry has a p-value that round-off could move, so few entries keep all their digits.
-        entries = self._of_entries.in_single_precision() if self._of_entries.n_entries > 500 else self._of_entries
+        entries = self._of_entries
+        if entries.n_entries > (100 if isinstance(self.groups[0], Partial) else 500):
+            entries = entries.in_single_precision()
         return entries, self._of_components and self._of_components.in_single_precision()
 
     def from_permutations(self, permutations: Array) -> Array:

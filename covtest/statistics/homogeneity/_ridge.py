@@ -9,16 +9,17 @@ from covtest.numerics._moments import Moments
 _OF_IDENTITY = 1e-6  # for columns that are duplicates
 
 
-def ridge_target(table: Array) -> Array:
+def ridge_target(table: Array, is_inverted: bool) -> Array:
     """Return the pooled correlations, each moved towards zero as far as a few rows decide it.
 
     Columns that agree in all but a few rows, as a score and its capped copy do, can agree in all of a real group. In
     a permuted group they never do, since its rows were standardised apart. The real groups would stand out under H0,
-    unless the ridge hides that. The two constants were set by simulation; docs/validation.md has the rates.
+    unless the ridge hides that. The two constants were set by simulation; docs/validation.md has the rates. A matrix
+    that `is_inverted` must stay positive definite, so its entries are not moved.
     """
     moments = Moments(table)
     r = moments.matrix(None) * (1 - _OF_IDENTITY)
-    distance = (1 - np.abs(r)) * np.maximum(_instability(moments, r) / 2, 1) ** 4
+    distance = (1 - np.abs(r)) * (1 if is_inverted else np.maximum(_instability(moments, r) / 2, 1) ** 4)
     target = np.sign(r) * np.maximum(1 - distance, 0)
     np.fill_diagonal(target, 0.0)  # strips run through the diagonal, where Fisher's z must stay finite too
     return target

@@ -81,7 +81,7 @@ class ATS(QuadraticForm):
 
     @cached_property
     def _taylor(self) -> list[TaylorErrors]:
-        return [TaylorErrors.of(group, self.departure.operator.pairs).for_drawing() for group in self.departure.groups]
+        return [TaylorErrors.of(group, self.departure.operator.pairs).for_drawing() for group in self._groups]
 
     @cached_property
     def _jacobian(self) -> Operator:

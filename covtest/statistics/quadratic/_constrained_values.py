@@ -17,7 +17,8 @@ def operator_estimates(departure: Departure) -> Estimates:
     factors = design.cov_factors([rows.chunks(group) for group in range(len(design.sizes))], operator.width)
     estimates = Estimates.of_groups(design, operator.values(departure.estimates), factors)
     each_alone = len(departure.between) == len(design.sizes)
-    return _with_shape(estimates, rows) if each_alone and departure.groups[0].has_variances else estimates
+    has_shape = departure.groups[0].has_variances and not design.assumes_normality
+    return _with_shape(estimates, rows) if each_alone and has_shape else estimates
 
 
 def _with_shape(estimates: Estimates, influence: InfluenceRows) -> Estimates:

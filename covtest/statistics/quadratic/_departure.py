@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covtest.estimands._base import OfProducts
+from covtest.estimands._base import Estimand, OfProducts
 from covtest.numerics._arrays import Array
 from covtest.numerics._limits import CHUNK_FLOATS, check_floats
 from covtest.numerics._operators import Dense, Operator, WholeTriangle
@@ -24,7 +24,7 @@ class Departure:
 
     def __init__(
         self,
-        groups: Sequence[OfProducts],
+        groups: Sequence[Estimand],
         design: SamplingDesign,
         operator: Operator,
         between: Array,
@@ -39,7 +39,7 @@ class Departure:
         )
         self.sizes = tuple(group.n for group in groups)
         self.n_rows, self.width = sum(self.sizes), len(between) * operator.width
-        self.is_high_dimensional = self.n_rows <= self.width
+        self.is_high_dimensional = self.n_rows <= self.width and not design.assumes_normality
 
     @cached_property
     def rank(self) -> int:
@@ -97,4 +97,5 @@ class Departure:
         """The way round listing the entries of a whole high-dimensional triangle, if this is one."""
         is_whole = isinstance(self.operator, WholeTriangle) and not self.fisher_z
         is_large = self.is_high_dimensional and self.n_rows * self.operator.width > CHUNK_FLOATS
-        return TriangleKernel(self.groups) if is_whole and is_large and self.design.has_independent_rows else None
+        groups = [group for group in self.groups if isinstance(group, OfProducts)]
+        return TriangleKernel(groups) if groups and is_whole and is_large and self.design.has_independent_rows else None

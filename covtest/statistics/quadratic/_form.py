@@ -1,10 +1,13 @@
 """What the ANOVA-type and the Wald statistic share: redrawing the groups and recomputing the form."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from covtest.estimands._base import OfProducts
 from covtest.numerics._arrays import Array, spans
 from covtest.numerics._distributions import wishart_factors
 from covtest.numerics._limits import check_floats
@@ -26,6 +29,13 @@ class QuadraticForm(Statistic, ABC):
         self.offers = frozenset({"limit law", "normal draws", "multipliers"})
         if permutable:
             self.offers |= {"permutations"}
+        if departure.design.assumes_normality:  # there are no rows to resample
+            self.offers = frozenset({"limit law"})
+
+    @property
+    def _groups(self) -> Sequence[OfProducts]:
+        """The estimands, which for the published resamplers are covariances or Pearson's correlations."""
+        return cast("Sequence[OfProducts]", self.departure.groups)
 
     @cached_property
     def observed(self) -> float:
@@ -60,10 +70,10 @@ class QuadraticForm(Statistic, ABC):
 
     @cached_property
     def _pooled(self) -> Array:
-        return np.concatenate([group.scores for group in self.departure.groups])
+        return np.concatenate([group.scores for group in self._groups])
 
     def from_permutations(self, permutations: Array) -> Array:
-        operator, kind = self.departure.operator, type(self.departure.groups[0])
+        operator, kind = self.departure.operator, type(self._groups[0])
         groups = [kind.of_batch(self._pooled[permutations[:, s]], operator.pairs) for s in spans(self.sizes)]
         estimates = np.stack([estimate for estimate, _ in groups], axis=1)
         vectors, weights = self.departure.at(estimates)
