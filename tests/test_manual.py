@@ -34,6 +34,7 @@ PRINTS = {
     "models": "Greenhouse-Geisser",
     "missing_values": "keep, pooled",
     "clusters": "without clusters=",
+    "correlations": "any strength",
     "warning_rates": "plain combination",
     "sight": "crabs by sex",
     "small_groups": "Jackknife",

@@ -83,7 +83,7 @@ def with_alternative(result: Result, sample: Groups, like: tuple[str, str] | Non
 def _sees_there(sample: Sample, kind: str) -> str:
     """Name the test that does. For correlations, the principal components of `HomogeneityTest` hardly help."""
     if kind == "covariance":
-        also = " So does CovarianceTest with whiten=True." if can_whiten(sample, Hypothesis.equal()) else ""
+        also = " So does whitening. Ask for it with whiten=True." if can_whiten(sample, Hypothesis.equal()) else ""
         return f" HomogeneityTest looks there too.{also}" if _is_answered(sample, "equal", kind) else ""
     if not sample.sampling.has_independent_rows or sample.adjusted_for:
         return ""

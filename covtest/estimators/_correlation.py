@@ -20,6 +20,8 @@ from covtest.reporting._correlation_table import CorrelationTable
 from covtest.reporting._result import Result
 from covtest.resampling._base import Resampler
 
+_MOST_FOR_TAYLOR = 100  # variables, past which its draws take many seconds, and hold the level no better
+
 
 class CorrelationTest(QuadraticTest):
     r"""Test a hypothesis about the correlation matrices of one or more groups, without assuming normality.
@@ -44,7 +46,7 @@ class CorrelationTest(QuadraticTest):
         By default `TaylorMonteCarlo`, and `ParametricBootstrap` for the Wald statistic. These published
         methods reject too often in groups under 100 rows; `Jackknife`, which is covtest's own, does not. It is the
         only one for clusters, for covariates and for any `matrix` but Pearson's, and the default for
-        `Hypothesis.equal_correlations`.
+        `Hypothesis.equal_correlations` and for over 100 variables.
     {parameters}
 
     Attributes
@@ -118,7 +120,7 @@ class CorrelationTest(QuadraticTest):
         if choose("statistic", self.statistic, ("ats", "wald")) == "wald":
             resampler = self._resampler(problem, "parametric")
         else:
-            resampler = self._resampler(problem, "jackknife" if are_pairs else "taylor")
+            resampler = self._resampler(problem, "jackknife" if are_pairs or sample.d > _MOST_FOR_TAYLOR else "taylor")
         if fisher_z or (are_pairs and resampler.needs != "jackknife"):
             problem = MatrixProblem(self.hypothesis, sample, self._matrix, problem.estimands, fisher_z=True)
         factor = 1 - 3 / sum(sample.sizes) if check_flag("small_sample_factor", self.small_sample_factor) else 1.0

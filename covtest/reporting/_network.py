@@ -38,8 +38,8 @@ def draw_networks(
         panel.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=literal(title, 40))
         panel.set(xticks=[], yticks=[], frame_on=False)
     ax.set_xlabel(
-        f"Blue: positive. Dashed red: negative. Widest: {largest:.2f}.\n"
-        f"Yellow: the groups differ, with a family-wise p of at most {alpha:g}.",
+        f"Blue: positive. Dashed red: negative.\nThe widest edge is {largest:.2f}.\n"
+        f"Yellow: groups differ (family-wise p ≤ {alpha:g}).",
         size=9,
     )
     return ax

@@ -21,6 +21,7 @@ from covtest.reporting._summary import Summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SURNAMES = ("Spearman", "Kendall")
 _MOST_CELLS = 12  # that are listed one by one
 
 
@@ -240,7 +241,12 @@ class Result:
     @property
     def _test_name(self) -> str:
         """The test, as a sentence names it."""
-        return self.test if "'s " in self.test else f"a {self.test[0].lower()}{self.test[1:].partition(' of ')[0]}"
+        name = self.test.partition(" of ")[0]
+        return (
+            self.test
+            if "'s " in self.test
+            else f"a {name if name.startswith(_SURNAMES) else name[0].lower() + name[1:]}"
+        )
 
     @property
     def _test_words(self) -> str:

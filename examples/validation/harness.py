@@ -4,6 +4,7 @@ import argparse
 import re
 import warnings
 import zlib
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -54,6 +55,16 @@ class Averaged:
     def run(self, scenario, seed):
         warnings.simplefilter("ignore", CovtestWarning)
         return self.function(*scenario.sample(seed))
+
+
+class Drawn:
+    """Stands in for a scenario: ``draw(rng)`` returns the rows, and the other arguments of ``fit``."""
+
+    def __init__(self, draw, *args, **kwargs):
+        self.draw = partial(draw, *args, **kwargs)
+
+    def sample(self, seed):
+        return self.draw(rng=np.random.default_rng(seed))
 
 
 def measure(tests, scenario, key, options):

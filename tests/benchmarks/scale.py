@@ -86,6 +86,14 @@ WORK = {
     ),
     "Kendall on bfi, identity, 999 permutations": (kendall("identity"), None),
     "Kendall on bfi, by gender, 999 permutations": (kendall("equal"), "gender"),
+    "Table of polychoric correlations, bfi": (ct.CorrelationTest("uncorrelated", matrix="polychoric"), None),
+    "Table of Pearson correlations, 500 x 200": (ct.CorrelationTest("uncorrelated"), 1, 500, 200),
+    "Table of Pearson correlations, jackknife, 500 x 200": (
+        ct.CorrelationTest("uncorrelated", resampler="jackknife"),
+        1,
+        500,
+        200,
+    ),
     "CovarianceTest, 10^8 draws, 2 x 25 x 2": (ct.CovarianceTest(resampler=ct.MonteCarlo(10**8)), 2, 25, 2),
 }
 
@@ -99,6 +107,8 @@ def run(name):
     clusters = np.arange(len(X)) // 100 if "clusters" in name else None
     start = time.perf_counter()
     test.fit(X, groups, clusters=clusters)
+    if name.startswith("Table"):
+        test.correlations()
     return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 

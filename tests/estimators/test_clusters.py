@@ -185,16 +185,20 @@ OF_MATRICES = [
     "uncorrelated",
     H.nonlinear(lambda S: S[0, 0, 1] ** 2 - S[1, 0, 1] ** 2),
 ]
+OTHER_KINDS, SAME = ["spearman", "kendall", "partial", "polychoric"], H.equal_correlations((0, 1), (1, 2))
 SWEEP = [
     *(
         (ct.HomogeneityTest, {"matrix": m, "resampler": r})
-        for m, r in product(["covariance", "pearson", "spearman"], RESAMPLERS[1:])
+        for m, r in product(["covariance", "pearson", "spearman", "partial"], RESAMPLERS[1:])
     ),
     (ct.HomogeneityTest, {"hypothesis": "equal-diagonals", "resampler": ct.Permutation(39)}),
     *((kind, {"resampler": r}) for kind, r in product([ct.CovarianceTest, ct.CorrelationTest], RESAMPLERS)),
     *((kind, {"hypothesis": h}) for kind, h in product([ct.CovarianceTest, ct.CorrelationTest], OF_MATRICES[1:])),
     *((ct.CovarianceTest, {"hypothesis": h}) for h in ["proportional", "equal-traces", "sphericity"]),
     *((kind, {"statistic": "wald"}) for kind in [ct.CovarianceTest, ct.CorrelationTest]),
+    *((ct.CorrelationTest, {"matrix": m, "hypothesis": h}) for m, h in product(OTHER_KINDS, [*OF_MATRICES, SAME])),
+    *((ct.CovarianceTest, {"hypothesis": h, "whiten": True}) for h in ["equal", "proportional"]),
+    (ct.CorrelationTest, {"cov_type": "normal"}),
     (ct.CorrelationTest, {"fisher_z": True}),
     (ct.CorrelationTest, {"fisher_z": True, "hypothesis": H.linear({(0, "cor(0, 1)"): 1, (1, "cor(1, 2)"): -1})}),
 ]
@@ -204,17 +208,22 @@ def is_supported(kind, params):
     resampler = params.get("resampler", "auto")
     if kind is ct.HomogeneityTest:
         return isinstance(resampler, ct.Permutation | ct.MonteCarlo)
-    return resampler in ["auto", "jackknife"] and params.get("statistic") != "wald"
+    return resampler in ["auto", "jackknife"] and not {"statistic", "cov_type"} & set(params)
 
 
 def numbers(test):
     """Return the statistic, the p-value, the widths of the intervals, and what the other follow-ups give."""
-    table, others = test.contrasts(n_resamples=199), []
+    table, others = test.contrasts(adjust=None), []
+    assert (test.contrasts(n_resamples=199)["estimate"] == table["estimate"]).all()
     for name in ("pairwise", "terms"):
         if hasattr(test, name) and test.hypothesis in ["equal", "equal-diagonals", "equal-traces", "proportional"]:
             others += getattr(test, name)()["statistic"].tolist()
-    assert "cluster" in " ".join(table.notes)
-    return test.statistic_, test.pvalue_, (table["upper"] - table["lower"]).to_numpy(), others
+    tables = [table, test.correlations()] if isinstance(test, ct.CorrelationTest) else [table]
+    assert all("cluster" in " ".join(one.notes) for one in tables)
+    widths = [width for one in tables for width in one["upper"] - one["lower"]]
+    if hasattr(test, "equivalence") and test.hypothesis == "equal":
+        widths.append(test.equivalence(0.1).upper)
+    return test.statistic_, test.pvalue_, widths, others
 
 
 @pytest.mark.parametrize(("kind", "params"), SWEEP, ids=lambda value: getattr(value, "__name__", str(value))[:70])
@@ -224,6 +233,8 @@ def test_nothing_is_ignored(kind, params):
         kind(random_state=0, **params),
         draw(["nested", "crossed", "mixed"][seed % 3], seed, 40),
     )
+    if params.get("matrix") == "polychoric":
+        X = np.digitize(stats.zscore(X), [-0.7, 0, 0.7])
     if not is_supported(kind, params):
         with pytest.raises(ValueError, match="clusters|no meaning"):
             test.fit(X, groups, clusters=clusters)

@@ -127,7 +127,7 @@ class QuadraticTest(ResampledTest):
         fields = outcome_fields(outcome, sample, of_name + matrix_notes(problem, outcome))
         fields["_steps"] = (*problem.steps, *fields["_steps"])
         return Result(
-            test=f"{problem.kind.capitalize()} test",
+            test=f"{problem.name.capitalize()} test",
             references=matrix_references(problem, outcome.scheme),
             hypothesis=problem.words,
             estimates=group_matrices(shown, problem.matrix),

@@ -105,7 +105,7 @@ class FisherCorrelations:
 
 
 class FisherPartials:
-    """Partial correlations. With P the inverse of the sums of products, let u_j = (P y)_j / √(P_jj (1 - 1 / n - y'P y)).
+    """Partial correlations. With P the inverse sums of products, let u_j = (P y)_j / √(P_jj (1 - 1 / n - y'P y)).
 
     With b = u / √(1 + u²), leaving out a row changes r by δ = -b_j b_k - r (b_j² + b_k²) / 2, up to r times a term of
     the fourth order in b. Without that term, Σ δ² takes two matrix products instead of four.
