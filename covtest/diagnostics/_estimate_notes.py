@@ -39,7 +39,7 @@ def named_entries(sample: Groups, group: int, pairs: Pairs) -> str:
 def coverage_notes(sample: Groups, about_variances: bool, of_each_group: bool = False) -> list[str]:
     causes, least = [], _FOR_OWN_INTERVALS if of_each_group else _FOR_DIFFERENCES
     if (of_each_group or about_variances) and min(sample.sampling.n_units) < least:
-        causes.append(f"a group under {least} {sample.noun if sample.n_clusters is None else 'cluster'}s")
+        causes.append(f"a group under {least} {sample.noun if sample.n_clusters is None else sample.unit_name}s")
     if about_variances and isinstance(sample, Sample) and has_heavy_tails(sample.moments):
         causes.append("tails as heavy as these")
     return (

@@ -29,8 +29,8 @@ def homogeneity_notes(problem: HomogeneityProblem, test_outcome: TestOutcome, as
         notes.append("The edges are not regularised: the estimates of a lasso have no valid standard errors.")
     if design.is_imbalanced:
         note = (
-            "Permutations are not used. One group has far fewer rows in each cluster than the others, and permutations "
-            "would lend it rows, and reject too often. The jackknife's estimates are referred to t distributions."
+            f"Permutations are not used. One group has {design.imbalance}, and permutations "
+            "would hide that, and reject too often. The jackknife's estimates are referred to t distributions."
         )
         notes.append(WarningNote(note, "") if asked == "permutations" else note)
     smallest, is_asymptotic = min(design.n_units), test_outcome.scheme == "limit draws" and not design.is_imbalanced
@@ -48,7 +48,10 @@ def homogeneity_notes(problem: HomogeneityProblem, test_outcome: TestOutcome, as
 def shape_notes(problem: HomogeneityProblem) -> list[str]:
     if not problem.variances or not 4 <= min(problem.sample.sizes) < MANY_UNITS:
         return []
-    difference, pvalue = skewness_difference([group.rows for group in problem.sample.moments])
+    tables = [group.rows[~np.isnan(group.rows).any(axis=1)] for group in problem.sample.moments]
+    if problem.sample.weights is not None or min(map(len, tables)) < 4:  # unweighted shapes would mislead
+        return []
+    difference, pvalue = skewness_difference(tables)
     if difference <= _SKEWNESS_DIFFERENCE or pvalue > _CLEARLY:
         return []
     return [

@@ -79,13 +79,17 @@ def _size_notes(term: TermProblem, test_outcome: TestOutcome, kind: str) -> list
     effect, design, noun = term.effect, term.effect.design, term.sample.noun
     if (
         term.is_published
+        and not term.sample.n_clusters
         and kind == "mancats"
         and term.sample.d > min(design.sizes)
         and test_outcome.scheme != "multipliers"
     ):
         return ["With more outcomes than rows in a group, this p-value is conservative. Try resampler='wild'."]
     if test_outcome.scheme in {"limit law", "limit draws"}:
-        rows = effect.rank**2 / float(effect.shares @ effect.shares)  # Kish's effective number
+        shares = effect.shares
+        if term.sample.clusters is not None:
+            shares, noun = np.bincount(term.sample.clusters, shares), "cluster"
+        rows = effect.rank**2 / float(shares @ shares)  # Kish's effective number
         enough = _ROWS_FOR_LIMIT * (effect.rank + 1) * (effect.value.shape[1] if kind == "wald" else 1)
         finding = f"The term rests on about {rows:.0f} {noun}s, and under {enough} the large-sample distribution"
         return (
@@ -153,7 +157,7 @@ def _df_notes(problem: ModelProblem, df: Array) -> list[str]:
     of_missing = missing_notes(problem) if problem.sample.has_missing else []
     if problem.is_pooled:
         return ["The errors are taken to be normal, and to vary alike in all groups.", *of_missing]
-    if of_missing:
+    if of_missing or problem.sample.n_clusters:
         return of_missing
     lost = f"The sandwich leaves as few as {df.min():.1f} of the model's {design.df} degrees of freedom"
     if max(design.sizes) == 1:

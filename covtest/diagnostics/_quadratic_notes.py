@@ -62,7 +62,7 @@ def _own_method_notes(problem: MatrixProblem, test_outcome: TestOutcome) -> list
     if not sample.sampling.is_imbalanced or min(sample.sizes) >= _FOR_MINORITY:
         return _unit_notes(problem, [])
     text = (
-        f"One group has only {min(sample.sizes)} {sample.noun}s, and far fewer in each cluster than the others. On "
+        f"One group has only {min(sample.sizes)} {sample.noun}s, and {sample.sampling.imbalance}. On "
         "skewed data this method can then reject too often."
     )
     return [*_unit_notes(problem, []), WarningNote(text, IN_SMALL_GROUPS)]

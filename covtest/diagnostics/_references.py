@@ -4,6 +4,7 @@ from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.problems._matrices import MatrixProblem
 from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._cluster_statistics import ClusterTerm
 from covtest.statistics.linear._incomplete_statistics import JackknifeTerm, MixedWald
 from covtest.statistics.linear._pooled import PooledSum
 
@@ -38,6 +39,14 @@ MILLER = "Miller (1968). Annals of Mathematical Statistics 39, 567-582."
 WINKLER = "Winkler et al. (2014). NeuroImage 92, 381-397."
 OLSSON = "Olsson (1979). Psychometrika 44, 443-460."
 OLKIN_SIOTANI = "Olkin and Siotani (1976). In Essays in Probability and Statistics, 235-251."
+BELL_MCCAFFREY = (
+    "Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with multi-stage samples. "
+    "Survey Methodology 28, 169-181."
+)
+WILD_CLUSTERS = (
+    "Cameron, Gelbach and Miller (2008). Bootstrap-based improvements for inference with clustered errors. Review of "
+    "Economics and Statistics 90, 414-427."
+)
 MAX_T = (
     "Westfall and Young (1993). Resampling-based multiple testing: Examples and methods for p-value adjustment. Wiley."
 )
@@ -97,6 +106,9 @@ def mean_references(test_outcome: TestOutcome, is_published: bool) -> tuple[str,
         return (MIXED_MODEL,)
     if isinstance(test_outcome.statistic, JackknifeTerm):
         return CONDITIONAL_MEAN_IMPUTATION, _OWN.format("the test with missing values")
+    if isinstance(test_outcome.statistic, ClusterTerm):
+        wild = [WILD_CLUSTERS] * (test_outcome.scheme == "multipliers")
+        return ZIMMERMANN, BELL_MCCAFFREY, *wild, _OWN.format("the extension to clusters")
     if isinstance(test_outcome.statistic, ClassicalStatistic | UnivariateF):
         return ()
     is_published = is_published and not isinstance(test_outcome.statistic, PooledSum)

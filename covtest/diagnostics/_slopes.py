@@ -24,8 +24,8 @@ def slope_notes(problem: ModelProblem) -> list[str]:
 
 
 def unequal_slope_notes(problem: ModelProblem) -> list[str]:
-    """Say what unequal slopes do to a comparison of residual matrices."""
-    if not _needed_products(problem):
+    """Say what unequal slopes do to a comparison of residual matrices. The screen knows no weights."""
+    if problem.sample.weights is not None or not _needed_products(problem):
         return []
     return [
         WarningNote(
@@ -46,6 +46,7 @@ def _needed_products(problem: ModelProblem) -> list[tuple[str, ...]]:
         return []
     coding = np.repeat(model.cell_means[:, model.columns(factors)], sizes, axis=0)
     covariates = np.hstack([model.covariates[term.name].values for term in common])
-    if added_columns_screen(problem.fit, (coding[:, :, None] * covariates[:, None]).reshape(-1, added)) > _CLEARLY:
+    columns = (coding[:, :, None] * covariates[:, None]).reshape(-1, added)
+    if added_columns_screen(problem.fit, columns, problem.sample.clusters) > _CLEARLY:
         return []
     return [(a.name, b.name) for a, b in product(factors, common)]

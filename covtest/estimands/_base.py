@@ -13,7 +13,10 @@ from typing import ClassVar
 import numpy as np
 
 from covtest.numerics._arrays import Array, Pairs, row_dots
-from covtest.numerics._moments import GivenMoments, Moments, standardise
+from covtest.numerics._limits import check_floats
+from covtest.numerics._moments import Moments, standardise
+from covtest.numerics._part_sums import Sums, without_each_part
+from covtest.numerics._refusals import Cause
 
 Rescore = Callable[[Array], Array]  # from indices of rows (tables, n) to scores (n, tables, variables)
 
@@ -39,6 +42,11 @@ class Estimand(ABC):
 
     def __init__(self, moments: Moments, unit: float | None = None) -> None:
         self.moments, self.unit, self.n = moments, unit, moments.n
+
+    @property
+    def kind(self) -> type["Estimand"]:
+        """The class that says what is estimated, whatever wraps it."""
+        return type(self)
 
     @staticmethod
     def least_rows(d: int) -> int:
@@ -67,17 +75,19 @@ class Estimand(ABC):
         """Yield the leave-one-out estimates; by default to first order."""
         return (estimate - rows * math.sqrt(self.n / (self.n - 1)) for rows in self.influence(pairs, estimate))
 
-    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Array:
-        """Return the estimates without each run of rows; by default to first order, from the sum of its influence."""
-        owners, sums, start = (
-            np.repeat(np.arange(len(part_sizes)), part_sizes),
-            np.zeros((len(part_sizes), len(estimate))),
-            0,
-        )
+    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Iterator[Array]:
+        """Yield the estimates without each run of rows; by default to first order, from the sum of its influence."""
+        owners, start = np.repeat(np.arange(len(part_sizes)), part_sizes), 0
+        check_floats(len(part_sizes) * len(estimate), "The estimates without each cluster", Cause.PART_SUMS)
+        sums = np.zeros((len(part_sizes), len(estimate)))
         for rows in self.influence(pairs, estimate):
             parts, firsts = np.unique(owners[start : (start := start + len(rows))], return_index=True)
             sums[parts] += np.add.reduceat(rows, firsts)
-        return estimate - sums * (math.sqrt(self.n * (self.n - 1)) / (self.n - part_sizes))[:, None]
+        yield estimate - sums * (math.sqrt(self.n * (self.n - 1)) / (self.n - part_sizes))[:, None]
+
+    def _remaining_sums(self, pairs: Pairs, part_sizes: Array) -> Iterator[Sums]:
+        """Yield the weighted, pairwise sums of the scaled rows without each part."""
+        return without_each_part(self.moments.centred(self.unit), part_sizes, pairs, self.moments.weights)
 
     @staticmethod
     def pearson_scores(table: Array) -> Array:
@@ -117,7 +127,7 @@ class OfProducts(Estimand, ABC):
         return np.asfortranarray(self.moments.centred(self.unit))
 
     def estimate(self, pairs: Pairs) -> Array:
-        if self.n * len(pairs[0]) < self.moments.d**2 and not isinstance(self.moments, GivenMoments):
+        if self.n * len(pairs[0]) < self.moments.d**2 and type(self.moments) is Moments:
             # A few entries of a large matrix.
             return row_dots(self.scores.T[pairs[0]], self.scores.T[pairs[1]]) / (self.n - 1)
         return super().estimate(pairs)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from covtest.estimands._base import OfProducts, products
 from covtest.numerics._arrays import Array, Pairs
-from covtest.numerics._part_sums import part_sums
 
 
 class Covariance(OfProducts):
@@ -24,6 +23,5 @@ class Covariance(OfProducts):
         factor = self.n / (self.n - 2) * math.sqrt(self.n / (self.n - 1))
         return (estimate - factor * rows for rows in self.influence(pairs, estimate))
 
-    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Array:
-        rest = part_sums(self.moments.centred(self.unit), part_sizes, pairs).without_each_part()
-        return (rest.centred_products(pairs) / (rest.count - 1)).T
+    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Iterator[Array]:
+        return (rest.covariances(pairs).T for rest in self._remaining_sums(pairs, part_sizes))

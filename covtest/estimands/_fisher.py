@@ -52,6 +52,6 @@ class FisherZ(Estimand):
         r = self.correlations.estimate(pairs)
         return (fisher_near(r, rows) for rows in self.correlations.without_each_row(pairs, r))
 
-    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Array:
+    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Iterator[Array]:
         r = self.correlations.estimate(pairs)
-        return fisher_near(r, self.correlations.without_each_part(pairs, r, part_sizes))
+        return (fisher_near(r, rows) for rows in self.correlations.without_each_part(pairs, r, part_sizes))

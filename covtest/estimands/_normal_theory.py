@@ -8,8 +8,9 @@ import numpy as np
 
 from covtest.estimands._base import Estimand
 from covtest.estimands._partial import Partial
-from covtest.numerics._arrays import Array, Pairs, gram_factor, triangle
-from covtest.numerics._limits import slices
+from covtest.numerics._arrays import Array, Pairs, gram_factor, scatter, to_correlation, triangle
+from covtest.numerics._limits import check_side, slices
+from covtest.numerics._refusals import Cause
 
 
 class UnderNormality(Estimand):
@@ -34,7 +35,23 @@ class UnderNormality(Estimand):
     def matrix(self) -> Array:
         return self.estimand.matrix
 
+    def df_of(self, pairs: Pairs) -> Array:
+        """Return `df`, less the rows that lack a variable of each pair."""
+        return self.df - self.n + self.moments.counts(pairs)
+
     def influence(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        """With missing values, two entries covary only through the rows that both use."""
+        if not self.moments.has_missing:
+            return self._of_complete_rows(pairs)
+        check_side(len(estimate), Cause.ENTRIES)
+        seen, lost = ~np.isnan(self.moments.rows), 0 if self.has_variances else 2
+        overlap = scatter(
+            1.0 * (seen[s, pairs[0]] & seen[s, pairs[1]]) for s in slices(self.n, len(estimate), least=256)
+        )
+        scale = np.sqrt((self.df - lost) / (self.df_of(pairs) - lost))
+        return iter([gram_factor(scatter(self._of_complete_rows(pairs)) * to_correlation(overlap)) * scale])
+
+    def _of_complete_rows(self, pairs: Pairs) -> Iterator[Array]:
         # Partial correlations are minus the correlations of the inverse, whose errors have the same form.
         matrix = 2 * np.eye(self.moments.d) - self.matrix if self._is_partial else self.matrix
         (j, k), factor, (first, second) = pairs, gram_factor(matrix), triangle(self.moments.d, diagonal=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from covtest.estimands._base import Jackknifed
-from covtest.numerics._arrays import Array, Pairs, dependent_columns, row_dots, spans, to_correlation
+from covtest.numerics._arrays import Array, Pairs, dependent_columns, row_dots, to_correlation, triangle
 from covtest.numerics._moments import Moments
 from covtest.numerics._refusals import Cause, Refusal, UnusableColumns
 
@@ -16,6 +16,13 @@ _VANISHED = 1e-10  # the share of a determinant that is round-off
 def partial_correlations(matrices: Array) -> Array:
     """Return -P_jk / √(P_jj P_kk) for the inverse P of each matrix, with ones on the diagonal."""
     return 2 * np.eye(matrices.shape[-1]) - to_correlation(np.linalg.inv(matrices))
+
+
+def correlation_matrices(triangles: Array, d: int) -> Array:
+    """Turn whole triangles, along the first axis, into matrices along the last two."""
+    pairs, matrices = triangle(d, diagonal=False), np.ones((*triangles.shape[1:], d, d))
+    matrices[..., *pairs] = matrices[..., *pairs[::-1]] = np.moveaxis(triangles, 0, -1)
+    return matrices
 
 
 class Partial(Jackknifed):
@@ -49,14 +56,12 @@ class Partial(Jackknifed):
             rescale = 1 / np.sqrt(1 + a**2)
             yield (estimate - a[:, j] * a[:, k]) * rescale[:, j] * rescale[:, k]
 
-    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Array:
-        scores, found = self.moments.centred(None), []
-        for part in (scores[span] for span in spans(part_sizes.tolist())):
-            total = part.sum(axis=0)
-            rest = self._pearson - (part.T @ part + np.outer(total, total) / (self.n - len(part))) / (self.n - 1)
-            _remaining(np.linalg.eigvalsh(rest))
-            found.append(partial_correlations(rest)[pairs])
-        return np.array(found)
+    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Iterator[Array]:
+        every = triangle(self.moments.d, diagonal=False)
+        for rest in self._remaining_sums(every, part_sizes):
+            matrices = correlation_matrices(rest.correlations(every), self.moments.d)
+            _remaining(np.append(np.linalg.eigvalsh(matrices), rest.variances()))
+            yield partial_correlations(matrices)[:, *pairs]
 
     @staticmethod
     def pearson_scores(table: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from covtest.estimands._base import OfProducts, products
 from covtest.estimands._covariance import Covariance
 from covtest.numerics._arrays import Array, Pairs
-from covtest.numerics._part_sums import part_sums
+from covtest.numerics._part_sums import Sums
 from covtest.numerics._refusals import ConstantWithoutUnit
 
 _VANISHED = 1e-10  # the share of a sum of squares that is round-off
@@ -43,16 +43,14 @@ class Pearson(OfProducts):
         rows *= rescale[..., pairs[1]]
         return rows
 
-    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Array:
-        return self._with_variances(pairs, part_sizes)[0]
+    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Iterator[Array]:
+        return (self._of_sums(rest, pairs).T for rest in self._remaining_sums(pairs, part_sizes))
 
-    def _with_variances(self, pairs: Pairs, part_sizes: Array) -> tuple[Array, Array]:
-        """Return the correlations without each part, and the variances over their estimates."""
-        rest = part_sums(self.moments.centred(None), part_sizes, pairs).without_each_part()
-        squares = rest.centred_squares().T / (self.n - 1)
-        rescale = _inverse_sd(squares)
-        correlations = rest.centred_products(pairs).T / (self.n - 1) * rescale[:, pairs[0]] * rescale[:, pairs[1]]
-        return correlations, squares * (self.n - 1) / (rest.count.T - 1)
+    def _of_sums(self, sums: Sums, pairs: Pairs) -> Array:
+        vanished = np.min(sums.squares_by_pair(pairs), axis=2) < _VANISHED * self.n
+        if vanished.any():
+            raise ConstantWithoutUnit(np.unique(np.array(pairs)[vanished]).tolist())
+        return sums.correlations(pairs)
 
 
 def _inverse_sd(remaining: Array) -> Array:
@@ -78,9 +76,8 @@ class VariancesAndCorrelations(Pearson):
         rows[:, diagonal] = (n - 1 - scores[:, pairs[0][diagonal]] ** 2 * n / (n - 1)) / (n - 2)
         return rows
 
-    def without_each_part(self, pairs: Pairs, estimate: Array, part_sizes: Array) -> Array:
-        correlations, variances = self._with_variances(pairs, part_sizes)
-        return np.where(pairs[0] == pairs[1], variances[:, pairs[0]], correlations)
+    def _of_sums(self, sums: Sums, pairs: Pairs) -> Array:
+        return np.where((pairs[0] == pairs[1])[:, None], sums.covariances(pairs), super()._of_sums(sums, pairs))
 
 
 def influence_products(x: Array, y: Array, r: Array) -> Array:

@@ -54,10 +54,6 @@ class Spearman(Estimand):
             bins = self._bins(scores)
             yield Pearson.formula(scores, pairs, estimate, n) + raised[j, bins[:, j], k] + raised[k, bins[:, k], j]
 
-    def with_known_ranks(self) -> Estimand:
-        """Return the same estimates, with an influence that leaves out the ranking."""
-        return _OfKnownRanks(self.moments)
-
     def _bins(self, scores: Array) -> Array:
         doubled_ranks = np.rint(2 * (scores * self.moments.sd + self.moments.mean)).astype(np.intp)
         return (doubled_ranks - 2) * self._n_bins // (2 * self.n)
@@ -104,7 +100,11 @@ class Spearman(Estimand):
         return (half + half.T)[triangle(len(r), diagonal=False)]
 
 
-class _OfKnownRanks(Estimand):
+class OfKnownRanks(Spearman):
+    """The same estimates, with an influence that leaves out the ranking."""
+
+    without_each_row = Estimand.without_each_row
+
     def influence(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
         return Pearson(self.moments).influence(pairs, estimate)
 

@@ -33,6 +33,8 @@ class Estimates:
         That of each value, to be corrected for if each contrast concerns one group alone.
     design
         The design, if it limits the degrees of freedom of a contrast.
+    pairs
+        Where the entries lie in their matrix, if they are entries of one.
     """
 
     values: Array
@@ -42,6 +44,7 @@ class Estimates:
     skewness: Array | None = None
     on_log_scale: Array | bool = False
     design: SamplingDesign | None = None
+    pairs: Pairs | None = None
 
     @classmethod
     def of_groups(
@@ -52,10 +55,11 @@ class Estimates:
         on_fisher_scale: Array | bool = False,
         on_log_scale: Array | bool = False,
         has_df: bool = True,
+        pairs: Pairs | None = None,
     ) -> "Estimates":
         """Join the groups' `cov_factors`. Without `has_df`, the variances are taken as known."""
-        df = design.df if has_df else None
-        return cls(values, design.joint_factor(cov_factors), df, on_fisher_scale, None, on_log_scale, design)
+        df = design.group_df(pairs) if has_df else None
+        return cls(values, design.joint_factor(cov_factors), df, on_fisher_scale, None, on_log_scale, design, pairs)
 
 
 def check_joint_factor(n_units: Sequence[int], width: int) -> None:
@@ -72,7 +76,9 @@ def fisher_estimates(groups: Sequence[Estimand], design: SamplingDesign, pairs: 
         transform = partial(_transformed, is_variance, (group.moments.sd[pairs[0]] / unit) ** 2, estimate)
         values.append(transform(estimate))
         rows.append(jackknife_rows(group, design, i, pairs, estimate, transform))
-    return Estimates.of_groups(design, np.array(values), design.cov_factors(rows, len(is_variance)), ~is_variance)
+    return Estimates.of_groups(
+        design, np.array(values), design.cov_factors(rows, len(is_variance)), ~is_variance, pairs=pairs
+    )
 
 
 def _transformed(is_variance: Array, variances: Array, estimate: Array, entries: Array) -> Array:

@@ -37,7 +37,7 @@ def jackknife_rows(
             if part_sizes is None:
                 yield from map(function, estimand.without_each_row(pairs, estimate))
             else:
-                yield function(estimand.without_each_part(pairs, estimate, part_sizes))
+                yield from map(function, estimand.without_each_part(pairs, estimate, part_sizes))
         except ConstantWithoutUnit as error:
             raise ConstantWithoutUnit(error.columns, group, design.unit) from None
 

@@ -55,7 +55,7 @@ class LargestDeviation(Statistic):
         self.se[self.se <= round_off] = 0.0
         self.df = self._welch_df() if df is None else df
         if self.df is not None and estimates.design is not None:
-            self.df = np.minimum(self.df, estimates.design.contrast_df(weights)[:, None])
+            self.df = np.minimum(self.df, estimates.design.contrast_df(weights, estimates.pairs))
         with np.errstate(divide="ignore", over="ignore"):
             t = np.divide(self.difference, self.se, out=np.zeros_like(self.se), where=self.difference != 0)
         t = t if estimates.skewness is None else _unskewed(t, estimates.skewness)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from covtest._messages import WarningNote, check_probability, choose, issue_warnings
 from covtest.estimators.base._test import BaseTest
+from covtest.inputs._roles import SAMPLING
 from covtest.reporting._summary import Summary
 
 
@@ -53,7 +54,7 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         "groups": False,
         "covariates": False,
         "subjects": False,
-        "clusters": True,
+        **dict.fromkeys(SAMPLING, True),
         "routed_groups": "groups",
         "routed_covariates": "covariates",
         "routed_subjects": "subjects",
@@ -71,6 +72,8 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         covariates: Any = None,
         subjects: Any = None,
         clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
         routed_groups: Any = None,
         routed_covariates: Any = None,
         routed_subjects: Any = None,
@@ -87,8 +90,8 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             For a test that takes any.
         subjects : labels, or name(s) of columns of X, optional
             For a paired test.
-        clusters : labels, or name(s) of columns of X, optional
-            The unit that each row was sampled in. A test that cannot allow for them refuses them, routed ones too.
+        clusters, time, sampling_weights : values, or name(s) of columns of X, optional
+            How the rows were sampled. A test that cannot allow for them refuses them, routed ones too.
         routed_groups, routed_covariates, routed_subjects : optional
             Where metadata routing delivers these three, which may be meant for a splitter or a later step. The groups
             count only if `y` holds no classes, the covariates only for a test of means, and the subjects only for a
@@ -111,7 +114,9 @@ class AssumptionCheck(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         extra = {
             name: value for name, value in [("covariates", covariates), ("subjects", subjects)] if value is not None
         }
-        self.test_ = clone(self.test).fit(X, y, groups=groups, clusters=clusters, **extra)
+        self.test_ = clone(self.test).fit(
+            X, y, groups=groups, clusters=clusters, time=time, sampling_weights=sampling_weights, **extra
+        )
         validate_data(self, X, skip_check_array=True)
         self.result_, self.statistic_, self.pvalue_ = (self.test_.result_, self.test_.statistic_, self.test_.pvalue_)
         self.rejected_ = self.pvalue_ <= alpha

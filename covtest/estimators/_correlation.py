@@ -45,8 +45,8 @@ class CorrelationTest(QuadraticTest):
     resampler : Resampler or str, default="auto"
         By default `TaylorMonteCarlo`, and `ParametricBootstrap` for the Wald statistic. These published
         methods reject too often in groups under 100 rows; `Jackknife`, which is covtest's own, does not. It is the
-        only one for clusters, for covariates and for any `matrix` but Pearson's, and the default for
-        `Hypothesis.equal_correlations` and for over 100 variables.
+        only one for clusters, series, weights, pairwise deletion, covariates and any `matrix` but Pearson's, and
+        the default for `Hypothesis.equal_correlations` and for over 100 variables.
     {parameters}
 
     Attributes
@@ -106,8 +106,8 @@ class CorrelationTest(QuadraticTest):
         return choose("cov_type", self.cov_type, ("robust", "normal")) == "normal"
 
     def _fit(self, sample: Sample) -> Self:
-        if self._assumes_normality and sample.clusters is not None:
-            raise ValueError("cov_type='normal' takes the rows as independent, and they lie in clusters. Leave it out.")
+        if self._assumes_normality and (sample.n_clusters or sample.weights is not None):
+            raise ValueError(f"cov_type='normal' does not allow for {sample.sampling.features}. Leave it out.")
         return super()._fit(replace(sample, assumes_normality=self._assumes_normality))
 
     def _adjustment_notes(self, sample: Sample) -> list[str]:

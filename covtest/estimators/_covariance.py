@@ -29,8 +29,8 @@ class CovarianceTest(QuadraticTest):
         First whiten the rows by the pooled within-group matrix. The ATS then depends on no units, and sees differences
         in narrow directions. For ``"equal"``, ``"proportional"`` and terms, with ten rows or more for each variable.
     resampler : Resampler or str, default="auto"
-        By default `ParametricBootstrap`, in closed form for the ATS and a linear hypothesis. With clusters or
-        covariates it is `Jackknife`.
+        By default `ParametricBootstrap`, in closed form for the ATS and a linear hypothesis. With clusters,
+        series, weights, pairwise deletion or covariates it is `Jackknife`.
     {parameters}
 
     Attributes

@@ -38,11 +38,12 @@ from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._translation import entry_names
 from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._layout import no_within
+from covtest.inputs._roles import SAMPLING
 from covtest.inputs._sample import Sample
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._homogeneity import ESTIMANDS, HomogeneityProblem
 from covtest.problems._linear_model import ModelProblem
-from covtest.problems._residuals import adjusted_sample, partial_rank_sample
+from covtest.problems._residuals import adjusted_sample, partial_rank_sample, plain_residual_sample
 from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
@@ -72,8 +73,8 @@ class HomogeneityTest(ResampledTest):
         The groups are occasions on which the same subjects were measured.
     resampler : Resampler or str, default="auto"
         By default `Permutation`, with 9,999 resamples or on large data 999. With too many rows for that it is
-        `MonteCarlo`, the asymptotic approximation; and so it is if one group has far fewer rows in each
-        cluster than the others.
+        `MonteCarlo`, the asymptotic approximation; and so it is if one group has far smaller clusters,
+        more unequal weights or more missing values than the others.
     {parameters}
 
     Attributes
@@ -102,8 +103,8 @@ class HomogeneityTest(ResampledTest):
     0.0001
     """
 
-    __metadata_request__fit = {"groups": True, "covariates": True, "subjects": True, "clusters": True}  # noqa: RUF012
-    _takes_clusters = True
+    __metadata_request__fit = dict.fromkeys(["groups", "covariates", "subjects", *SAMPLING], True)
+    _designs, _keeping = SAMPLING, "pairwise"
     paired = False  # for a stored test that has none
 
     def __init__(
@@ -130,6 +131,8 @@ class HomogeneityTest(ResampledTest):
         covariates: Any = None,
         subjects: Any = None,
         clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
     ) -> Self:
         """Run the test.
 
@@ -149,6 +152,10 @@ class HomogeneityTest(ResampledTest):
             With `paired`, whose each row is. By default the index says so, and rows without one go by position.
         clusters : labels, or name(s) of columns of X, optional
             The unit that each row was sampled in, such as its school or patient. A cluster may hold several groups.
+        time : numbers, dates or periods, or name(s) of columns of X, optional
+            When each row of a series was observed. Blocks of consecutive times are then the independent units.
+        sampling_weights : numbers, or the name of a column of X, optional
+            The inverse of each row's chance to be sampled, up to a factor in each group. A weight of 0 drops the row.
 
         Returns
         -------
@@ -156,12 +163,28 @@ class HomogeneityTest(ResampledTest):
         """
         self._forget()
         return self._fit(
-            self._read(X, y if groups is None else groups, covariates, subjects=subjects, clusters=clusters)
+            self._read(
+                X,
+                y if groups is None else groups,
+                covariates,
+                subjects=subjects,
+                clusters=clusters,
+                time=time,
+                sampling_weights=sampling_weights,
+            )
         )
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, subjects: Any = None, clusters: Any = None, **params: Any
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        subjects: Any = None,
+        clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
+        **params: Any,
     ) -> Self:
         """Fit the test to the columns that a formula names.
 
@@ -172,7 +195,7 @@ class HomogeneityTest(ResampledTest):
             ``C(column)``. Numeric ones are covariates.
         data : pandas or polars frame
             Holds the columns.
-        subjects, clusters : labels, or name(s) of columns of the data, optional
+        subjects, clusters, time, sampling_weights : values, or name(s) of columns of the data, optional
             As in `fit`.
         **params
             The test's parameters.
@@ -181,7 +204,11 @@ class HomogeneityTest(ResampledTest):
         -------
         The fitted test.
         """
-        return cls(**params)._fit_formula(read_formula(formula, data, subjects=subjects, clusters=clusters))
+        return cls(**params)._fit_formula(
+            read_formula(
+                formula, data, subjects=subjects, clusters=clusters, time=time, sampling_weights=sampling_weights
+            )
+        )
 
     def _adopt(self, formula: Formula) -> None:
         require_common_slopes(formula, "HomogeneityTest", needs_groups=True)
@@ -197,7 +224,10 @@ class HomogeneityTest(ResampledTest):
     def _fit_residuals(self, model: ModelProblem) -> Self:
         with citing_warnings(model.sample), with_hints(model.sample):
             self._problem(model.sample)  # its refusals are plainer than the model's
-            if self._uses_ranks:
+            if model.sample.weights is not None or model.sample.has_missing:
+                sample = plain_residual_sample(model.sample, self._uses_ranks)
+                notes = [*sample.notes, *[PARTIAL_RANKS] * self._uses_ranks]
+            elif self._uses_ranks:
                 sample = partial_rank_sample(model.sample)
                 notes = [*sample.notes, PARTIAL_RANKS]
             else:
@@ -229,7 +259,7 @@ class HomogeneityTest(ResampledTest):
         statistic = problem.statistic()
         test_outcome = assess(statistic, self._resampler(problem), self._runner)
         if sample.n_clusters:
-            test_outcome = replace(test_outcome, floor_hint="More clusters are needed.")
+            test_outcome = replace(test_outcome, floor_hint=f"More {sample.unit_name}s are needed.")
         judged = test_outcome.statistic
         assert isinstance(judged, Homogeneity)
         assert test_outcome.entries is not None
@@ -239,9 +269,9 @@ class HomogeneityTest(ResampledTest):
         weights, spreads = most_unequal(judged, parts, sample)
         size, size_name = effect(values, judged.n_variances)
         return HomogeneityResult(
-            test="Paired homogeneity test" if sample.is_paired else "Homogeneity test",
+            test="Paired homogeneity test" if self._is_paired else "Homogeneity test",
             hypothesis=statement(problem),
-            paired=sample.is_paired,
+            paired=self._is_paired,
             estimates=group_matrices(sample, problem.kind),
             effect_size=size,
             effect_size_name=size_name,

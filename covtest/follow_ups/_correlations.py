@@ -53,7 +53,7 @@ def _keys(sample: Groups, pairs: Pairs) -> dict[str, Any]:
     variables, k = np.fromiter(sample.variables, dtype=object), len(sample.sizes)
     groups = {"group": np.repeat(np.fromiter(sample.labels, dtype=object), len(pairs[0]))} if k > 1 else {}
     names = {"first": np.tile(variables[pairs[0]], k), "second": np.tile(variables[pairs[1]], k)}
-    return groups | names | {"n": np.repeat(sample.sizes, len(pairs[0]))}
+    return groups | names | {"n": np.concatenate([group.counts(pairs) for group in sample.moments])}
 
 
 def _of_group(problem: MatrixProblem, group: int, pairs: Pairs, alpha: float, side: int) -> dict[str, Array]:
@@ -62,12 +62,13 @@ def _of_group(problem: MatrixProblem, group: int, pairs: Pairs, alpha: float, si
     r = np.clip(estimand.estimate(pairs), -1, 1)
     z, slopes = fisher(r), 1 - r**2
     if isinstance(estimand, UnderNormality):
-        df, reach = estimand.df - 1, -special.ndtri(tail) / np.sqrt(estimand.df - 2)
+        df = estimand.df_of(pairs) - 1
+        reach = -special.ndtri(tail) / np.sqrt(df - 1)
         errors = np.sqrt(slopes / df)
         t = r / np.maximum(errors, 1e-150)
     else:
         rows = jackknife_rows(FisherZ(estimand), design, group, pairs, z)
-        df, of_z = design.df[group], np.sqrt(sum(np.einsum("ij,ij->j", chunk, chunk) for chunk in rows))
+        df, of_z = design.group_df(pairs)[group], np.sqrt(sum(np.einsum("ij,ij->j", chunk, chunk) for chunk in rows))
         errors, reach, t = of_z * slopes, -special.stdtrit(df, tail) * of_z, z / np.maximum(of_z, 1e-150)
     return {
         "estimate": r,

@@ -50,5 +50,5 @@ def equivalence_of(compared: Compared, margin: float, alpha: float) -> Equivalen
         _what=what + adjusted_clause(sample.adjusted_for),
         _between=between_two(first, second, list(sample.factors)) if len(groups) == 2 else "between all groups",
         _per=entry_kinds(n_variances, len(pairs[0]) - n_variances),
-        _size=sample_words(sample.n_cases, sample.n_dropped, sample.noun, sample.n_clusters),
+        _size=sample_words(sample.n_cases, sample.n_dropped, sample.noun, sample.design_words),
     )

@@ -110,6 +110,7 @@ def _of_equations(problem: MatrixProblem, operator: Dense) -> tuple[LargestDevia
     by_group = np.einsum("smge,kge->ksgm", sides * np.where(on_z[:, None, None], 1.0, 1 - r**2), z.cov_factor)
     variances = np.sum((by_group[:, 0] - by_group[:, 1]) ** 2, axis=0)
     welch = np.maximum(variances.sum(axis=0) ** 2 * reciprocal(1 / design.df @ variances**2), 1.0)
-    df = np.minimum(welch, design.contrast_df(np.linalg.norm(blocks, axis=2)))
+    by_entry = design.contrast_df(np.linalg.norm(blocks, axis=2), z.pairs)
+    df = np.minimum(welch, np.where(blocks.any(axis=1), by_entry, np.inf).min(axis=1))
     estimates = Estimates(values, by_group.sum(axis=2), None, on_z)
     return LargestDeviation(estimates, np.array([[1.0, -1.0]]), 0.0, design.sizes, df[None]), units

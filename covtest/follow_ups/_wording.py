@@ -25,7 +25,7 @@ def wording(
     if averaged:
         adjusted += f"{' and' if adjusted else ','} averaged over {in_prose(averaged)}"
     setting = f"on paired occasions{adjusted}" if sample.is_paired else adjusted.removeprefix(", ")
-    size = sample_words(sample.n_cases, sample.n_dropped, sample.noun, sample.n_clusters)
+    size = sample_words(sample.n_cases, sample.n_dropped, sample.noun, sample.design_words)
     return Wording(setting, f"{template} ({verbatim(size)})", alpha)
 
 

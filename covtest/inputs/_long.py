@@ -1,6 +1,6 @@
 """Long-format data: one row per subject and variable."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,7 @@ class Wide:
     within: list[Factor]
     groups: pd.DataFrame | None
     covariates: pd.DataFrame | None
-    clusters: pd.DataFrame | None
+    sampling: dict[str, pd.DataFrame | None]
     notes: list[str]
     outcome: Hashable  # the name of the values, if they are one column
 
@@ -44,7 +44,7 @@ def read_long(
     value: Any,
     groups: Any,
     covariates: Any,
-    clusters: Any,
+    sampling: Mapping[str, Any],
     ordinal: bool,
     trials: Trials,
     paired: bool,
@@ -66,7 +66,7 @@ def read_long(
     per_subject = (
         _per_subject(table, groups, "groups", subjects),
         _per_subject(table, covariates, "covariates", subjects),
-        _per_subject(table, clusters, "clusters", subjects),
+        {role: _per_subject(table, names, role, subjects) for role, names in sampling.items()},
     )
     cells = subjects.codes * len(variables.levels) + variables.codes
     firsts = np.flatnonzero(~pd.Index(cells).duplicated())
@@ -155,7 +155,9 @@ def _check_roles(subjects: Factor, within: list[Factor], variables: Factor, poli
         if len(key.levels) > 1 and (pd.Series(key.codes).groupby(subjects.codes).nunique() == 1).all():
             raise ValueError(f"Each subject has one level of {key.name!r}. Move it from variable= to groups=.")
     counts = np.bincount(variables.codes)
-    if policy == "keep" and np.median(counts) > 2:  # or else the levels are each subject's own, as time stamps are
+    if (
+        policy in {"keep", "pairwise"} and np.median(counts) > 2
+    ):  # or else the levels are each subject's own, as time stamps are
         return
     rarest = listing(
         (f"{variables.levels[k]!r} ({counts[k]})" for k in np.argsort(counts, kind="stable")), quote=False, most=4

@@ -10,17 +10,19 @@ from covtest.inputs._covariates import Covariate
 from covtest.inputs._factors import Factor
 from covtest.inputs._table import Table
 from covtest.numerics._arrays import Array
-from covtest.numerics._dropouts import unlike_the_rest
+from covtest.numerics._dropouts import Difference, unlike_the_rest
 
 _CLEARLY, _VISIBLY = 0.01, 0.3  # a p-value, and a difference in standard deviations
+_KEEPING = {"keep": "RepeatedMeasures and MANCOVA", "pairwise": "HomogeneityTest, CovarianceTest and CorrelationTest"}
 
 
-def read_policy(nan_policy: object, missing: bool = False) -> str:
-    """Return the policy for missing values. Only some tests can keep `missing`."""
-    policy = choose("nan_policy", nan_policy, ("raise", "omit", "keep"))
-    if policy == "keep" and not missing:
+def read_policy(nan_policy: object, keeping: str = "") -> str:
+    """Return the policy for missing values. `keeping` is the one, if any, by which the test can keep them."""
+    policy = choose("nan_policy", nan_policy, ("raise", "omit", *_KEEPING))
+    if policy in _KEEPING and policy != keeping:
         raise ValueError(
-            "nan_policy='keep' is for RepeatedMeasures and MANCOVA. Here, 'omit' drops rows with missing values."
+            f"nan_policy={policy!r} is for {_KEEPING[policy]}. Here, 'omit' drops rows with missing values"
+            + (f", and {keeping!r} uses every observed value." if keeping else ".")
         )
     return policy
 
@@ -31,7 +33,7 @@ def incomplete_rows(
     factors: list[Factor],
     covariates: list[Covariate],
     policy: str,
-    missing: bool,
+    keeping: str,
     noun: str,
 ) -> Array:
     """Flag the rows that the policy drops for a missing value, label or covariate, if it allows any."""
@@ -44,7 +46,7 @@ def incomplete_rows(
     useless = np.any([holes.all(axis=1), *(flags for _, flags in others)], axis=0)
     if policy == "omit" and not incomplete.all():
         return incomplete
-    if policy == "keep" and not holes[~useless].all(axis=0).any():
+    if policy == keeping and not holes[~useless].all(axis=0).any():
         return useless
     counts = listing((f"{name!r}: {flags.sum()}" for name, flags in columns if flags.any()), quote=False, most=12)
     message = f"{incomplete.sum()} of {len(values)} {noun}s have missing values (NaN). By column: {counts}."
@@ -53,8 +55,8 @@ def incomplete_rows(
         message += f" {blank} of the rows are wholly empty, as blank rows of a spreadsheet are."
     if empty := [name for name, flags in columns if flags.all()]:
         raise ValueError(f"{message} Column {listing(empty)} is empty: drop it.")
-    can_keep = missing and policy != "keep" and (incomplete & ~useless).any()
-    keep = " Pass nan_policy='keep' to use every observed value." if can_keep else ""
+    can_keep = keeping and policy != keeping and (incomplete & ~useless).any()
+    keep = f" Pass nan_policy={keeping!r} to use every observed value." if can_keep else ""
     if incomplete.all():
         raise ValueError(
             f"{message} No {noun} is complete: drop the columns with the most missing values, or impute them.{keep}"
@@ -63,7 +65,7 @@ def incomplete_rows(
 
 
 def unlike_notes(
-    values: Array, names: list[Hashable], factors: list[Factor], incomplete: Array, missing: bool, noun: str
+    values: Array, names: list[Hashable], factors: list[Factor], incomplete: Array, keeping: str, noun: str
 ) -> list[str]:
     """Warn if the incomplete rows that are dropped differ from the others in the values that they have."""
     if not incomplete.any():
@@ -73,16 +75,20 @@ def unlike_notes(
     found = unlike_the_rest(
         values[rows], np.unique(codes[rows], axis=0, return_inverse=True)[1].ravel(), incomplete[rows]
     )
-    if found.pvalue > _CLEARLY or abs(found.size) < _VISIBLY:
+    if not is_unlike(found):
         return []
     return [
         WarningNote(
             f"The dropped {noun}s differ from those that are kept, by {abs(found.size):.1f} standard deviations in "
             f"{names[found.column]!r}. The result may hold only for subjects with complete data."
-            + (" nan_policy='keep' uses every observed value." if missing else ""),
+            + (" nan_policy='keep' uses every observed value." if keeping == "keep" else ""),
             f"the dropped {noun}s differ from the others",
         )
     ]
+
+
+def is_unlike(found: Difference) -> bool:
+    return found.pvalue <= _CLEARLY and abs(found.size) >= _VISIBLY
 
 
 def dropped_by_group(factors: list[Factor], incomplete: Array) -> dict[Hashable, int]:

@@ -35,7 +35,8 @@ def whole_subjects(indices: Array, incomplete: Array, subjects: Factor, factors:
         lacking = listing((subjects.levels[i] for i in np.flatnonzero(~has_all)), most=5)
         raise ValueError(
             f"{np.sum(~has_all)} of {len(has_all)} subjects lack an occasion, so their values are missing: {lacking}. "
-            "Pass nan_policy='omit' to drop them. " + " ".join(subjects.notes[:3])
+            "Pass nan_policy='omit' to drop them, or 'pairwise' to keep their other rows. "
+            + " ".join(subjects.notes[:3])
         )
     if not (is_whole := has_all & ~incomplete[indices].any(axis=1)).any():
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Which columns of the input are variables, factors, covariates, subjects and clusters."""
+"""Which columns of the input are variables, factors, covariates, and the keys of the sampling design."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -14,9 +14,14 @@ from covtest._messages import column_text, listing
 from covtest.inputs._covariates import Covariate, read_covariates
 from covtest.inputs._factors import TWO_SAMPLES, Factor, crossed, read_factor, read_factors
 from covtest.inputs._numbers import FROM_MATRICES
+from covtest.inputs._series import read_times
 from covtest.inputs._stacking import per_group_tables, stack, stacked_factors
 from covtest.inputs._subjects import Subjects, for_each_row, read_subjects
 from covtest.inputs._table import Table, aligned, as_data, as_table, column_names
+from covtest.inputs._weights import read_weights
+from covtest.numerics._arrays import Array
+
+SAMPLING = ("clusters", "time", "sampling_weights")  # the arguments of `fit` that say how the rows were sampled
 
 
 class Roles(NamedTuple):
@@ -28,41 +33,53 @@ class Roles(NamedTuple):
     covariates: list[Covariate]
     subjects: Subjects | None
     clusters: Factor | None
+    time: Factor | None
+    weights: Array | None
     noun: str
     notes: list[str]
 
 
-def read_roles(X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any, clusters: Any, noun: str) -> Roles:
+def read_roles(
+    X: Any, groups: Any, covariates: Any, paired: bool, subjects: Any, sampling: Mapping[str, Any], noun: str
+) -> Roles:
+    """`sampling` holds the arguments ``clusters``, ``time`` and ``sampling_weights``."""
     if subjects is not None and not paired:
         raise ValueError("subjects= matches the rows of several occasions. Set paired=True, or leave it out.")
+    if paired and sampling["time"] is not None:
+        raise ValueError("time= already matches the rows of series that were observed side by side. Leave paired out.")
     if (tables := per_group_tables(X)) is None:
         whole, factors, used = _table_and_factors(X, groups)
     elif groups is not None:
         raise ValueError("X holds one table per group, so groups must not be given as well.")
     else:
         whole, factors, used = stack(tables), stacked_factors(tables, X), []
-        covariates, clusters = (
-            _stacked_like(covariates, tables, "covariates"),
-            _stacked_like(clusters, tables, "clusters"),
-        )
+        covariates = _stacked_like(covariates, tables, "covariates")
+        sampling = {role: _stacked_like(value, tables, role) for role, value in sampling.items()}
     ids, of_ids = _companion(whole, subjects, "subjects")
     who = read_subjects(whole, ids, factors, (tables or {}).values()) if paired else None
     # The order of stacked rows is ours, so the user cannot be asked to have covariates in it.
-    units, of_units = _companion(whole, clusters, "clusters", tables is not None)
+    found = {role: _companion(whole, value, role, tables is not None) for role, value in sampling.items()}
+    (units, of_units), (times, of_times), (weights, of_weights) = map(found.__getitem__, SAMPLING)
     extras, named, notes = _covariates(whole, covariates, tables is not None, who, [whole.names[j] for j in of_units])
     if both := [whole.names[j] for j in named if j in used]:
         raise ValueError(f"Column {listing(both)} cannot be both a factor and a covariate.")
     if not used and any(extra.name == "group" for extra in extras):  # the name that unnamed groups were given
         factors = [replace(factor, name="sample") if factor.name == "group" else factor for factor in factors]
-    variables, nested_in = (
-        _without(whole, {*used, *named, *of_ids, *of_units}),
-        None if units is None else _clusters(units),
+    clusters = None if units is None else _clusters(units)
+    if units is not None and clusters is not None:
+        extras = [replace(one, content=clusters) if _repeats(one, units) else one for one in extras]
+    return Roles(
+        whole,
+        _without(whole, {*used, *named, *of_ids, *of_units, *of_times, *of_weights}),
+        factors,
+        extras,
+        who,
+        clusters,
+        None if times is None else read_times(times),
+        None if weights is None else read_weights(weights, whole),
+        noun if who is None else "subject",
+        notes if who is None else [*who.notes, *notes],
     )
-    if units is not None and nested_in is not None:
-        extras = [replace(one, content=nested_in) if _repeats(one, units) else one for one in extras]
-    if who is None:
-        return Roles(whole, variables, factors, extras, None, nested_in, noun, notes)
-    return Roles(whole, variables, factors, extras, who, nested_in, "subject", [*who.notes, *notes])
 
 
 def _repeats(covariate: Covariate, clusters: Table) -> bool:
@@ -92,7 +109,7 @@ def _covariates(
 
 
 def _stacked_like(value: Any, tables: Mapping[Hashable, Table], role: str) -> Any:
-    """Stack covariates or clusters that come in a dict by group, as X does."""
+    """Stack covariates, clusters, times or weights that come in a dict by group, as X does."""
     if not isinstance(value, Mapping) or set(value) != set(tables):
         return value
     parts = {label: as_table(value[label], role, allow_1d=True) for label in tables}
@@ -115,7 +132,7 @@ def _table_and_factors(X: Any, groups: Any) -> tuple[Table, list[Factor], list[i
 
 
 def _companion(table: Table, value: Any, role: str, may_reorder: bool = False) -> tuple[Table | None, list[int]]:
-    """Return groups, subjects, clusters or covariates as a table, and the columns of X that they name."""
+    """Return an argument that has a value for each row as a table, and the columns of X that they name."""
     if value is None:
         return None, []
     if (names := column_names(value, table)) is not None:

@@ -11,9 +11,9 @@ import numpy as np
 from covtest._messages import label_text, listing
 from covtest.inputs._units import dominance_notes
 from covtest.numerics._arrays import Array, dependent_columns, spans
-from covtest.numerics._moments import Moments
+from covtest.numerics._moments import Moments, WeightedMoments, moments_of
 from covtest.sampling._base import SamplingDesign
-from covtest.sampling._clustered import Clustered
+from covtest.sampling._clustered import Clustered, units_text
 from covtest.sampling._independent import Independent
 from covtest.sampling._normal import NormalRows
 from covtest.sampling._paired import Paired
@@ -40,6 +40,7 @@ class Groups:
     matching_notes: Sequence[str] = field(default=(), kw_only=True)  # what was matched by position; tables repeat them
     adjusted_for: tuple[str, ...] = field(default=(), kw_only=True)  # the covariates that are already taken out
     noun: str = field(default="row", kw_only=True)  # what a report calls one of the rows
+    unit_name: str = field(default="row", kw_only=True)  # what was sampled independently: also a cluster or a block
     outcome: Hashable = field(default=None, kw_only=True)  # the name of long data's one column of values
     ordinal: Collection[str] = field(default=(), kw_only=True)  # the factors that are ordered categoricals
     order_warning: str = field(default="", kw_only=True)  # why the variables' order may not be the intended one
@@ -71,6 +72,11 @@ class Groups:
     @property
     def n_clusters(self) -> int | None:
         return None
+
+    @property
+    def design_words(self) -> str:
+        """What follows the number of cases in a report."""
+        return ""
 
     @cached_property
     def moments(self) -> Sequence[Moments]:
@@ -124,6 +130,11 @@ class Groups:
             if moments.constant.any():
                 alternative = "CovarianceTest" if self.allows(3, constant_columns=True) else ""
                 raise self.constant_error(group, np.flatnonzero(moments.constant), why, alternative)
+            if isinstance(moments, WeightedMoments) and len(flat := moments.flat_pairs()):
+                raise ValueError(
+                    f"One of {self.column_names(flat[0])} is constant in the rows of {self.group_name(group)} that "
+                    "have both, so they have no correlation. Drop one of them."
+                )
 
     def require_any_variation(self, why: str) -> None:
         """Refuse a group in which every column is constant."""
@@ -181,7 +192,11 @@ class Sample(Groups):
     covariate_levels
         The levels of the categorical covariates; the first has no column.
     clusters
-        The number of each row's cluster, by which the rows of a group are sorted.
+        The number of each row's independent unit, by which the rows of a group are sorted. Plain rows have none.
+    weights
+        The sampling weights, with a mean of 1 in each group.
+    is_pairwise
+        Whether each entry of a matrix is to use all rows that have both its variables.
     within_clusters
         The name of a covariate that is the clusters themselves. It has no columns: each cluster is centred instead.
     has_plain_residuals
@@ -204,6 +219,8 @@ class Sample(Groups):
     covariate_sources: Sequence[str] = ()
     covariate_levels: Mapping[str, Sequence[Hashable]] | None = None
     clusters: Array | None = None
+    weights: Array | None = None
+    is_pairwise: bool = False
     within_clusters: str = ""
     has_plain_residuals: bool = False
     assumes_normality: bool = False
@@ -223,8 +240,17 @@ class Sample(Groups):
     def sampling(self) -> SamplingDesign:
         """Which rows are independent."""
         basis = self.covariates if self.adjusted_for else None
-        if self.clusters is not None:
-            return Clustered(self.sizes, self.clusters, basis, self.has_plain_residuals)
+        if self.clusters is not None and not self.assumes_normality:
+            observed = ~np.isnan(self.values) if self.is_pairwise and self.has_missing else None
+            return Clustered(
+                self.sizes,
+                self.clusters,
+                basis,
+                self.has_plain_residuals,
+                unit=self.unit_name,
+                weights=self.weights,
+                observed=observed,
+            )
         kind = NormalRows if self.assumes_normality else Paired if self.is_paired else Independent
         return kind(self.sizes, basis, self.has_plain_residuals)
 
@@ -238,17 +264,28 @@ class Sample(Groups):
 
     @property
     def n_clusters(self) -> int | None:
-        return self.sampling.n_clusters if isinstance(self.sampling, Clustered) else None
+        return self.sampling.n_clusters if isinstance(self.sampling, Clustered) and self.unit_name != "row" else None
+
+    @property
+    def design_words(self) -> str:
+        units = "" if self.n_clusters is None else f" in {units_text(self.n_clusters, self.unit_name)}"
+        return (
+            units
+            + ", weighted" * (self.weights is not None)
+            + ", with pairwise deletion" * (self.is_pairwise and self.has_missing)
+        )
 
     @cached_property
     def moments(self) -> list[Moments]:
-        return [Moments(self.values[span]) for span in spans(self.sizes)]
+        kind = moments_of if self.is_pairwise or self.weights is not None else lambda rows, _: Moments(rows)
+        return [kind(self.values[s], None if self.weights is None else self.weights[s]) for s in spans(self.sizes)]
 
     def pair(self, first: int, second: int) -> Self:
         parts = spans(self.sizes)
         rows = np.r_[parts[first], parts[second]]
-        pair = replace(super().pair(first, second), is_pair_of_incomplete=self.has_missing)
+        pair = replace(super().pair(first, second), is_pair_of_incomplete=self.has_missing and not self.is_pairwise)
         pair = pair if self.clusters is None else replace(pair, clusters=self.clusters[rows])
+        pair = pair if self.weights is None else replace(pair, weights=self.weights[rows])
         return replace(pair, values=self.values[rows], row_names=self.row_names[rows], covariates=self.covariates[rows])
 
     def allows(self, rows: int, constant_columns: bool) -> bool:

@@ -40,9 +40,16 @@ def group_means_differ(groups: Sequence[Moments]) -> bool:
 
 def mean_kurtosis(groups: Sequence[Moments]) -> float:
     """Return the excess kurtosis within groups, averaged over the columns that vary."""
-    fourths = sum(np.sum(np.square(scores**2)) for g in groups for scores in g.scores(g.scale(None)))
-    expected = sum(np.count_nonzero(g.sd) * (g.n - 1) ** 3 / (g.n * (g.n + 1)) for g in groups)
+    fourths = sum(np.nansum(np.square(scores**2)) for g in groups for scores in g.scores(g.scale(None)))
+    counts = np.concatenate([g.counts((np.flatnonzero(g.sd),) * 2) for g in groups]).astype(float)
+    expected = np.sum((counts - 1) ** 3 / (counts * (counts + 1)))
     return float(fourths / expected) - 3 if expected else 0.0
+
+
+def largest_kurtosis(group: Moments) -> float:
+    """Return the excess kurtosis of the column with the heaviest tails."""
+    fourths = sum(np.nansum(np.square(scores**2), axis=0) for scores in group.scores(group.scale(None)))
+    return float(np.max(fourths / group.counts((np.arange(group.d),) * 2))) - 3
 
 
 def has_heavy_tails(groups: Sequence[Moments]) -> bool:
@@ -61,7 +68,7 @@ def has_few_values(rows: Array) -> Array:
     """Flag the columns that repeat at most three values, as binary items do."""
 
     def counts(table: Array) -> Array:
-        return 1 + np.count_nonzero(np.diff(np.sort(table, axis=0), axis=0), axis=0)
+        return 1 + np.count_nonzero(np.diff(np.sort(table, axis=0), axis=0) > 0, axis=0)
 
     flags = counts(rows[:20]) <= min(3, len(rows) - 1)  # the first rows settle most columns
     flags[flags] = counts(rows[:, flags]) <= 3

@@ -4,6 +4,7 @@ import numpy as np
 
 from covtest.estimands._base import Estimand
 from covtest.estimands._kendall import Kendall
+from covtest.estimands._pair_by_pair import of_kind
 from covtest.estimands._partial import Partial
 from covtest.estimands._pearson import Pearson
 from covtest.estimands._polychoric import Polychoric
@@ -27,7 +28,14 @@ def estimands_of(sample: Groups, kind: type[Estimand]) -> list[Estimand]:
         kind = Pearson
     if (least := kind.least_rows(sample.d)) > 4:
         sample.require_rows(least, f" for the {kind.name}s of {sample.d} variables")
-    groups = [kind(moments) for moments in sample.moments]
+    if kind.is_ordinal and sample.sampling.weights is not None:
+        raise ValueError(f"{kind.name.capitalize()}s take no sampling weights. Use matrix='pearson'.")
+    if kind is Partial and any(moments.has_missing for moments in sample.moments):
+        raise ValueError(
+            "Partial correlations need complete rows, since a pairwise matrix may have no inverse. Use "
+            "nan_policy='omit'."
+        )
+    groups = [of_kind(kind, moments) for moments in sample.moments]
     for index, group in enumerate(groups):
         try:
             group.check()
@@ -46,7 +54,7 @@ def require_adjustable(sample: Sample, matrix: str) -> None:
         )
     if matrix != "kendall":
         return
-    counts = [np.unique(column, return_counts=True)[1] for column in sample.values.T]
+    counts = [np.unique(column[~np.isnan(column)], return_counts=True)[1] for column in sample.values.T]
     tied = [j for j, own in enumerate(counts) if own @ (own - 1.0) > _MOST_TIED * own.sum() ** 2]
     if len(tied) > 1:
         raise ValueError(

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from covtest.estimands._pair_by_pair import of_kind
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array
-from covtest.numerics._moments import Moments
+from covtest.numerics._moments import moments_of
 from covtest.problems._estimands import CORRELATIONS
 from covtest.reporting._frames import GroupMatrices
 from covtest.statistics.cosine._associations import association_matrix
@@ -17,11 +18,15 @@ class MatrixOfRows:
     kind: str
     rows: Array
     factor: float = 1.0
+    weights: Array | None = None
 
     def __call__(self) -> Array:
-        if self.kind in {"partial", "polychoric"}:
-            return CORRELATIONS[self.kind](Moments(self.rows)).matrix
-        return association_matrix(self.kind, Moments(self.rows)) * self.factor
+        moments = moments_of(self.rows, self.weights)
+        if self.kind == "covariance":
+            return moments.matrix(1.0) * self.factor
+        if self.kind in {"spearman", "kendall"} and not moments.has_missing:  # quicker, for it has no jackknife
+            return association_matrix(self.kind, moments)
+        return of_kind(CORRELATIONS[self.kind], moments).matrix
 
 
 def group_matrices(sample: Groups, kind: str) -> GroupMatrices:
@@ -30,4 +35,8 @@ def group_matrices(sample: Groups, kind: str) -> GroupMatrices:
         given = [m.matrix(1.0) if kind == "covariance" else CORRELATIONS[kind](m).matrix for m in sample.moments]
         return GroupMatrices(sample.labels, sample.variables, given)
     kind = "pearson" if sample.is_ranked and kind == "spearman" else kind
-    return GroupMatrices(sample.labels, sample.variables, [MatrixOfRows(kind, group.rows) for group in sample.moments])
+    return GroupMatrices(
+        sample.labels,
+        sample.variables,
+        [MatrixOfRows(kind, group.rows, 1.0, group.weights) for group in sample.moments],
+    )

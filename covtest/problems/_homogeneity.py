@@ -12,6 +12,7 @@ from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array, Pairs, diagonal_first, triangle
+from covtest.numerics._diagnostics import largest_kurtosis
 from covtest.problems._estimands import estimands_of
 from covtest.statistics.homogeneity._asymptotic import asymptotic_estimates
 from covtest.statistics.homogeneity._designs import methods_for
@@ -27,6 +28,7 @@ ESTIMANDS: dict[str, type[Estimand]] = {
     "partial": Partial,
 }
 MANY_UNITS = 1000  # in each group, from which the asymptotic approximation controls the Type I error
+_PER_ENTRY, _PER_KURTOSIS = 10, 200  # units that it then needs; docs/validation.md has the rates
 
 
 class HomogeneityProblem:
@@ -66,12 +68,16 @@ class HomogeneityProblem:
 
     @property
     def is_large(self) -> bool:
-        """Whether permutations would take long, and the asymptotic approximation is both close and affordable."""
-        design = self.sample.sampling
-        seconds = methods_for(design)[0].seconds_per_permutation(design, self.sample.d, self.correlations)
-        entries = self.sample.d * (self.sample.d + 1) // 2 if self.correlations else self.sample.d
-        is_slow = seconds > (0.02 if design.has_independent_rows else 1e-3)
-        return min(design.n_units) >= MANY_UNITS and is_slow and entries * len(design.sizes) <= 6000
+        """Whether the asymptotic approximation is as good as permutations, or is close while they would take long."""
+        design, d = self.sample.sampling, self.sample.d
+        entries = d * (d + 1) // 2 if self.correlations else d
+        if min(design.n_units) < MANY_UNITS or entries * len(design.sizes) > 6000:
+            return False
+        seconds = methods_for(design)[0].seconds_per_permutation(design, d, self.correlations)
+        if seconds > (0.02 if design.has_independent_rows else 1e-3):
+            return True
+        needed = (max(_PER_ENTRY * entries, _PER_KURTOSIS * largest_kurtosis(group.moments)) for group in self.groups)
+        return all(df + 1 >= max(MANY_UNITS, n) for df, n in zip(design.df, needed, strict=True))
 
     def statistic(self) -> Homogeneity:
         return PermutedHomogeneity(self.groups, self.sample.sampling, self.correlations)
@@ -92,12 +98,12 @@ class HomogeneityProblem:
         design = self.sample.sampling
         if design.is_imbalanced:
             raise ValueError(
-                "strengths() needs permutations, which reject too often here: one group has far fewer rows in each "
-                "cluster than the others. Use contrasts() for the single edges."
+                "strengths() needs permutations, which reject too often here: one group has "
+                f"{design.imbalance}. Use contrasts() for the single edges."
             )
         if self.estimand is Spearman and not design.has_independent_groups:
             raise ValueError(
-                "The permutations of paired or clustered rows do not rank anew, which strengths() cannot allow for. "
+                "With this design the permutations do not rank anew, which strengths() cannot allow for. "
                 "Use matrix='pearson' or 'partial'."
             )
         return Strengths(self.groups, design, weights)

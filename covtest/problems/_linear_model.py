@@ -21,6 +21,7 @@ from covtest.problems._grid import AT_THE_MEANS, Point
 from covtest.problems._group_matrices import MatrixOfRows
 from covtest.problems._linear_fit import checked_fit
 from covtest.reporting._frames import GroupMatrices
+from covtest.statistics.linear._cluster_sandwich import ClusterSandwich
 from covtest.statistics.linear._incomplete import IncompleteFit
 from covtest.statistics.linear._pooled import Pooled
 from covtest.statistics.linear._regression import Combinations, Regression
@@ -62,6 +63,8 @@ class ModelProblem:
         if isinstance(self.fit, IncompleteFit):
             return self.fit
         design = self.fit.design
+        if self.sample.clusters is not None and not self.is_pooled:
+            return ClusterSandwich(design, self.cov_type, self.sample.clusters)
         return Pooled(design) if self.is_pooled else Sandwich(design, self.cov_type, self.model.has_cell_means)
 
     def on_columns(self, rows: Array) -> Combinations:

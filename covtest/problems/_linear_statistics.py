@@ -9,11 +9,15 @@ import numpy as np
 from covtest._messages import listing
 from covtest.hypotheses._design import rms_factor
 from covtest.numerics._arrays import EPS, Array, dependent_columns, numerical_rank, to_correlation
+from covtest.numerics._diagnostics import largest_kurtosis
+from covtest.numerics._moments import moments_of
 from covtest.numerics._refusals import SingularCovariance
 from covtest.numerics._statistic import Statistic
 from covtest.problems._linear_model import ModelProblem
 from covtest.problems._questions import Question
 from covtest.statistics.linear._classical import CLASSICAL, ClassicalStatistic, UnivariateF
+from covtest.statistics.linear._cluster_sandwich import ClusterSandwich
+from covtest.statistics.linear._cluster_statistics import ClusterTerm
 from covtest.statistics.linear._effect import TermEffect
 from covtest.statistics.linear._imputation import ConditionalMeanImputation
 from covtest.statistics.linear._incomplete import IncompleteFit
@@ -25,6 +29,7 @@ from covtest.statistics.linear._sandwich import Sandwich
 from covtest.statistics.linear._term_statistics import TermATS, TermMANCATS, TermWald
 
 _ROBUST = {"ats": TermATS.name, "mancats": MANCATS.name, "wald": TermWald.name}
+_MANY_UNITS, _PER_KURTOSIS, _MOST_ESTIMATES = 500, 50, 1000
 
 
 class NoStatistic(ValueError):
@@ -37,7 +42,8 @@ class TermProblem:
     def __init__(self, problem: ModelProblem, question: Question) -> None:
         self.problem, self.question, self.sample = problem, question, problem.sample
         self.is_published, c = problem.is_published(question.hypothesis), len(self.sample.covariate_names)
-        if self.is_published and not (problem.is_pooled or self.sample.has_missing):  # each cell pays for all slopes
+        if self.is_published and not (problem.is_pooled or self.sample.has_missing or self.sample.n_clusters):
+            # Each cell pays for all slopes.
             self.sample.require_rows(c + 2, f" with {c} covariate(s)" if c else "")
         asked, covariance = (question.rows, question.within, question.target), problem.covariance
         if isinstance(covariance, IncompleteFit):
@@ -54,6 +60,8 @@ class TermProblem:
     def statistic(self, kind: str) -> Statistic:
         if isinstance(self.effect, IncompleteEffect):
             return self._with_missing(kind, self.effect)
+        if isinstance(sandwich := self.problem.covariance, ClusterSandwich):
+            return self._of_clusters(kind, sandwich)
         if self.problem.is_pooled and kind in {"ats", "mancats"}:
             return self._pooled_sum(kind)
         if kind == "ats":
@@ -85,12 +93,38 @@ class TermProblem:
                 "for the mixed model, or the default statistic."
             )
         try:
-            return JackknifeTerm(_ROBUST[kind], kind, effect, fit)
+            return JackknifeTerm(_ROBUST[kind], kind, effect, effect.changes, fit.sizes)
         except SingularCovariance as error:
             raise NoStatistic(
                 f"statistic={kind!r} needs a covariance of rank {error.needed}, and the jackknife gives at most "
                 f"{error.found} ({self.sample.size_listing()} rows)."
             ) from None
+
+    def _of_clusters(self, kind: str, sandwich: ClusterSandwich) -> Statistic:
+        if kind not in _ROBUST:
+            raise NoStatistic(f"statistic={kind!r} takes the rows as independent, and they lie in clusters.")
+        try:
+            return ClusterTerm(_ROBUST[kind], kind, self.effect, sandwich)
+        except SingularCovariance as error:
+            raise NoStatistic(
+                f"statistic={kind!r} needs a covariance of rank {error.needed}, and the {sandwich.n_units} clusters "
+                f"give at most {error.found}."
+            ) from None
+
+    def is_large(self, kind: str) -> bool:
+        """Tell whether the limiting distribution is as good as a bootstrap; docs/validation.md has the rates.
+
+        The measure of size is one over the largest leverage that the term gives a row or cluster.
+        """
+        effect, sample = self.effect, self.sample
+        if (sample.n_clusters or len(sample.values)) < _MANY_UNITS or effect.value.size > _MOST_ESTIMATES:
+            return False
+        shares = effect.shares if sample.clusters is None else np.bincount(sample.clusters, effect.shares)
+        size = min(1 / shares.max(), sample.observed_counts().min()) if sample.has_missing else 1 / shares.max()
+        if size < max(_MANY_UNITS, effect.value.size * (50 if kind == "wald" else 2)):
+            return False
+        cells = [moments_of(effect.residuals[span]) for span in effect.design.spans]
+        return bool(size >= _PER_KURTOSIS * max(map(largest_kurtosis, cells)))
 
     def _pooled_sum(self, kind: str) -> Statistic:
         if kind == "mancats":

@@ -15,7 +15,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.hypotheses._translation import Layout, state_of_matrices, translate
 from covtest.inputs._sample import Groups
-from covtest.numerics._arrays import Array
+from covtest.numerics._arrays import Array, triangle
 from covtest.numerics._autoregressive import Autoregressive, BandRatios
 from covtest.numerics._nonlinear import Shape
 from covtest.numerics._operators import Frobenius, Operator
@@ -112,7 +112,7 @@ class MatrixProblem:
         if self.sample.sampling.assumes_normality:
             return ""
         if not self.sample.sampling.has_independent_rows:
-            return "clusters"
+            return self.sample.sampling.features or "nan_policy='pairwise'"
         if self.matrix not in {"covariance", "pearson"}:
             return f"{self.name}s"
         return "covariates" if self.sample.adjusted_for else ""
@@ -191,7 +191,10 @@ class MatrixProblem:
 
 def _under_normality(sample: Groups, groups: Sequence[Estimand]) -> list[UnderNormality]:
     found = [UnderNormality(group, sample.sampling.leverages(index).sum()) for index, group in enumerate(groups)]
-    if short := [index for index, group in enumerate(found) if group.df <= 2 and not group.has_variances]:
+    pairs = triangle(sample.d, diagonal=False)
+    if short := [
+        index for index, group in enumerate(found) if not group.has_variances and group.df_of(pairs).min() <= 2
+    ]:
         raise ValueError(
             f"Too few degrees of freedom are left for Fisher's z; {sample.sizes_found(short)}. Drop covariates."
         )

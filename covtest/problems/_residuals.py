@@ -39,10 +39,18 @@ def partial_rank_sample(sample: Sample) -> Sample:
 def plain_residual_sample(sample: Sample, by_ranks: bool) -> Sample:
     """Return the residuals as other programs have them, times a factor that makes each group's covariances unbiased."""
     design, runs = sample.sampling, sample.sizes
+    if by_ranks and sample.weights is not None:
+        raise ValueError("Rank correlations take no sampling weights. Use matrix='pearson'.")
     if sample.within_clusters:
+        if sample.has_missing:
+            raise ValueError(
+                "Centring each cluster on different rows for each variable would weaken the correlations. Use "
+                "nan_policy='omit'."
+            )
         assert isinstance(design, Clustered)
         runs = tuple(design.rows_of_parts.tolist())
-    residuals, basis = _regressed(*(_ranked_columns(sample) if by_ranks else (sample.values, sample.covariates)), runs)
+    values, covariates = _ranked_columns(sample) if by_ranks else (sample.values, sample.covariates)
+    residuals, basis = _regressed(values, covariates, runs, sample.weights)
     leverage = row_dots(basis, basis) + np.repeat(1 / np.array(runs), runs)
     df = np.array([np.sum(1 - leverage[span]) for span in spans(sample.sizes)])
     _require_df(sample, df.tolist(), leverage, basis.shape[1])
@@ -52,8 +60,8 @@ def plain_residual_sample(sample: Sample, by_ranks: bool) -> Sample:
     for group in range(len(df)):
         if adjusted.sampling.leverages(group).max() > EXACT:
             raise ValueError(
-                f"One cluster of {sample.group_name(group)} alone decides the effect of a covariate, so it cannot be "
-                "left out for the standard errors. Drop that covariate, or merge its levels."
+                f"One {design.unit} of {sample.group_name(group)} alone decides the effect of a covariate, so it "
+                "cannot be left out for the standard errors. Drop that covariate, or merge its levels."
             )
     return adjusted
 
@@ -65,26 +73,41 @@ def _ranked_columns(sample: Sample) -> tuple[Array, Array]:
     return ranks, np.hstack([own.reshape(len(ranks), -1), sample.covariates[:, is_dummy]])
 
 
-def _regressed(values: Array, covariates: Array, runs: Sequence[int]) -> tuple[Array, Array]:
-    """Return the residuals from each run's means and from common slopes, and a basis of the centred covariates."""
-    values, covariates = _centred(values, runs), _centred(covariates, runs)
+def _regressed(
+    values: Array, covariates: Array, runs: Sequence[int], weights: Array | None = None
+) -> tuple[Array, Array]:
+    """Return the residuals from each run's means and from common slopes, and a basis of the centred covariates.
+
+    A column with missing values is fitted on its own rows.
+    """
+    weights, seen = np.ones(len(values)) if weights is None else weights, ~np.isnan(values)
+    if not seen.all():
+        filled = np.where(seen, values, np.nanmean(values, axis=0))
+        each = [_regressed(filled[:, [j]], covariates, runs, weights * own)[0] for j, own in enumerate(seen.T)]
+        return np.where(seen, np.hstack(each), np.nan), _regressed(filled[:, :1], covariates, runs, weights)[1]
+    roots = np.sqrt(weights)[:, None]
+    values, covariates = (_centred(table, runs, weights[:, None]) * roots for table in (values, covariates))
     columns = covariates * reciprocal(np.linalg.norm(covariates, axis=0))
     basis = linalg.orth(columns, rcond=1e-9) if columns.size else columns
     residuals = values - basis @ (basis.T @ values)
     # So that a variable that the covariates determine counts as constant.
     residuals[np.abs(residuals) < 1e-11 * values.std(axis=0)] = 0.0
-    return residuals, basis
+    return residuals * reciprocal(roots), basis
 
 
-def _centred(table: Array, runs: Sequence[int]) -> Array:
+def _centred(table: Array, runs: Sequence[int], weights: Array) -> Array:
     """Subtract each run's first row before its means, so that a constant run becomes exactly zero."""
     starts = np.cumsum(runs) - runs
     table = table - np.repeat(table[starts], runs, axis=0)
-    return table - np.repeat(np.add.reduceat(table, starts) / np.array(runs)[:, None], runs, axis=0)
+    return table - np.repeat(np.add.reduceat(table * weights, starts) / np.add.reduceat(weights, starts), runs, axis=0)
 
 
 def _centred_ranks(rows: Array) -> Array:
-    return stats.rankdata(rows, axis=0) / (len(rows) + 1) - 0.5 if rows.size else rows
+    return (
+        stats.rankdata(rows, axis=0, nan_policy="omit") / (np.sum(~np.isnan(rows), axis=0) + 1) - 0.5
+        if rows.size
+        else rows
+    )
 
 
 def _of_residuals(sample: Sample, residuals: Array, means: Array | float, basis: Array) -> Sample:

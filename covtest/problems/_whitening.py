@@ -28,6 +28,8 @@ def whitening(sample: Groups, hypothesis: Hypothesis) -> Array:
             f"Whitening would change the meaning of {hypothesis!r}. It serves 'equal', 'proportional' and terms. Use "
             "whiten=False."
         )
+    if any(group.has_missing for group in sample.moments):
+        raise ValueError("Whitening mixes the variables, so it needs complete rows. Use nan_policy='omit'.")
     scale = reciprocal(np.max([group.sd for group in sample.moments], axis=0))
     matrices = [group.matrix(None) * np.outer(group.sd * scale, group.sd * scale) for group in sample.moments]
     noise = np.max([group.noise for group in sample.moments], axis=0)

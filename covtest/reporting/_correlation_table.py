@@ -79,8 +79,9 @@ class CorrelationTable(ResultTable):
             for j, name in enumerate(self._variables)
         ]
         where = f" in {label_text(self._groups[group])}" if len(self._groups) > 1 else ""
-        n = self._frame["n"].iloc[group * d * (d - 1) // 2]
-        title = f"{self._kind[0].upper()}{self._kind[1:]}s{where} (n = {n:,})"
+        counts = self._frame["n"].to_numpy().reshape(len(self._groups), -1)[group]
+        n = " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
+        title = f"{self._kind[0].upper()}{self._kind[1:]}s{where} (n = {n})"
         return Block(title, ["variable", *self._descriptives, *map(str, range(1, d))], rows)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -1,6 +1,6 @@
 """Sentences for a methods section."""
 
-from covtest.reporting._sentences import counted_cases, in_clusters
+from covtest.reporting._sentences import counted_cases
 
 _STATISTICS = {
     "mean Q per degree of freedom": (
@@ -31,8 +31,8 @@ def pvalue_sentence(method: str, seed: int | None) -> str:
     return f"The p-value was obtained by {way} ({', '.join(details)})."
 
 
-def sample_sentence(n: int, n_dropped: int, noun: str, n_clusters: int | None) -> str:
-    used = counted_cases(n, noun) + in_clusters(n_clusters)
+def sample_sentence(n: int, n_dropped: int, noun: str, design: str) -> str:
+    used = counted_cases(n, noun) + design
     if n_dropped:
         return f"We dropped {counted_cases(n_dropped, noun)} with missing values, which left {used}."
     return f"The analysis rests on {used}, and none was dropped."

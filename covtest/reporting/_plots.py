@@ -9,6 +9,7 @@ import pandas as pd
 
 from covtest.numerics._arrays import Array, ellipse_points
 from covtest.numerics._distributions import Distribution
+from covtest.numerics._moments import Moments
 from covtest.reporting._canvas import (
     BLUE,
     GREY,
@@ -50,16 +51,16 @@ def _upper_end(distribution: Distribution) -> float:
 
 
 def group_ellipses(
-    groups: Mapping[str, Array], names: Sequence[Hashable], level: float, center: bool, ax: "Axes | None"
+    groups: Mapping[str, Moments], names: Sequence[Hashable], level: float, center: bool, ax: "Axes | None"
 ) -> "Axes":
     width, height = legend_size(list(groups))
     ax, handles = new_axes(ax, 4.9 + width, max(4.5, height)), []
-    for series, rows in enumerate(groups.values()):
-        points = rows - rows.mean(axis=0) if center else rows
+    for series, group in enumerate(groups.values()):
+        points, middle = (group.rows - group.mean, 0.0) if center else (group.rows, group.mean)
         colour, marker, dashes = series_style(series)
         shown = points[:: math.ceil(len(points) / 2000)]
         dots = ax.scatter(shown[:, 0], shown[:, 1], s=14, color=colour, marker=marker, alpha=0.5, linewidths=0)
-        outline = points.mean(axis=0) + ellipse_points(np.cov(points.T), math.sqrt(-2 * math.log(1 - level)))
+        outline = middle + ellipse_points(group.matrix(1.0), math.sqrt(-2 * math.log(1 - level)))
         handles.append((dots, *ax.plot(*outline.T, color=colour, linestyle=dashes)))
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]), title=f"{100 * level:g}% covariance ellipses")
     if center:

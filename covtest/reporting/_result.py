@@ -59,9 +59,9 @@ class Result:
     group_sizes : dict
         Rows used, by group.
     n_clusters : int or None
-        The independent units, if the rows are clustered.
+        The independent units, if they are not the rows: clusters, or the blocks of a series.
     group_clusters : dict or None
-        The clusters that have rows in each group.
+        The units that have rows in each group.
     factors : tuple of str
         The factors whose levels or cells the groups are.
     variables : tuple
@@ -109,6 +109,8 @@ class Result:
     _distribution: Distribution | None = field(default=None, repr=False)
     _score: float = field(repr=False)
     _noun: str = field(default="row", repr=False)
+    _unit: str = field(default="cluster", repr=False)
+    _design: str = field(default="", repr=False)  # the words that follow N
     _steps: tuple[str, ...] = field(default=(), repr=False)
     _version: str = field(default="", repr=False)
 
@@ -164,7 +166,7 @@ class Result:
             *self._design_sentences(),
             pvalue_sentence(self._method, self.seed),
             f"The effect size is the {self.effect_size_name}.",
-            sample_sentence(self._n, self.n_dropped, self._noun, self.n_clusters),
+            sample_sentence(self._n, self.n_dropped, self._noun, self._design),
             f"The analysis used the Python package covtest{version}.",
         ]
         paragraph = " ".join(" ".join(sentences).split())
@@ -290,7 +292,7 @@ class Result:
         return f"{name} = {value}, {score}({df(self.df)}) = {_apa_number(self._score)}"
 
     def _finding(self, dropped_from: str = "") -> Finding:
-        size = sample_words(self._n, self.n_dropped, self._noun, self.n_clusters, dropped_from)
+        size = sample_words(self._n, self.n_dropped, self._noun, self._design, dropped_from)
         setting = f"in {self._test_words} ({size})"
         found = (
             self._statistic_words(),
@@ -349,7 +351,9 @@ class Result:
             return []
         each = (f"{count:,} in {self._group_text(label)}" for label, count in self.group_clusters.items())
         by_group = f" ({listing(each, quote=False, most=max_rows or len(self.group_clusters))})"
-        return [("Clusters", f"{self.n_clusters:,}{by_group if len(self.group_clusters) > 1 else ''}")]
+        return [
+            (f"{self._unit.capitalize()}s", f"{self.n_clusters:,}{by_group if len(self.group_clusters) > 1 else ''}")
+        ]
 
     def _test_rows(self) -> list[tuple[str, str]]:
         rows: list[tuple[str, str]] = [(_capitalised(self.statistic_name), number(self.statistic, 6))]

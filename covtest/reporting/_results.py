@@ -75,7 +75,12 @@ class HomogeneityResult(Result):
 
     @property
     def _n(self) -> int:
-        return super()._n // len(self.group_sizes) if self.paired else super()._n
+        return super()._n // len(self.group_sizes) if self._has_whole_subjects else super()._n
+
+    @property
+    def _has_whole_subjects(self) -> bool:
+        """Under pairwise deletion, a paired result counts rows instead."""
+        return self.paired and self._noun == "subject"
 
     @property
     def _between(self) -> str:
@@ -86,7 +91,7 @@ class HomogeneityResult(Result):
         return [*[adjusted] * bool(self.adjusted_for), *self._steps]
 
     def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
-        if not self.paired:
+        if not self._has_whole_subjects:
             return super()._groups_row(max_rows)
         occasions = listing(
             map(self._group_text, self.group_sizes), quote=False, most=max_rows or len(self.group_sizes)

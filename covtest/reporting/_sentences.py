@@ -102,13 +102,9 @@ def between_two(first: Hashable, second: Hashable, factors: Sequence[str]) -> st
     return f"between {name}{label_text(first)} and {name}{label_text(second)}"
 
 
-def sample_words(n: int, n_dropped: int, noun: str, n_clusters: int | None, from_where: str = "") -> str:
+def sample_words(n: int, n_dropped: int, noun: str, design: str, from_where: str = "") -> str:
     dropped = f"; {counted_cases(n_dropped, noun)} with missing values dropped{from_where}" if n_dropped else ""
-    return f"N = {n:,}{in_clusters(n_clusters)}{dropped}"
-
-
-def in_clusters(count: int | None) -> str:
-    return "" if count is None else f" in {counted(count, 'cluster')}"
+    return f"N = {n:,}{design}{dropped}"
 
 
 def tested_words(hypothesis: str) -> str:

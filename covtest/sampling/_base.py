@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import linalg
 
-from covtest.numerics._arrays import Array, row_dots, spans
+from covtest.numerics._arrays import Array, Pairs, row_dots, spans
 from covtest.numerics._permutations import Arrangements
 from covtest.sampling._adjusted import residual_inflation
 
@@ -31,11 +31,14 @@ class SamplingDesign(ABC):
         Whether such residuals are not yet corrected for their leverage.
     unit
         What a unit is called.
+    weights
+        Each row's sampling weight, if there are any, with a mean of 1 in each group.
     has_independent_groups
         Whether no unit can have rows in two groups.
     """
 
-    unit: ClassVar[str]
+    unit: str
+    weights: Array | None = None
     has_independent_groups: ClassVar[bool] = False
     assumes_normality: ClassVar[bool] = False
 
@@ -61,9 +64,13 @@ class SamplingDesign(ABC):
         """The degrees of freedom of each group's estimated variances."""
         return np.array(self.n_units) - 1.0
 
-    def contrast_df(self, weights: Array) -> Array:
-        """Return the most degrees of freedom that the design allows each contrast of the groups, a row of `weights`."""
-        return np.full(len(weights), math.inf)
+    def group_df(self, pairs: Pairs | None) -> Array:
+        """Return `df` by group and entry. The second axis has length 1 unless the entries use different rows."""
+        return self.df[:, None]
+
+    def contrast_df(self, weights: Array, pairs: Pairs | None = None) -> Array:
+        """Return the same for each contrast of the groups, a row of `weights`, if the design limits them."""
+        return np.full((len(weights), 1), math.inf)
 
     def leverages(self, group: int) -> Array:
         """Return the leverage on the slopes that each part's plain residuals have: |Σ basis|² / its rows."""
@@ -113,6 +120,20 @@ class SamplingDesign(ABC):
     def describe(self) -> list[str]:
         """Return what a table says of the design."""
         return []
+
+    def describe_method(self) -> list[str]:
+        """Return what a methods section says of how the design shaped the estimates."""
+        return []
+
+    @property
+    def features(self) -> str:
+        """What a method for independent, complete and unweighted rows would ignore."""
+        return ""
+
+    @property
+    def imbalance(self) -> str:
+        """What one group has, if the design `is_imbalanced`."""
+        return ""
 
     def describe_permutations(self) -> list[str]:
         """Return what a methods section says of the `arrangements`."""

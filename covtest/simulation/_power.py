@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from covtest._messages import WarningNote, check_count, check_probability, issue_warnings, quiet
 from covtest.reporting import _plots
 from covtest.reporting._summary import Summary
@@ -92,10 +94,13 @@ class SampleSize:
         Rows in each group.
     study : Study
         The simulation at those sizes.
+    clusters : tuple of int or None
+        Clusters in each group, if the scenario has any.
     """
 
     sizes: tuple[int, ...]
     study: Study
+    clusters: tuple[int, ...] | None = None
 
     @property
     def total(self) -> int:
@@ -110,6 +115,7 @@ class SampleSize:
     def summary(self) -> Summary:
         """Return the sizes and their power for printing or for a report."""
         row = {"sizes": ", ".join(map(str, self.sizes)), "total": self.total} | self.study._row()
+        row = ({"clusters": ", ".join(map(str, self.clusters))} if self.clusters else {}) | row
         notes = ["Power is worth only as much as the level: measure that too at these sizes.", *self.study.notes]
         return ResultTable(f"Sample size at alpha = {self.study.alpha:g}", [row], notes).summary()
 
@@ -119,7 +125,7 @@ def sample_size(
     scenario: Scenario,
     power: float = 0.8,
     *,
-    min_size: int = 10,
+    min_size: int | None = None,
     max_size: int = 5000,
     n_simulations: int = 1000,
     random_state: Any = None,
@@ -138,7 +144,8 @@ def sample_size(
     power : float, default=0.8
         The share of runs that must reject. A run that fails does not, with a warning where that decides.
     min_size, max_size : int, default=10 and 5000
-        Bounds on the smallest group. In tiny groups a test may reject often merely because it is liberal.
+        Bounds on the smallest group. With clusters they count those, from 6 by default. In tiny groups a test may
+        reject often merely because it is liberal.
     n_simulations : int, default=1000
         Runs at each size that is tried.
     random_state : int, numpy.random.Generator or None, default=None
@@ -153,14 +160,19 @@ def sample_size(
     if isinstance(test, Mapping | list | tuple):
         raise TypeError("sample_size takes a single test.")
     check_probability("power", power)
+    per_cluster = scenario._dependence.cluster_sizes(len(scenario.sizes)) if scenario._dependence else None
+    min_size = (10 if per_cluster is None else 6) if min_size is None else min_size
     check_count("max_size", max_size, least=check_count("min_size", min_size))
-    seed, smallest = resolve_seed(random_state), min(scenario.sizes)
+    rows_each = 1 if per_cluster is None else per_cluster
+    seed, units = resolve_seed(random_state), np.divide(scenario.sizes, rows_each)
 
     @cache
     def trial(n: int) -> SampleSize:
-        resized = scenario.with_sizes([round(size * n / smallest) for size in scenario.sizes])
+        counts = np.rint(units * n / units.min()).astype(int)
+        resized = scenario.with_sizes(np.rint(counts * rows_each).astype(int).tolist())
         with quiet():
-            return SampleSize(resized.sizes, rejection_rate(test, resized, n_simulations, random_state=seed, **options))
+            study = rejection_rate(test, resized, n_simulations, random_state=seed, **options)
+        return SampleSize(resized.sizes, study, None if per_cluster is None else tuple(counts.tolist()))
 
     failed: dict[int, str] = {}  # the sizes that fell short only because runs failed
 
@@ -175,7 +187,7 @@ def sample_size(
             failed[n] = study.notes[0].replace(", and the rate is that of the others", "")
         return rejected >= power * n_simulations
 
-    low, high = min_size - 1, min(max(smallest, min_size), max_size)
+    low, high = min_size - 1, min(max(round(units.min()), min_size), max_size)
     while not reaches(high):
         if high == max_size:
             last = trial(high)

@@ -13,6 +13,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from covtest._messages import WarningNote, check_count, check_probability, issue_warnings, quiet
 from covtest.estimators.base._test import BaseTest
+from covtest.inputs._roles import SAMPLING
 from covtest.reporting._compare import result_of
 from covtest.resampling._parallel import Runner, generator, resolve_seed
 from covtest.simulation._scenario import Scenario
@@ -34,7 +35,7 @@ def rejection_rate(
     ----------
     test : estimator, or dict or list of them
         A test, or a pipeline that ends in one. Several are run on the same data sets. Each run reseeds the
-        test, and only tests that take covariates are given them.
+        test, and gives it the covariates, clusters or times that it takes.
     scenario : Scenario
         Where the data come from.
     n_simulations : int, default=2000
@@ -112,10 +113,18 @@ class _Trial:
             prefix += f"{name}__"
         if get_config()["enable_metadata_routing"]:
             prefix = ""
-        self.covariates_argument = f"{prefix}covariates" if has_fit_parameter(self.last, "covariates") else None
+        self.prefix = prefix
+
+    def takes(self, argument: str) -> bool:
+        test = getattr(self.last, "test", self.last)  # an AssumptionCheck hands all on
+        if isinstance(test, BaseTest) and argument in SAMPLING:
+            return argument in test._designs
+        return has_fit_parameter(self.last, argument)
 
     def warnings(self, scenario: Scenario) -> tuple[str, ...]:
-        """Say so if a scenario that was made from data leaves this test's H0 false."""
+        """Say so if the test cannot allow for the scenario's design, or if a scenario from data leaves its H0 false."""
+        if scenario._dependence and not self.takes(argument := scenario._dependence.argument):
+            return (WarningNote(f"This test takes no {argument}, so its rate is that of ignoring the dependence."),)
         if (
             scenario._pools is None
             or not isinstance(self.last, BaseTest)
@@ -131,9 +140,11 @@ class _Trial:
             ),
         )
 
-    def pvalue(self, X: Any, groups: Any, covariates: Any, seed: int) -> float | str:
+    def pvalue(self, X: Any, groups: Any, arguments: Mapping[str, Any], seed: int) -> float | str:
         """Return the p-value, or the error that came in its place."""
-        extra = {self.covariates_argument: covariates} if self.covariates_argument and covariates is not None else {}
+        extra = {
+            self.prefix + name: value for name, value in arguments.items() if value is not None and self.takes(name)
+        }
         test = clone(self.test).set_params(**dict.fromkeys(self.seeded, seed))
         try:
             pvalue = float(result_of(test.fit(X, groups, **extra), test).pvalue)
@@ -144,6 +155,9 @@ class _Trial:
 
 def _run(trials: list[_Trial], scenario: Scenario, seed: int, number: int) -> list[float | str]:
     rng = generator(seed, number)
-    test_seed, (X, groups) = resolve_seed(rng), scenario.sample(rng)
+    test_seed, scenario = resolve_seed(rng), scenario._laid_out(rng)
+    (X, groups), arguments = scenario.sample(rng), {"covariates": scenario._named_covariates()}
+    if scenario._dependence and scenario._layout:
+        arguments[scenario._dependence.argument] = scenario._layout.keys
     with quiet():
-        return [trial.pvalue(scenario._named(X), groups, scenario._named_covariates(), test_seed) for trial in trials]
+        return [trial.pvalue(scenario._named(X), groups, arguments, test_seed) for trial in trials]

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from covtest.simulation._arguments import (
     require_one_size,
     variable_names,
 )
+from covtest.simulation._dependence import Autocorrelation, Dependence, EqualClusters, Layout, OwnClusters
 from covtest.simulation._errors import Errors, resolve_errors
 from covtest.simulation._frames import cell_frame, column_index, covariate_frame
 from covtest.simulation._missing import columns_by_occasion, has_left, occasion_scores, read_missing_rates
@@ -81,6 +82,8 @@ class Scenario:
     _missing_rates: tuple[tuple[float, float, float], ...] = ()  # the arguments of each call of `with_gaps`
     _is_paired = False
     _across: Array | None = None  # a root of the correlations between occasions
+    _dependence: Dependence | None = None
+    _layout: Layout | None = None  # that of the one data set that a copy was made for
     spread: Array | None = None
 
     def __init__(
@@ -134,6 +137,7 @@ class Scenario:
         nan_policy: str = "raise",
         paired: bool = False,
         subjects: Any = None,
+        clusters: Any = None,
     ) -> "Scenario":
         """Keep the group sizes and distribution shapes of your data, and give all groups one mean and one matrix.
 
@@ -155,16 +159,21 @@ class Scenario:
             Whether rows with missing values are an error or are dropped.
         paired, subjects
             As in `HomogeneityTest`. Whole subjects are then drawn.
+        clusters : optional
+            As in `fit`. Whole clusters are then drawn, so the groups' sizes vary.
 
         Returns
         -------
         Scenario
         """
-        sample = read_sample(X, groups, covariates, nan_policy, paired=check_flag("paired", paired), subjects=subjects)
+        sample = read_sample(
+            X, groups, covariates, nan_policy, paired=check_flag("paired", paired), subjects=subjects, clusters=clusters
+        )
         pools, slopes = residual_pools(sample)
         pools = equalised(pools, paired) if equalize else pools
         scenario = cls(sample.sizes, np.eye(1))
         scenario._is_paired = paired
+        scenario._dependence = None if sample.clusters is None else OwnClusters(sample.sizes, sample.clusters)
         scenario.covariances = [pool.T @ pool / len(pool) for pool in pools]
         scenario.means, scenario.errors = np.zeros((len(pools), sample.d)), "from data"
         if sample.covariate_names:
@@ -187,6 +196,7 @@ class Scenario:
 
     def __repr__(self) -> str:
         missing = "".join(f".with_gaps{arguments}" for arguments in self._missing_rates)
+        missing += repr(self._dependence) if self._dependence else ""
         paired = ", paired" if self._is_paired else ""
         return f"Scenario(sizes={self.sizes}{paired}, variables={self.means.shape[1]}, errors={self.errors!r}){missing}"
 
@@ -208,7 +218,8 @@ class Scenario:
         other.sizes = read_sizes(sizes, list(self._groups or range(len(self.sizes))))
         if self._is_paired:
             require_one_size(other.sizes)
-        if not (design := [values for values in (self.covariates, self.spread) if values is not None]):
+        design = [values for values in (self.covariates, self.spread) if values is not None]
+        if not design or isinstance(self._dependence, OwnClusters):
             return other
         rows = representative_rows(np.hstack(design), self.sizes, other.sizes, self._is_paired)
         other.covariates, other.spread = (
@@ -240,6 +251,45 @@ class Scenario:
             other._missing_rates = (*self._missing_rates, arguments)
         return other
 
+    def with_clusters(self, size: int, icc: float) -> "Scenario":
+        """Return the same populations and numbers of rows, with each group's rows in clusters.
+
+        Parameters
+        ----------
+        size : int
+            Rows in a cluster, or in a paired scenario subjects.
+        icc : float
+            The intraclass correlation of each variable.
+
+        Returns
+        -------
+        Scenario
+        """
+        return self._with_dependence(EqualClusters(size, icc))
+
+    def with_autocorrelation(self, lag_1: float) -> "Scenario":
+        """Return the same populations, with each group's rows as an AR(1) series.
+
+        Parameters
+        ----------
+        lag_1 : float
+            The correlation of each variable between successive rows.
+
+        Returns
+        -------
+        Scenario
+        """
+        if self._is_paired:
+            raise ValueError("The rows of a paired scenario are subjects, and no series. Leave paired out.")
+        return self._with_dependence(Autocorrelation(lag_1))
+
+    def _with_dependence(self, dependence: Dependence) -> "Scenario":
+        if self._dependence is not None:
+            raise ValueError(f"A scenario has one kind of dependence, and this is already {self!r}.")
+        other = copy(self)
+        other._dependence = dependence
+        return other
+
     def sample(self, random_state: Any = None) -> tuple[Any, Any]:
         """Draw one data set.
 
@@ -251,10 +301,25 @@ class Scenario:
         Returns
         -------
         X, groups
-            As `fit` takes them; `groups` is None for a single group. The covariates are an attribute.
+            As `fit` takes them; `groups` is None for a single group. The covariates are an attribute. Any
+            clusters or times are the index of X.
         """
         rng = np.random.default_rng(random_state)
-        X = np.concatenate(self._deviations(rng))
+        return self._laid_out(rng)._drawn(rng)
+
+    def _laid_out(self, rng: np.random.Generator) -> "Scenario":
+        """Return the scenario of one data set, whose sizes and covariates go with the clusters that were drawn."""
+        if self._dependence is None or self._layout:
+            return self
+        other, layout = copy(self), self._dependence.layout(self.sizes, self._is_paired, rng)
+        other._layout, other.sizes = layout, layout.sizes
+        if layout.rows is not None and self.covariates is not None:
+            other.covariates = self.covariates[layout.rows]
+        return other
+
+    def _drawn(self, rng: np.random.Generator) -> tuple[Any, Any]:
+        draw = partial(self._deviations, rng)
+        X = np.concatenate(self._dependence.errors(draw, self.sizes) if self._dependence else draw(self.sizes))
         if self._missing_rates:
             X[self._missing(X, rng)] = np.nan
         if self.spread is not None:
@@ -271,7 +336,7 @@ class Scenario:
             groups = groups.set_axis(self._index())
         elif groups.dtype == object or not pd.Index(self._labels).is_monotonic_increasing:  # fit would sort them
             groups = in_order(self._labels, self._labels).repeat(self.sizes)
-        if self._pools is not None:
+        if self._pools is not None or self._layout:
             X = self._named(X)
         return X, groups if len(self.sizes) > 1 else None
 
@@ -299,7 +364,9 @@ class Scenario:
 
     def _named(self, X: Any) -> Any:
         """Return drawn rows with the names of the variables, by which a hypothesis may know them."""
-        if isinstance(X, np.ndarray) and (self._columns is not None or has_names(self._variables or ())):
+        if isinstance(X, np.ndarray) and (
+            self._layout or self._columns is not None or has_names(self._variables or ())
+        ):
             return pd.DataFrame(X, self._index(), self._variables if self._columns is None else self._columns)
         return X
 
@@ -310,17 +377,20 @@ class Scenario:
         return covariate_frame(self.covariates, self._covariate_names, self._covariate_levels).set_axis(self._index())
 
     def _index(self) -> pd.Index:
-        if self._is_paired:
-            return pd.Index(np.tile(np.arange(self.sizes[0]), len(self.sizes)), name="subject")
-        return pd.RangeIndex(sum(self.sizes))
+        levels = {"subject": np.tile(np.arange(self.sizes[0]), len(self.sizes))} if self._is_paired else {}
+        if self._dependence and self._layout:
+            levels[self._dependence.argument] = self._layout.keys
+        return pd.DataFrame(levels).set_index(list(levels)).index if levels else pd.RangeIndex(sum(self.sizes))
 
-    def _deviations(self, rng: np.random.Generator) -> list[Array]:
+    def _deviations(self, rng: np.random.Generator, sizes: Sequence[int]) -> list[Array]:
+        if self._pools is not None and self._layout and self._layout.rows is not None:
+            return [np.concatenate(self._pools)[self._layout.rows]]
         if self._pools is not None and self._is_paired:
-            subjects = rng.choice(len(self._pools[0]), self.sizes[0])
+            subjects = rng.choice(len(self._pools[0]), sizes[0])
             return [pool[subjects] for pool in self._pools]
         if self._pools is not None:
-            return [rng.choice(pool, n) for pool, n in zip(self._pools, self.sizes, strict=True)]
-        errors = [self._draw_errors(rng, (n, self.means.shape[1])) for n in self.sizes]
+            return [rng.choice(pool, n) for pool, n in zip(self._pools, sizes, strict=True)]
+        errors = [self._draw_errors(rng, (n, self.means.shape[1])) for n in sizes]
         if self._across is not None:
             errors = list(np.tensordot(self._across, errors, 1))
         return [rows * root if root.ndim == 1 else rows @ root for rows, root in zip(errors, self._roots, strict=True)]

@@ -147,7 +147,9 @@ def test_a_minority_in_each_cluster_is_not_permuted():
     assert "Monte Carlo" in test.result_.method
     assert "Monte Carlo" in test.contrasts().notes[0]
     assert "Permutations are not used" in warnings_of(lambda: homogeneity().fit(X, groups, clusters=clusters))
-    assert "far fewer in each cluster" in warnings_of(lambda: ct.CovarianceTest().fit(X, groups, clusters=clusters))
+    assert "far fewer rows in each cluster" in warnings_of(
+        lambda: ct.CovarianceTest().fit(X, groups, clusters=clusters)
+    )
 
 
 def test_ranking_is_allowed_for_on_a_bent_relation():
@@ -356,7 +358,7 @@ def test_a_column_that_varies_in_one_cluster_has_no_jackknife():
         ct.CorrelationTest("uncorrelated").fit(np.c_[X, X[:, 0] * (CLUSTERS == 2)], clusters=CLUSTERS)
 
 
-@pytest.mark.parametrize("name", [name for name, kind in ESTIMATORS.items() if not kind()._takes_clusters])
+@pytest.mark.parametrize("name", [name for name, kind in ESTIMATORS.items() if not kind()._designs])
 def test_the_other_tests_refuse_clusters(name):
     test = ESTIMATORS[name]()
     for call in (

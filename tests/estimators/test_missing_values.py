@@ -205,11 +205,11 @@ def test_a_scenarios_gaps():
     assert level(ct.RepeatedMeasures(nan_policy="keep", cov_type="pooled"), pickle.loads(pickle.dumps(trial)), 20) > 0.8
 
 
-@pytest.mark.parametrize("name", [name for name, kind in ESTIMATORS.items() if not kind()._keeps_missing])
+@pytest.mark.parametrize("name", [name for name, kind in ESTIMATORS.items() if kind()._keeping != "keep"])
 def test_other_tests_refuse_by_name(name):
     with pytest.raises(ValueError, match="'keep' is for RepeatedMeasures and MANCOVA"):
         ESTIMATORS[name](nan_policy="keep").fit(Y, ARM)
-    with pytest.raises(ValueError, match="impute them first.$"):
+    with pytest.raises(ValueError, match="impute them first.(?!.*'keep')"):
         ESTIMATORS[name]().fit(Y, ARM)
 
 

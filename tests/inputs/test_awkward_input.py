@@ -311,7 +311,7 @@ def noise(n, d):
         (lambda: ct.CovarianceTest(resampler=ct.WildBootstrap(10**8 + 1)).fit(X, LABELS), "limit.*closed form"),
         (lambda: ct.CosineTest(resampler=ct.Permutation(10**9)).fit(X, LABELS), "limit of 100,000,000"),
         (lambda: ct.Hypothesis.linear(np.broadcast_to(1.0, (20_100, 20_100))), "GiB.*named hypothesis"),
-        (lambda: ct.CorrelationTest().fit(*noise(200, 1500)), "GiB.*jackknife"),
+        (lambda: ct.CorrelationTest(resampler="taylor").fit(*noise(200, 1500)), "GiB.*jackknife"),
         (lambda: ct.CovarianceTest(resampler="permutation").fit(*noise(200, 1500)), "GiB.*parametric"),
         (lambda: ct.CovarianceTest(statistic="wald").fit(*noise(200, 1500)), "statistic='ats'"),
         (lambda: ct.CovarianceTest("toeplitz").fit(*noise(20, 20_000)), "GiB.*CosineTest"),

@@ -12,9 +12,9 @@ n_jobs : int or None, default=None
     Number of joblib workers. It never changes the answer.
 progress : bool, default=False
     Show a progress bar while drawing.
-nan_policy : {"raise", "omit", "keep"}, default="raise"
-    Whether rows with missing values are an error or are dropped. `MANCOVA` and `RepeatedMeasures` can also keep
-    them, and use every observed value."""
+nan_policy : {"raise", "omit", "keep", "pairwise"}, default="raise"
+    Whether rows with missing values are an error or are dropped. To use every observed value, `MANCOVA` and
+    `RepeatedMeasures` take ``"keep"``, and `HomogeneityTest`, `CovarianceTest` and `CorrelationTest` ``"pairwise"``."""
 
 _ATTRIBUTES = """statistic_, pvalue_ : float
     As in `result_`.

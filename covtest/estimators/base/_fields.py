@@ -28,6 +28,8 @@ class SampleFields(TypedDict):
     adjusted_for: tuple[str, ...]
     notes: tuple[str, ...]
     _noun: str
+    _unit: str
+    _design: str
     _version: str
 
 
@@ -71,6 +73,8 @@ def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
         "adjusted_for": sample.covariate_terms,
         "notes": (*sample.notes, *notes),
         "_noun": sample.noun,
+        "_unit": sample.unit_name,
+        "_design": sample.design_words,
         "_version": VERSION,
     }
 
@@ -117,7 +121,9 @@ def model_fields(term: TermProblem, test_outcome: TestOutcome, notes: Sequence[s
         **outcome_fields(test_outcome, sample, notes),
         "hypothesis": term.question.words,
         "adjusted_for": _untested_covariates(term),
-        "cov_type": problem.covariance.name if sample.has_missing else problem.cov_type,
+        "cov_type": problem.covariance.name.removesuffix(" sandwich")
+        if sample.has_missing or sample.n_clusters
+        else problem.cov_type,
         "_observed": sample.observed_counts() if sample.has_missing else None,
         "references": mean_references(test_outcome, term.is_published),
         "estimates": problem.residual_covariances(term.is_published),

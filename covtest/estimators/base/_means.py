@@ -24,6 +24,7 @@ from covtest.hypotheses._comparisons import Plan
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._model import is_crossed
 from covtest.inputs._formula import Formula, refuse_squares
+from covtest.inputs._roles import SAMPLING
 from covtest.inputs._sample import Sample
 from covtest.numerics._statistic import Statistic
 from covtest.problems._grid import grid
@@ -59,8 +60,8 @@ def _factor_may_come_first(method: Callable[..., ContrastTable]) -> Callable[...
 class MeansTest(ResampledTest):
     """A test of terms in a linear model. A subclass gives `_problem`, `_resolved` and `_result`."""
 
-    __metadata_request__fit = {"groups": True, "covariates": True, "clusters": True}  # noqa: RUF012
-    _takes_covariates = _keeps_missing = True
+    __metadata_request__fit = dict.fromkeys(["groups", "covariates", *SAMPLING], True)
+    _takes_covariates, _designs, _keeping = True, ("clusters",), "keep"
     _statistics: ClassVar[Sequence[str]]  # the first two are the robust ones
     _terms_found: Mapping[tuple[str, int], Result | str] = {}
 
@@ -78,7 +79,17 @@ class MeansTest(ResampledTest):
     @abstractmethod
     def _result(self, term: TermProblem, test_outcome: TestOutcome, notes: list[str]) -> Result: ...
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None, clusters: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
+    ) -> Self:
         """Run the test.
 
         Parameters
@@ -91,23 +102,42 @@ class MeansTest(ResampledTest):
             The groups; they win over `y`. The combinations of several factors are the cells.
         covariates : array, frame, or name(s) of columns of X, optional
             Text, boolean and categorical ones are dummy-coded.
-        clusters : optional
-            Refused, so that clustered rows are never taken as independent.
+        clusters : labels, or name(s) of columns of X, optional
+            The unit that each row was sampled in, such as its school. The sandwich then sums by cluster, and the wild
+            bootstrap flips whole clusters.
+        time, sampling_weights : optional
+            Refused, so that they are never ignored.
 
         Returns
         -------
         self
         """
         self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, covariates, clusters=clusters))
+        return self._fit(
+            self._read(
+                X,
+                y if groups is None else groups,
+                covariates,
+                clusters=clusters,
+                time=time,
+                sampling_weights=sampling_weights,
+            )
+        )
 
     def _reading(self, covariates: Any) -> dict[str, Any]:
-        return {"complete": self.design is None, "missing": True}
+        return {"complete": self.design is None}
 
     def _read(self, X: Any, groups: Any, covariates: Any = None, **options: Any) -> Sample:
         sample = super()._read(X, groups, covariates, **options)
         if isinstance(self.design, str) and sample.covariate_names:
             refuse_squares(f"outcomes ~ {self.design.strip().removeprefix('~')}", sample.covariate_sources)
+        if sample.n_clusters and sample.has_missing:
+            raise ValueError("The imputation of missing values does not allow for clusters. Use nan_policy='omit'.")
+        if sample.n_clusters and (self.cov_type == "pooled" or self.statistic in self._statistics[2:]):
+            raise ValueError(
+                "Pooled errors and the classical statistics take the rows as independent, and they lie in clusters. "
+                "Leave out cov_type and statistic."
+            )
         return sample
 
     def _adopt(self, formula: Formula) -> None:
@@ -129,16 +159,18 @@ class MeansTest(ResampledTest):
         """Test one question. In a table, a term for which the resampler has no meaning gets the wild bootstrap."""
         term, kind = TermProblem(problem, question), choose("statistic", self.statistic, self._statistics)
         statistic = named_statistic(term, kind, [*self._statistics[:2], "pillai"])
-        test_outcome = _named_exactly(assess(statistic, self._resampler(statistic, in_table), self._runner))
+        test_outcome = _named_exactly(
+            assess(statistic, self._resampler(statistic, in_table, term.is_large(kind)), self._runner)
+        )
         return self._result(term, test_outcome, linear_notes(term, test_outcome, kind))
 
-    def _resampler(self, statistic: Statistic, in_table: bool) -> Resampler:
-        """Return the chosen one: by default the first bootstrap that the statistic offers, or else `Asymptotic`."""
+    def _resampler(self, statistic: Statistic, in_table: bool, is_large: bool) -> Resampler:
+        """Return the chosen one. The default is the statistic's first bootstrap, or in a large sample `Asymptotic`."""
         wild = WildBootstrap(weights="webb" if statistic.n_rows <= _FEW_ROWS else "rademacher")
         defaults = (
             option for option in (ParametricBootstrap(), wild, Asymptotic()) if option.needs in statistic.offers
         )
-        chosen = resolve_resampler(self.resampler, next(defaults))
+        chosen = resolve_resampler(self.resampler, Asymptotic() if is_large else next(defaults))
         if in_table and chosen.needs not in {None, *statistic.offers}:
             return wild.set_params(n_resamples=chosen.n_resamples)
         return chosen

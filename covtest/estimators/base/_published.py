@@ -30,7 +30,7 @@ def from_matrices(cls: Any, matrices: Any, sizes: Any, *, sds: Any = None, **par
     """
     test = cls(**({"cov_type": "normal"} if "cov_type" in cls().get_params() else {}) | params)
     data = read_matrices(matrices, sizes, sds, cls._is_of_correlations)
-    if read_policy(test.nan_policy) == "omit":
+    if read_policy(test.nan_policy, test._keeping) != "raise":
         note = WarningNote("nan_policy is not used: matrices have no rows to drop.", "")
         data = replace(data, notes=[*data.notes, note])
     snapshot = test._frozen()

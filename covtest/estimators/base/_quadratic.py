@@ -23,6 +23,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._names import resolve_hypothesis
 from covtest.inputs._formula import Formula
 from covtest.inputs._layout import no_within
+from covtest.inputs._roles import SAMPLING
 from covtest.inputs._sample import Groups, Sample
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._linear_model import ModelProblem
@@ -39,15 +40,25 @@ from covtest.resampling._choice import assess, resolve_resampler
 class QuadraticTest(ResampledTest):
     """A test by a quadratic form. A subclass gives `_problem` and `_test`."""
 
-    __metadata_request__fit = {"groups": True, "covariates": True, "clusters": True}  # noqa: RUF012
+    __metadata_request__fit = dict.fromkeys(["groups", "covariates", *SAMPLING], True)
 
     hypothesis: Hypothesis | str
     statistic: str
-    _takes_clusters = True
+    _designs, _keeping = SAMPLING, "pairwise"
     _is_of_correlations: ClassVar[bool] = False
     _terms_found: ResultTable | None = None
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, covariates: Any = None, clusters: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
+    ) -> Self:
         """Run the test.
 
         Parameters
@@ -63,13 +74,26 @@ class QuadraticTest(ResampledTest):
             dummy-coded. One that is also `clusters` gives the matrices within clusters.
         clusters : labels, or name(s) of columns of X, optional
             The unit that each row was sampled in, such as its school or patient. A cluster may hold several groups.
+        time : numbers, dates or periods, or name(s) of columns of X, optional
+            When each row of a series was observed. Blocks of consecutive times are then the independent units.
+        sampling_weights : numbers, or the name of a column of X, optional
+            The inverse of each row's chance to be sampled, up to a factor in each group. A weight of 0 drops the row.
 
         Returns
         -------
         self
         """
         self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, covariates, clusters=clusters))
+        return self._fit(
+            self._read(
+                X,
+                y if groups is None else groups,
+                covariates,
+                clusters=clusters,
+                time=time,
+                sampling_weights=sampling_weights,
+            )
+        )
 
     from_matrices = classmethod(_published.from_matrices)
 

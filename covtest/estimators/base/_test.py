@@ -1,10 +1,10 @@
 """What all tests share: reading the data, storing the result, and reporting it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -23,9 +23,11 @@ from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._long import read_long
 from covtest.inputs._missing import read_policy
 from covtest.inputs._reading import read_sample
+from covtest.inputs._roles import SAMPLING
 from covtest.inputs._sample import Groups, Sample
 from covtest.inputs._trials import Trials
 from covtest.numerics._arrays import spans
+from covtest.numerics._moments import moments_of
 from covtest.reporting import _plots
 from covtest.reporting._cells import MAX_ROWS
 from covtest.reporting._result import Result
@@ -40,10 +42,12 @@ FIRST, SECOND = Position(0), Position(1)
 class BaseTest(BaseEstimator, ABC):
     """A test in the manner of scikit-learn. A subclass gives its parameters and `_test`."""
 
-    __metadata_request__fit = {"groups": True, "clusters": True}  # noqa: RUF012
+    __metadata_request__fit = dict.fromkeys(["groups", *SAMPLING], True)
 
     nan_policy: str
-    _takes_covariates = _takes_clusters = _keeps_missing = False
+    _takes_covariates = False
+    _designs: ClassVar[Collection[str]] = ()  # which of `SAMPLING` it allows for
+    _keeping: ClassVar[str] = ""  # the policy by which it keeps rows with missing values, if any
     # Follow-ups use these, so that they match the result whatever is set on this object later.
     _fitted_snapshot: Self
     _fitted_sample: Groups
@@ -53,7 +57,16 @@ class BaseTest(BaseEstimator, ABC):
     def _test(self, sample: Sample) -> Result:
         """Run the test on validated data."""
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, clusters: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
+    ) -> Self:
         """Run the test.
 
         Parameters
@@ -64,24 +77,32 @@ class BaseTest(BaseEstimator, ABC):
             The groups, by position and in pipelines.
         groups : labels, frame of factors, or name(s) of columns of X, optional
             The groups; they win over `y`. The combinations of several factors are the cells.
-        clusters : labels, or name(s) of columns of X, optional
-            This test needs independent rows, and refuses clusters.
+        clusters, time, sampling_weights : optional
+            This test needs independent rows of equal weight, and refuses these.
 
         Returns
         -------
         self
         """
         self._forget()
-        return self._fit(self._read(X, y if groups is None else groups, clusters=clusters))
+        return self._fit(
+            self._read(
+                X, y if groups is None else groups, clusters=clusters, time=time, sampling_weights=sampling_weights
+            )
+        )
 
     def _read(self, X: Any, groups: Any, covariates: Any = None, **options: Any) -> Sample:
         """Read the data as this test needs them. The `options` are those of `read_sample`."""
-        if options.get("clusters") is not None and not self._takes_clusters:
+        if refused := [role for role in SAMPLING if options.get(role) is not None and role not in self._designs]:
+            means = " So do MANCOVA and RepeatedMeasures." if refused[0] == "clusters" else ""
+            if refused[0] == "time" and "clusters" in self._designs:
+                means = " For means, give long runs of consecutive times as clusters=."
             raise ValueError(
-                f"{type(self).__name__} takes no clusters, since its method needs independent rows. HomogeneityTest, "
-                "CovarianceTest and CorrelationTest allow for clusters. For means, average each cluster's rows first."
+                f"{type(self).__name__} takes no {refused[0]}, since its method cannot allow for that. "
+                f"HomogeneityTest, CovarianceTest and CorrelationTest do.{means}"
             )
-        return read_sample(X, groups, covariates, self.nan_policy, **self._reading(covariates) | options)
+        options = self._reading(covariates) | options
+        return read_sample(X, groups, covariates, self.nan_policy, keeping=self._keeping, **options)
 
     def _reading(self, covariates: Any) -> dict[str, Any]:
         """Return this test's own options of `read_sample`, or refuse the covariates."""
@@ -165,11 +186,20 @@ class BaseTest(BaseEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.nan_policy in ("omit", "keep")
+        tags.input_tags.allow_nan = self.nan_policy in ("omit", "keep", "pairwise")
         return tags
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, clusters: Any = None, **params: Any) -> Self:
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
+        **params: Any,
+    ) -> Self:
         """Fit the test to the columns that a formula names.
 
         Parameters
@@ -180,7 +210,7 @@ class BaseTest(BaseEstimator, ABC):
             go in backquotes, and a dot stands for all other columns. The formula is parsed, never evaluated.
         data : pandas or polars frame
             Holds the columns.
-        clusters : labels, or name(s) of columns of the data, optional
+        clusters, time, sampling_weights : values, or name(s) of columns of the data, optional
             As in `fit`.
         **params
             The test's parameters.
@@ -189,7 +219,9 @@ class BaseTest(BaseEstimator, ABC):
         -------
         The fitted test.
         """
-        return cls(**params)._fit_formula(read_formula(formula, data, clusters=clusters))
+        return cls(**params)._fit_formula(
+            read_formula(formula, data, clusters=clusters, time=time, sampling_weights=sampling_weights)
+        )
 
     def _fit_formula(self, read: Formula) -> Self:
         self._adopt(read)
@@ -208,6 +240,8 @@ class BaseTest(BaseEstimator, ABC):
         *,
         aggregate: str | Callable[..., float] | None = None,
         clusters: Any = None,
+        time: Any = None,
+        sampling_weights: Any = None,
         **params: Any,
     ) -> Self:
         """Fit the test to data with one row per subject and variable.
@@ -224,8 +258,8 @@ class BaseTest(BaseEstimator, ABC):
             `CombinedTest`, `CosineTest` and the classical tests take no covariates.
         aggregate : {"mean", "median"} or callable, optional
             Makes one value of several rows, such as trials, for the same subject and variable.
-        clusters : column name or list of them, optional
-            The unit that each subject was sampled in, as in `fit`.
+        clusters, time, sampling_weights : column name or list of them, optional
+            As in `fit`, and constant within each subject.
         **params
             The test's parameters.
 
@@ -234,11 +268,12 @@ class BaseTest(BaseEstimator, ABC):
         The fitted test.
         """
         test = cls(**params)
-        trials = Trials(aggregate, read_policy(test.nan_policy, test._keeps_missing))
+        trials = Trials(aggregate, read_policy(test.nan_policy, test._keeping))
+        sampling = dict(zip(SAMPLING, [clusters, time, sampling_weights], strict=True))
         wide = read_long(
-            data, subject, variable, value, groups, covariates, clusters, test._uses_ranks, trials, test._is_paired
+            data, subject, variable, value, groups, covariates, sampling, test._uses_ranks, trials, test._is_paired
         )
-        sample = test._read(wide.values, wide.groups, wide.covariates, noun="subject", clusters=wide.clusters)
+        sample = test._read(wide.values, wide.groups, wide.covariates, noun="subject", **wide.sampling)
         notes = list(dict.fromkeys([*wide.notes, *sample.notes]))
         return test._fit(
             replace(sample, notes=notes, order_warning=wide.order_warning, is_from_long=True, outcome=wide.outcome)
@@ -297,11 +332,11 @@ class BaseTest(BaseEstimator, ABC):
         """
         _, sample = self._fitted_rows()
         columns = locate([x, y], sample.variables)
-        pairs = (sample.values[rows][:, columns] for rows in spans(sample.sizes))
-        points = {
-            self.result_._group_text(label): pair[~np.isnan(pair).any(axis=1)]
-            for label, pair in zip(sample.labels, pairs, strict=True)
-        }
+        is_whole, points = ~np.isnan(sample.values[:, columns].sum(axis=1)), {}
+        for label, span in zip(sample.labels, spans(sample.sizes), strict=True):
+            rows = span.start + np.flatnonzero(is_whole[span])
+            weights = None if sample.weights is None else sample.weights[rows]
+            points[self.result_._group_text(label)] = moments_of(sample.values[np.ix_(rows, columns)], weights)
         names = [column_text(sample.variables[j]) + adjusted_clause(sample.adjusted_for) for j in columns]
         return _plots.group_ellipses(points, names, check_probability("level", level), check_flag("center", center), ax)
 

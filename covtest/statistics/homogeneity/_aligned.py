@@ -11,7 +11,7 @@ from covtest.estimands._base import Estimand, Rescore
 from covtest.estimands._partial import Partial
 from covtest.numerics._arrays import Array, reciprocal, spans
 from covtest.numerics._diagnostics import has_few_values
-from covtest.numerics._moments import Moments
+from covtest.numerics._moments import Moments, moments_of
 from covtest.numerics._statistic import block_size
 from covtest.statistics.homogeneity._jackknife import (
     Estimated,
@@ -177,13 +177,18 @@ def _lost_precision(table: Array, sizes: Sequence[int]) -> float:
 
 
 def _pooled_scale(table: Array | None) -> Array | None:
-    return None if table is None else np.ascontiguousarray(table * reciprocal(Moments(table).sd))
+    return None if table is None else np.ascontiguousarray(table * reciprocal(moments_of(table).sd))
 
 
 def about_medians(groups: Sequence[Moments]) -> Array:
     """Subtract each group's medians. Means would let an outlier drag all the residuals of its group."""
-    centred = [group.centred(1.0) for group in groups]
-    return np.concatenate([rows - np.median(rows, axis=0) for rows in centred])
+    return np.concatenate([_less_medians(group.centred(1.0), group) for group in groups])
+
+
+def _less_medians(rows: Array, group: Moments) -> Array:
+    if group.weights is None:
+        return rows - (np.nanmedian if group.has_missing else np.median)(rows, axis=0)
+    return rows - np.nanquantile(rows, 0.5, axis=0, weights=group.weights, method="inverted_cdf")
 
 
 def standardised(groups: Sequence[Moments]) -> Array:

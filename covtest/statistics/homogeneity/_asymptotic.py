@@ -54,7 +54,8 @@ class AsymptoticHomogeneity(Homogeneity):
         if self.design.has_independent_rows:
             return ["The standard errors came from the delta method."]
         return [
-            f"The standard errors came from leaving out each {self.design.unit}, with t distributions for the ratios."
+            *self.design.describe_method(),
+            f"The standard errors came from leaving out each {self.design.unit}, with t distributions for the ratios.",
         ]
 
     @cached_property
@@ -111,7 +112,9 @@ def asymptotic_estimates(groups: Sequence[Estimand], design: SamplingDesign, cor
     values, factors = _estimates_and_factors(groups, design, correlations)
     is_variance = np.arange(values.shape[1]) < groups[0].has_variances * groups[0].moments.d
     factors = _moderated(factors, int(is_variance.sum()), design)
-    return Estimates.of_groups(design, values, factors, ~is_variance, is_variance, not design.has_independent_rows)
+    (j, k), has_df = diagonal_first(groups[0].moments.d), not design.has_independent_rows
+    used = np.where(j == k, groups[0].has_variances, correlations)
+    return Estimates.of_groups(design, values, factors, ~is_variance, is_variance, has_df, (j[used], k[used]))
 
 
 def _estimates_and_factors(

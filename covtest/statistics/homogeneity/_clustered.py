@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from covtest.estimands._partial import Partial, partial_correlations
-from covtest.estimands._spearman import Spearman
+from covtest.estimands._pair_by_pair import of_kind
+from covtest.estimands._partial import Partial, correlation_matrices, partial_correlations
+from covtest.estimands._spearman import OfKnownRanks, Spearman
 from covtest.estimation._jackknife import jackknife_rows
 from covtest.numerics._arrays import Array, Pairs, row_dots, triangle, triangle_size
 from covtest.numerics._limits import slices
-from covtest.numerics._moments import Moments
-from covtest.numerics._part_sums import Sums, part_sums
+from covtest.numerics._moments import moments_of
+from covtest.numerics._part_sums import NO_PAIRS, PairwiseSums, Sums, part_sums
 from covtest.numerics._statistic import block_size
 from covtest.sampling._base import SamplingDesign
 from covtest.sampling._clustered import Clustered
@@ -42,15 +43,15 @@ class ClusteredComparison(Comparison):
         self.membership = _membership(design)
         self.of_variances = self.of_correlations = None
         if tables.variances is not None:
-            none = triangle(0, diagonal=False)
-            self.of_variances = _RidgedSums(tables.variances, design, none, tables.variance_ridge, np.zeros(0))
+            self.of_variances = _RidgedSums(tables.variances, design, NO_PAIRS, tables.variance_ridge, np.zeros(0))
         if tables.correlations is not None:
             pairs = triangle(tables.d, diagonal=False)
             self.of_correlations = _RidgedSums(tables.correlations, design, pairs, 1.0, tables.pooled[pairs])
 
     @staticmethod
     def seconds_per_permutation(design: SamplingDesign, d: int, correlations: bool) -> float:
-        return sum(design.n_units) * (triangle_size(d, diagonal=True) if correlations else d) * 1e-8
+        of_sum = 5e-8 if isinstance(design, Clustered) and design.observed is not None else 1e-8
+        return sum(design.n_units) * (triangle_size(d, diagonal=True) if correlations else d) * of_sum
 
     def squares(self, orders: Array) -> Array:
         return self.pair_squares(orders).sum(axis=0) * (2 / len(self.design.sizes))
@@ -69,8 +70,8 @@ class ClusteredComparison(Comparison):
             return inflation
         pairs, variances = triangle(self.tables.d, diagonal=False), np.zeros((2, self.n_entries))
         for group, span in enumerate(self.tables.spans):
-            ranked = Spearman(Moments(table[span]))
-            for variance, estimand in zip(variances, [ranked, ranked.with_known_ranks()], strict=True):
+            for variance, kind in zip(variances, [Spearman, OfKnownRanks], strict=True):
+                estimand = of_kind(kind, moments_of(table[span]))
                 rows = jackknife_rows(estimand, self.design, group, pairs, estimand.estimate(pairs))
                 variance += sum(np.sum(chunk**2, axis=0) for chunk in rows)
         return np.maximum(variances[0] / (variances[1] + 1e-14), inflation)
@@ -135,25 +136,30 @@ class ClusteredComparison(Comparison):
 
 
 class _RidgedSums:
-    """The sums of a table's parts. A set of n rows gets the ridge of `AlignedTables`, which is linear in n - 1."""
+    """The sums of a table's parts. A set of n rows gets the ridge of `AlignedTables`, which is linear in n - 1.
+
+    With weights or missing values it is linear in their total weight instead, which a permutation can bring near 0.
+    """
 
     def __init__(self, table: Array, design: Clustered, pairs: Pairs, ridge: float, target: Array) -> None:
-        sums, per_row = part_sums(table, design.rows_of_parts, pairs), ridge / (min(design.sizes) - 1)
-        self.ridges = Sums(np.zeros(1), np.zeros(1), np.full(1, per_row), per_row * target)
-        self.sums = Sums(*(values + own[:, None] * sums.count for values, own in zip(sums, self.ridges, strict=True)))
+        sums, per_row = part_sums(table, design.rows_of_parts, pairs, design.weights), ridge / (min(design.sizes) - 1)
+        of_row = sums.like(np.zeros((*values.shape[:-1], 1)) for values in sums)
+        of_row.squares[...], of_row.products[...] = per_row, per_row * target[:, None]
+        self.sums = sums + sums.like(values * sums.weight for values in of_row)
+        if design.weights is None and design.observed is None:
+            self.offsets = sums.like(map(np.negative, of_row))
+        else:
+            self.offsets = sums.like(values * 1e-6 for values in of_row._replace(weight=of_row.weight + 1))
         self.design, self.membership = design, _membership(design)
 
     def regrouped(self, orders: Array, entries: slice) -> tuple[Sums, Sums]:
         """Return the sums of each group (last axis) in each order of the parts, and those without each part."""
-        chosen = (one._replace(products=one.products[entries]) for one in (self.sums, self.ridges))
         totals, without = [], []
-        for values, ridge in zip(*chosen, strict=True):
-            parts = values.take(orders, axis=1)
-            totals.append(parts @ self.membership - ridge[:, None, None])
-            for group, span in enumerate(self.design.part_spans):
-                np.subtract(totals[-1][..., group, None], parts[..., span], out=parts[..., span])
-            without.append(parts)
-        return Sums(*totals), Sums(*without)
+        for values, offset in zip(self.sums.of_entries(entries), self.offsets.of_entries(entries), strict=True):
+            parts = values.take(orders, axis=-1)
+            totals.append(parts @ self.membership + offset[..., None])
+            without.append(np.subtract(totals[-1] @ self.membership.T, parts, out=parts))
+        return self.sums.like(totals), self.sums.like(without)
 
 
 def _membership(design: Clustered) -> Array:
@@ -162,13 +168,15 @@ def _membership(design: Clustered) -> Array:
 
 
 def _log_variances(totals: Sums, without: Sums) -> Jackknifed:
-    values, left_out = (np.log(sums.centred_squares() / (sums.count - 1)) for sums in (totals, without))
+    values, left_out = (np.log(sums.variances()) for sums in (totals, without))
     return values, left_out, np.ones(values.shape)
 
 
 def _pearson(sums: Sums, rows: range) -> Array:
     """Return the correlations in these rows of the triangle, in place of the sums' products."""
-    means, scale, start = sums.first / sums.count, 1 / np.sqrt(sums.centred_squares()), 0
+    if isinstance(sums, PairwiseSums):
+        return sums.correlations(NO_PAIRS)
+    means, scale, start = sums.first / sums.weight, 1 / np.sqrt(sums.centred_squares()), 0
     for j in rows:
         r = sums.products[start : (start := start + len(means) - j - 1)]
         r -= sums.first[j] * means[j + 1 :]
@@ -179,9 +187,8 @@ def _pearson(sums: Sums, rows: range) -> Array:
 
 def _partial(correlations: Array, d: int) -> Array:
     """Turn whole triangles, along the first axis, into partial correlations."""
-    pairs, matrices = triangle(d, diagonal=False), np.ones((*correlations.shape[1:], d, d))
-    matrices[..., *pairs] = matrices[..., *pairs[::-1]] = np.moveaxis(correlations, 0, -1)
-    return np.moveaxis(partial_correlations(matrices)[..., *pairs], -1, 0)
+    matrices = partial_correlations(correlation_matrices(correlations, d))
+    return np.moveaxis(matrices[..., *triangle(d, diagonal=False)], -1, 0)
 
 
 class ClusteredContrasts(Contrasts):

@@ -6,9 +6,14 @@ from itertools import chain
 import numpy as np
 
 from covtest.numerics._arrays import Array, compress, triangle
-from covtest.numerics._moments import Moments
+from covtest.numerics._moments import Moments, moments_of
 
 _MOST = 20
+
+
+def has_components(groups: Sequence[Moments]) -> bool:
+    """Tell whether enough rows of each group are complete, and so have scores."""
+    return all(np.sum(~np.isnan(g.rows).any(axis=1)) >= max(10, g.n / 3) for g in groups if g.has_missing)
 
 
 class Components:
@@ -27,14 +32,16 @@ class Components:
     def __init__(self, groups: Sequence[Moments], least: float = 1e-9) -> None:
         sizes, sds = np.array([group.n for group in groups]), np.array([group.sd for group in groups])
         self.groups, self.sd = groups, np.sqrt(np.average(sds**2, axis=0, weights=sizes - 1))
-        rows = chain.from_iterable(group.scores(1 / self.sd) for group in groups)
+        rows = map(np.nan_to_num, chain.from_iterable(group.scores(1 / self.sd) for group in groups))
         cov_factor = compress(rows, sizes.sum(), len(self.sd)) / np.sqrt(sizes.sum() - len(sizes))
         _, spreads, axes = np.linalg.svd(cov_factor, full_matrices=False)
         count = min(sizes.sum() // 4, _MOST, np.count_nonzero(spreads**2 > least))
         self.weights = axes[:count].T / spreads[:count]
 
     def scores(self) -> list[Moments]:
-        return [Moments(np.concatenate([rows @ self.weights for rows in g.scores(1 / self.sd)])) for g in self.groups]
+        """Return each group's. A row that lacks a value has none."""
+        tables = (np.concatenate([rows @ self.weights for rows in g.scores(1 / self.sd)]) for g in self.groups)
+        return [moments_of(table, group.weights) for table, group in zip(tables, self.groups, strict=True)]
 
     def most_unequal(self) -> tuple[Array, Array]:
         """Return the combination of the variables over `sd` whose spread differs most, and each group's SD along it.

@@ -31,7 +31,7 @@ class PermutedDeviation(LargestDeviation):
     offers = frozenset({"permutations"})
 
     def __init__(self, groups: Sequence[Estimand], design: SamplingDesign, correlations: bool, weights: Array) -> None:
-        moments, kind = [group.moments for group in groups], type(groups[0])
+        moments, kind = [group.moments for group in groups], groups[0].kind
         variances = np.concatenate([about_medians([one]) / one.sd for one in moments]) if kind.has_variances else None
         of_correlations = standardised(moments) if correlations else None
         self.tables = AlignedTables(variances, of_correlations, design.sizes, kind, _VARIANCE_RIDGE)

@@ -14,7 +14,7 @@ from covtest.numerics._arrays import Array, triangle
 from covtest.numerics._refusals import Cause, Refusal
 from covtest.numerics._statistic import Drawn, Simulate, Statistic, lower_edge, snap
 from covtest.sampling._base import SamplingDesign
-from covtest.statistics.homogeneity._components import Components
+from covtest.statistics.homogeneity._components import Components, has_components
 from covtest.statistics.homogeneity._designs import methods_for
 from covtest.statistics.homogeneity._entry_pvalues import EntryPvalues
 
@@ -49,7 +49,9 @@ class Homogeneity(Statistic, ABC):
         self.sizes, self.has_correlations = design.sizes, correlations
         self.n_variances = self.moments[0].d if groups[0].has_variances else 0
         self.partial_tests = ["variances"] * groups[0].has_variances + ["correlations"] * correlations + ["largest"]
-        self.partial_tests += ["components"] * (groups[0].has_variances and correlations)
+        self.partial_tests += ["components"] * (
+            groups[0].has_variances and correlations and has_components(self.moments)
+        )
 
     @property
     def _reported(self) -> float:

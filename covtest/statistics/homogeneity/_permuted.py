@@ -40,6 +40,7 @@ class PermutedHomogeneity(Homogeneity):
     @property
     def _steps(self) -> list[str]:
         return [
+            *self.design.describe_method(),
             f"The standard errors came from leaving out each {self.design.unit}.",
             *self.design.describe_permutations(),
         ]
@@ -48,7 +49,7 @@ class PermutedHomogeneity(Homogeneity):
     def _of_entries(self) -> Comparison:
         variances = self._method.centred(self.moments) if self.n_variances else None
         correlations = standardised(self.moments) if self.has_correlations else None
-        return self._method(AlignedTables(variances, correlations, self.sizes, type(self.groups[0])), self.design)
+        return self._method(AlignedTables(variances, correlations, self.sizes, self.groups[0].kind), self.design)
 
     @cached_property
     def squares(self) -> Array:  # type: ignore[override]
@@ -98,11 +99,11 @@ class PermutedHomogeneity(Homogeneity):
         """
         table, rng, totals = standardised(self.moments), np.random.default_rng(0), np.zeros(2)
         # The columns are sorted by a key that neither their order nor their units can change.
-        table = table[:, np.argsort(np.sin(np.arange(len(table)) ** 1.5) @ table**2)]
+        table = table[:, np.argsort(np.sin(np.arange(len(table)) ** 1.5) @ np.nan_to_num(table) ** 2)]
         uncorrelated = np.zeros((table.shape[1],) * 2)
         for _ in range(_SURROGATES):
             surrogate, order = self.design.surrogate(table, rng)
-            tables = AlignedTables(None, surrogate, self.sizes, type(self.groups[0]), pooled=uncorrelated)
+            tables = AlignedTables(None, surrogate, self.sizes, self.groups[0].kind, pooled=uncorrelated)
             comparison = self._method(tables, self.design)
             totals += _sums(comparison.in_single_precision(), np.vstack([comparison.unpermuted, order]))
         return float(totals[0] / totals[1])

@@ -4,7 +4,7 @@ import numpy as np
 
 from covtest.estimands._pearson import influence_products
 from covtest.numerics._arrays import Array
-from covtest.numerics._moments import Moments
+from covtest.numerics._moments import Moments, moments_of
 
 _OF_IDENTITY = 1e-6  # for columns that are duplicates
 
@@ -17,7 +17,7 @@ def ridge_target(table: Array, is_inverted: bool) -> Array:
     unless the ridge hides that. The two constants were set by simulation; docs/validation.md has the rates. A matrix
     that `is_inverted` must stay positive definite, so its entries are not moved.
     """
-    moments = Moments(table)
+    moments = moments_of(table)
     r = moments.matrix(None) * (1 - _OF_IDENTITY)
     distance = (1 - np.abs(r)) * (1 if is_inverted else np.maximum(_instability(moments, r) / 2, 1) ** 4)
     target = np.sign(r) * np.maximum(1 - distance, 0)
@@ -31,7 +31,7 @@ def _instability(moments: Moments, r: Array) -> Array:
     They are the means of (xy - r (x² + y²) / 2)² over (1 - r²)², and of (x² - y²)² / 4 over 1 - r².
     """
     of_correlation, fourths = np.zeros((2, *r.shape))
-    for scores in moments.scores(moments.scale(None)):
+    for scores in map(np.nan_to_num, moments.scores(moments.scale(None))):
         of_correlation += influence_products(scores, scores, r)
         fourths += (scores**2).T @ scores**2
     of_ratio = np.add.outer(np.diag(fourths), np.diag(fourths)) - 2 * fourths

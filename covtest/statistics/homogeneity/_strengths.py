@@ -34,7 +34,7 @@ class Strengths(Statistic):
 
     def __init__(self, groups: Sequence[Estimand], design: SamplingDesign, weights: Array) -> None:
         moments, d = [group.moments for group in groups], groups[0].moments.d
-        self.tables = AlignedTables(None, standardised(moments), design.sizes, type(groups[0]))
+        self.tables = AlignedTables(None, standardised(moments), design.sizes, groups[0].kind)
         self.contrasts = methods_for(design)[1](moments, self.tables, design, weights)
         self.design, self.sizes, self.arrangements = design, design.sizes, design.arrangements
         self._default_resamples, (j, k) = default_permutations(design, d, True), triangle(d, diagonal=False)

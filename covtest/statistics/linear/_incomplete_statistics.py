@@ -1,16 +1,14 @@
 """Tests of a term when outcomes have missing values: by the jackknife's changes, or in the mixed model."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from covtest.numerics._arrays import Array, numerical_rank, row_dots, spectrum, to_correlation
-from covtest.numerics._distributions import ChiSquare, ChiSquareMixture, Distribution, FisherF
-from covtest.numerics._refusals import SingularCovariance
+from covtest.numerics._arrays import Array, row_dots
+from covtest.numerics._distributions import Distribution, FisherF
 from covtest.numerics._statistic import Statistic, block_size, snap
+from covtest.statistics.linear._blockwise import BlockwiseTerm
 from covtest.statistics.linear._effect import TermEffect
-from covtest.statistics.linear._imputation import ConditionalMeanImputation
 from covtest.statistics.linear._incomplete import IncompleteFit
 from covtest.statistics.linear._mixed_model import MixedModel
 
@@ -30,35 +28,13 @@ class IncompleteEffect(TermEffect):
         return iter([self.changes])
 
 
-class JackknifeTerm(Statistic):
-    """Σ b' V⁻¹ b over the blocks b of the estimate, with V the jackknife's variance or covariance matrix of b.
+class JackknifeTerm(BlockwiseTerm):
+    """The changes c_i come from leaving out each subject.
 
-    A block is an outcome for the ATS, which takes the trace of V; a column for MANCATS; and everything for Wald's
-    statistic. With c_i the change from leaving out subject i, a wild resample has b* = Σ w_i c_i and
-    V* = Σ w_i² c_i c_i' - b* b*' / n. The last term centres the w_i c_i, as the c_i are centred in the data.
-    Without it, large resampled statistics would be too rare, and the test would reject too often.
+    A wild resample has b* = Σ w_i c_i and V* = Σ w_i² c_i c_i' - b* b*' / n. The last term centres the w_i c_i, as the
+    c_i are centred in the data. Without it, large resampled statistics would be too rare, and the test would reject
+    too often.
     """
-
-    offers = frozenset({"limit law", "limit draws", "multipliers"})
-
-    def __init__(self, name: str, kind: str, effect: IncompleteEffect, fit: ConditionalMeanImputation) -> None:
-        self.name, self.kind, self.effect, self.sizes = name, kind, effect, fit.sizes
-        both = np.concatenate([effect.value[None], effect.changes])
-        n_blocks = {"ats": effect.n_outcomes, "mancats": both.shape[2], "wald": 1}[kind]
-        blocks = (effect.to_rows @ both).mT.reshape(len(both), n_blocks, -1).swapaxes(0, 1)
-        self._whitening = self._whitened(blocks[:, 1:])
-        value, self._changes = np.split(blocks @ self._whitening.mT, [1], axis=1)
-        self.observed = snap(np.sum(value**2))
-
-    def _whitened(self, changes: Array) -> Array:
-        """Return, for each block, the matrix that brings its variance, or its covariance matrix, to 1."""
-        size = changes.shape[2]
-        if self.kind == "ats":
-            return np.eye(size) / np.linalg.norm(changes, axis=(1, 2), keepdims=True)
-        scatters = changes.mT @ changes
-        if (found := min(numerical_rank(to_correlation(one)) for one in scatters)) < size or size >= self.n_rows - 1:
-            raise SingularCovariance(min(found, self.n_rows - 2), size)
-        return np.linalg.inv(np.linalg.cholesky(scatters))
 
     def from_multipliers(self, weights: Array) -> Array:
         values, squares = weights @ self._changes, np.square(weights)
@@ -70,14 +46,6 @@ class JackknifeTerm(Statistic):
             scatters = (self._changes.mT[:, None] * squares[:, None]) @ self._changes[:, None]
             forms = row_dots(values, np.linalg.solve(scatters, values[..., None])[..., 0])
         return np.sum(forms / np.maximum(1 - forms / self.n_rows, 1e-12), axis=0)
-
-    def limit_law(self) -> Distribution:
-        return ChiSquare(self.effect.value.size) if self.kind == "wald" else self._mixture
-
-    @cached_property
-    def _mixture(self) -> Distribution:
-        flat = self._changes.swapaxes(0, 1).reshape(self.n_rows, -1)
-        return ChiSquareMixture(spectrum(flat @ flat.T))
 
     def _block_size(self, scheme: str | None) -> int:
         return block_size(self._changes.size, 2**21)

@@ -28,6 +28,7 @@ class Sandwich:
 
     def __init__(self, design: Design, kind: str, has_own_mean: bool) -> None:
         self.design, self.name, self.has_own_mean = design, f"{kind} sandwich", has_own_mean
+        self.n_units = design.n_rows
         self.weights = HC_WEIGHTS[kind](design.leverage, len(design.triangle))
 
     def rows(self, on_basis: Array, residuals: Array) -> Iterator[Array]:
@@ -37,11 +38,13 @@ class Sandwich:
 
     def cov_factor(self, found: Combinations) -> Array:
         """Return a covariance factor of `found.values`."""
-        n, width = self.design.n_rows, found.values.size
+        n, width = self.n_units, found.values.size
         check_floats(
             max(min(n, width), len(found.values)) * width, "The joint covariance of all contrasts", Cause.JOINT_FACTOR
         )
-        chunks = self.rows(np.eye(len(self.design.triangle)), found.fit.residuals.swapaxes(1, 2).reshape(n, -1))
+        chunks = self.rows(
+            np.eye(len(self.design.triangle)), found.fit.residuals.swapaxes(1, 2).reshape(self.design.n_rows, -1)
+        )
         return compress((chunk.reshape(-1, width) for chunk in chunks), n, width).reshape(-1, *found.values.shape)
 
     def errors(self, found: Combinations) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from covtest.numerics._arrays import Array, matrix_power, reciprocal, row_dots, scatter, to_correlation
+from covtest.statistics.linear._cluster_sandwich import summing_matrix
 from covtest.statistics.linear._effect import TermEffect
 from covtest.statistics.linear._regression import Regression
 
@@ -27,7 +28,7 @@ def wald_screen(effect: TermEffect) -> float:
     return float(special.fdtrc(rank, wishart - rank + 1, ratio))
 
 
-def added_columns_screen(fit: Regression, columns: Array) -> float:
+def added_columns_screen(fit: Regression, columns: Array, clusters: Array | None) -> float:
     """Return a p-value for adding these columns, which are used up, to the model of the outcome that gains most.
 
     It is Bonferroni's, of the larger of the classical F test's and the HC3 sandwich's. Unequal spreads mislead the
@@ -45,6 +46,9 @@ def added_columns_screen(fit: Regression, columns: Array) -> float:
     gain, left = gains[:, (best := row_dots(gains.T, gains.T).argmax())], residuals[:, best]  # all have one scale
     left = left - basis @ gain
     rows = basis * (left / np.maximum(1 - fit.design.leverage - row_dots(basis, basis), 1e-3))[:, None]
+    if clusters is not None:
+        rows = summing_matrix(clusters) @ rows
+        df = min(df, len(rows) - 1)
     robust = gain @ matrix_power(rows.T @ rows, -1) @ gain
-    ratio = min(robust, gain @ gain * df / max(left @ left, 1e-300)) / rank
+    ratio = min(robust, gain @ gain * (fit.design.df - rank) / max(left @ left, 1e-300)) / rank
     return float(special.fdtrc(rank, df, ratio)) * residuals.shape[1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from covtest.estimation._estimates import Estimates, check_joint_factor
 from covtest.numerics._arrays import reciprocal
+from covtest.numerics._operators import Ties
 from covtest.statistics.quadratic._departure import Departure
 from covtest.statistics.quadratic._rows import InfluenceRows, JackknifeRows
 
@@ -15,7 +16,8 @@ def operator_estimates(departure: Departure) -> Estimates:
     operator, design, rows = departure.operator, departure.design, JackknifeRows(departure)
     check_joint_factor(design.n_units, operator.width)
     factors = design.cov_factors([rows.chunks(group) for group in range(len(design.sizes))], operator.width)
-    estimates = Estimates.of_groups(design, operator.values(departure.estimates), factors)
+    pairs = operator.pairs if isinstance(operator, Ties) else None
+    estimates = Estimates.of_groups(design, operator.values(departure.estimates), factors, pairs=pairs)
     each_alone = len(departure.between) == len(design.sizes)
     has_shape = departure.groups[0].has_variances and not design.assumes_normality
     return _with_shape(estimates, rows) if each_alone and has_shape else estimates

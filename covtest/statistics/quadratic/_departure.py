@@ -37,7 +37,7 @@ class Departure:
             between,
             fisher_z,
         )
-        self.sizes = tuple(group.n for group in groups)
+        self.sizes = design.n_units
         self.n_rows, self.width = sum(self.sizes), len(between) * operator.width
         self.is_high_dimensional = self.n_rows <= self.width and not design.assumes_normality
 

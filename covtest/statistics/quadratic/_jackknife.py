@@ -77,28 +77,32 @@ class ClusteredATS(JackknifeATS):
 
     @property
     def _steps(self) -> list[str]:
-        return ["The covariance matrix of the estimates came from leaving out each cluster."]
+        design = self.departure.design
+        return [
+            *design.describe_method(),
+            f"The covariance matrix of the estimates came from leaving out each {design.unit}.",
+        ]
 
     @cached_property
     def _grams(self) -> tuple[Array, Sequence[Array], Array, Sequence[int]]:
         departure, design = self.departure, self.departure.design
         assert isinstance(design, Clustered)
+        if not design.n_shared:
+            return super()._grams
         check_side(min(design.n_clusters, departure.width), Cause.ENTRIES)
         check_floats(design.n_clusters * departure.width, "The changes without each cluster", Cause.PART_SUMS)
-        units = design.units_of_parts if design.n_shared else np.arange(design.n_clusters)
         changes = np.zeros((design.n_clusters, len(departure.between), departure.operator.width))
         for group, span in enumerate(design.part_spans):
-            changes[units[span]] += (
+            changes[design.units_of_parts[span]] += (
                 departure.between[:, group, None] * np.concatenate(list(self.rows.chunks(group)))[:, None]
             )
         rows = (changes if departure.weights is None else changes * departure.weights).reshape(len(changes), -1)
-        sizes = [design.n_clusters] if design.n_shared else design.n_units
-
-        def gram(table: Array) -> Array:
-            return scatter([table.T if len(rows) <= departure.width else table])
-
-        return gram(rows), [gram(rows[span]) for span in spans(sizes)], row_dots(rows, rows), sizes
+        gram = scatter([rows.T if len(rows) <= departure.width else rows])
+        return gram, [gram], row_dots(rows, rows), [design.n_clusters]
 
     def limit_law(self) -> Distribution:
         f = max(1.0, 1 / self._traces_of_squares()[1])
-        return FisherF(f, f * self.departure.design.contrast_df(self.departure.group_weights[None]).item())
+        departure = self.departure
+        return FisherF(
+            f, f * departure.design.contrast_df(departure.group_weights[None], departure.operator.pairs).mean().item()
+        )
