@@ -35,6 +35,7 @@ PRINTS = {
     "missing_values": "keep, pooled",
     "clusters": "without clusters=",
     "correlations": "any strength",
+    "sampling": "any contrast",
     "warning_rates": "plain combination",
     "sight": "crabs by sex",
     "small_groups": "Jackknife",

@@ -103,7 +103,8 @@ class Spearman(Estimand):
 class OfKnownRanks(Spearman):
     """The same estimates, with an influence that leaves out the ranking."""
 
-    without_each_row = Estimand.without_each_row
+    def without_each_row(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
+        return Pearson(self.moments).without_each_row(pairs, estimate)
 
     def influence(self, pairs: Pairs, estimate: Array) -> Iterator[Array]:
         return Pearson(self.moments).influence(pairs, estimate)

@@ -214,7 +214,11 @@ class HomogeneityTest(ResampledTest):
         require_common_slopes(formula, "HomogeneityTest", needs_groups=True)
 
     def _reading(self, covariates: Any) -> dict[str, Any]:
-        return {"ordinal": self._uses_ranks, "paired": self._is_paired}
+        return {
+            "ordinal": self._uses_ranks,
+            "paired": self._is_paired,
+            "of_variances": choose("matrix", self.matrix, ESTIMANDS) == "covariance",
+        }
 
     def _fit(self, sample: Sample) -> Self:
         if not sample.covariate_names:

@@ -108,6 +108,10 @@ def adjustment(adjust: str | None, *others: str) -> str:
 
 def adjusted_pvalues(pvalues: Array, method: str, alpha: float = 0.05) -> Array:
     """Adjust p-values for their number. Those of the two-stage methods hold only at this `alpha`."""
+    if method == "holm":  # statsmodels' collects garbage in each call, which takes longer than most tests
+        order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+        adjusted[order] = np.maximum.accumulate(np.asarray(pvalues)[order] * np.arange(len(order), 0, -1))
+        return np.minimum(adjusted, 1.0)
     return pvalues if method == "none" else multipletests(pvalues, alpha, method)[1]
 
 

@@ -43,7 +43,7 @@ def read_units(
         )
     if roles.time is not None:
         residuals, names = without_covariates(values, covariates, groups), roles.whole.row_names()[kept]
-        blocks, notes = series_blocks(roles.time.codes[kept], groups, residuals, names)
+        blocks, notes = series_blocks(roles.time.codes[kept], groups, residuals, names, roles.of_variances)
         return Units(blocks, "block", roles.time.name, notes)
     if roles.weights is None and not is_pairwise:
         return None

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from covtest._messages import WarningNote
 from covtest.numerics._arrays import Array, reciprocal, spans
-from covtest.sampling._series import product_autocorrelations, rank_scores
+from covtest.sampling._series import memories, rank_scores
 
 # docs/warnings.md has the rates that these give.
 _CLEARLY, _LEAST_LABELS, _LEAST_TIMES = 0.001, 6, 20
@@ -20,7 +20,9 @@ def may_show_dependence(index: pd.Index) -> bool:
     return index.nlevels > 1 or not index.is_unique or _holds_times(index)
 
 
-def dependence_notes(index: pd.Index, rows: Array, values: Array, sizes: tuple[int, ...]) -> list[str]:
+def dependence_notes(
+    index: pd.Index, rows: Array, values: Array, sizes: tuple[int, ...], of_variances: bool
+) -> list[str]:
     """`values` are sorted by group and free of any covariates, and `rows` are their positions in the `index`."""
     groups, levels = spans(sizes)[:10], [index.get_level_values(k)[rows] for k in range(index.nlevels)]
     for k, labels in enumerate(levels):
@@ -34,7 +36,7 @@ def dependence_notes(index: pd.Index, rows: Array, values: Array, sizes: tuple[i
             return [WarningNote(text, "rows that share a label were taken as independent")]
     for k, labels in enumerate(levels):
         keyword = "X.index" if len(levels) == 1 else f"X.index.get_level_values({k})"
-        if _holds_times(labels) and any(_has_memory(labels[span], values[span]) for span in groups):
+        if _holds_times(labels) and any(_has_memory(labels[span], values[span], of_variances) for span in groups):
             text = (
                 "The rows are indexed by time and clearly autocorrelated, yet they are tested as independent. The test "
                 "can then reject far too often. HomogeneityTest, CovarianceTest and CorrelationTest take "
@@ -65,7 +67,7 @@ def _holds_times(labels: pd.Index) -> bool:
     return bool(_TIME_NAMES.fullmatch(str(labels.name))) or labels.inferred_type in {"date", "datetime"}
 
 
-def _has_memory(labels: pd.Index, values: Array) -> bool:
+def _has_memory(labels: pd.Index, values: Array, of_variances: bool) -> bool:
     """Look at neighbours in each column, and at the products, whose memory alone shows changing volatility."""
     if len(labels) < _LEAST_TIMES or not labels.is_unique or labels.hasnans:
         return False
@@ -73,5 +75,5 @@ def _has_memory(labels: pd.Index, values: Array) -> bool:
     scores = rank_scores(ordered)
     lag_1 = np.sum(scores[1:] * scores[:-1], axis=0) * reciprocal(np.sum(scores**2, axis=0))
     by_chance = stats.norm.isf(_CLEARLY / len(lag_1)) / np.sqrt(len(scores))
-    inflation = 1 + 2 * product_autocorrelations(np.arange(len(ordered)), ordered).sum()
+    inflation = max(1 + 2 * rho.sum() for rho in memories(np.arange(len(ordered)), ordered, of_variances))
     return bool(lag_1.max() > max(_LAG_1, by_chance) or inflation > max(_INFLATION, 1 + 4 * by_chance))

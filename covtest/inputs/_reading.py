@@ -43,6 +43,7 @@ def read_sample(
     nan_policy: str = "raise",
     *,
     ordinal: bool = False,
+    of_variances: bool = False,
     complete: bool = True,
     keeping: str = "",
     paired: bool = False,
@@ -56,7 +57,8 @@ def read_sample(
 ) -> Sample:
     """Validate the data, and sort its complete rows by group.
 
-    With `ordinal`, only ranks will be used. With `complete`, every combination of the factors must have rows.
+    With `ordinal`, only ranks will be used, and with `of_variances`, variances will. With `complete`, every
+    combination of the factors must have rows.
     `keeping` is the policy, if any, by which the test can keep rows that lack some values. With `paired`, the groups
     are occasions, and each gets the same `subjects` in the same order. With `centres_clusters`, a covariate that is the
     clusters gets no dummies. Messages call a row by the `noun`.
@@ -65,7 +67,7 @@ def read_sample(
         read_policy(nan_policy, keeping),
         dict(zip(SAMPLING, [clusters, time, sampling_weights], strict=True)),
     )
-    roles = read_roles(X, groups, covariates, paired, subjects, sampling, noun)
+    roles = read_roles(X, groups, covariates, paired, subjects, sampling, noun)._replace(of_variances=of_variances)
     roles = roles._replace(covariates=[replace(one, is_inferred=from_formula) for one in roles.covariates])
     table, notes = with_ordinal_codes(roles.variables) if ordinal else (roles.variables, [])
     values = to_numbers(table)
@@ -181,7 +183,7 @@ def _design_notes(sample: Sample, roles: Roles, units: Units | None, rows: Array
         return notes
     groups = np.repeat(np.arange(len(sample.sizes)), sample.sizes)
     values = without_covariates(sample.values, sample.covariates, groups)
-    return notes + dependence_notes(index, rows, values, sample.sizes)
+    return notes + dependence_notes(index, rows, values, sample.sizes, roles.of_variances)
 
 
 def _label_notes(roles: Roles, factors: list[Factor], rows: Array, sizes: tuple[int, ...]) -> list[str]:

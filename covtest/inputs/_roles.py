@@ -37,6 +37,7 @@ class Roles(NamedTuple):
     weights: Array | None
     noun: str
     notes: list[str]
+    of_variances: bool = False  # whether the test compares variances, whose memory in a series is the longest
 
 
 def read_roles(

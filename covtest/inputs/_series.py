@@ -35,21 +35,24 @@ def _orderable(times: pd.Series, name: str) -> pd.Series:
         ) from None
 
 
-def series_blocks(times: Array, groups: Array, values: Array, row_names: Array) -> tuple[Array, list[str]]:
+def series_blocks(
+    times: Array, groups: Array, values: Array, row_names: Array, of_variances: bool
+) -> tuple[Array, list[str]]:
     """Return each row's block, and a warning if the blocks cannot be long enough."""
     times = np.unique(times, return_inverse=True)[1]
     if (is_repeat := pd.Index(groups * len(times) + times).duplicated()).any():
         raise ValueError(
-            f"A time comes twice in one group, in {counted(is_repeat.sum(), 'row')}: "
+            f"A time comes twice in one group, in {counted(int(is_repeat.sum()), 'row')}: "
             f"{listing(row_names[is_repeat].tolist(), most=5)}. If the rows belong to several subjects or sites, name "
             "those in clusters=. Otherwise average or drop the repeats."
         )
-    blocks = cut_into_blocks(times, values, [np.flatnonzero(groups == group) for group in range(groups.max() + 1)])
+    rows = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+    blocks = cut_into_blocks(times, values, rows, of_variances)
     if blocks.length >= blocks.needed:
         return blocks.numbers, []
     text = (
         f"A series is too short for its memory: its blocks have {blocks.length:.0f} times, and would need about "
         f"{blocks.needed:.0f}. The test can then reject too often. Remove any trend, as with time among the "
         "covariates, or test the differences between successive rows."
-    )
+    ) + " Correlations have less memory than variances." * of_variances
     return blocks.numbers, [WarningNote(text, "a series is too short for its memory, so the test can reject too often")]

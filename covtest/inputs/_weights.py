@@ -17,7 +17,7 @@ def read_weights(given: Table, whole: Table) -> Array:
     if (is_bad := ~(weights >= 0) | np.isinf(weights)).any():
         raise ValueError(
             f"sampling_weights must be finite and not negative, and are missing or otherwise in "
-            f"{counted(is_bad.sum(), 'row')}: {listing(whole.row_names()[is_bad].tolist(), most=5)}. A weight of 0 "
+            f"{counted(int(is_bad.sum()), 'row')}: {listing(whole.row_names()[is_bad].tolist(), most=5)}. A weight of 0 "
             "leaves a row out."
         )
     if not weights.any():
@@ -34,7 +34,7 @@ def weightless_notes(is_weightless: Array, factors: list[Factor]) -> list[str]:
             raise ValueError(
                 f"All rows of {listing(factor.levels[code] for code in lost)} have a sampling weight of 0. Remove them."
             )
-    return [f"Left out {counted(is_weightless.sum(), 'row')} with a sampling weight of 0."]
+    return [f"Left out {counted(int(is_weightless.sum()), 'row')} with a sampling weight of 0."]
 
 
 def relative_weights(weights: Array, groups: Array) -> Array:

@@ -112,7 +112,7 @@ class MatrixProblem:
         if self.sample.sampling.assumes_normality:
             return ""
         if not self.sample.sampling.has_independent_rows:
-            return self.sample.sampling.features or "nan_policy='pairwise'"
+            return self.sample.sampling.features
         if self.matrix not in {"covariance", "pearson"}:
             return f"{self.name}s"
         return "covariates" if self.sample.adjusted_for else ""
@@ -149,10 +149,10 @@ class MatrixProblem:
         return (Wald if is_wald else ATS)(departure, permutable, factor)
 
     def _on_fisher_scale(self) -> Departure | None:
-        """Return the departure of Fisher's z, if H0 is the same for it. That of a term, which averages, is not."""
+        """Return the departure of Fisher's z, if H0 is the same for it. A term that averages cells is not."""
         if (
             self.has_variances
-            or self.hypothesis.name == "term"
+            or (self.hypothesis.name == "term" and len(self.sample.factors) > 1)
             or not (operator := for_fisher_z(self.constraint.operator))
         ):
             return None

@@ -162,7 +162,8 @@ class Clustered(SamplingDesign):
 
     @property
     def features(self) -> str:
-        return in_prose(self._of_each_feature(_UNITS.get(self.unit, ""), "sampling weights", "pairwise deletion"))
+        found = self._of_each_feature(_UNITS.get(self.unit, ""), "sampling weights", "pairwise deletion")
+        return in_prose(found or ["pairwise deletion"])  # which was asked for, though nothing is missing
 
     @property
     def imbalance(self) -> str:

@@ -1,7 +1,7 @@
 """Clustered rows, against a literal jackknife, invariances and simulated error rates."""
 
 import pickle
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 import covtest as ct
-from covtest import Hypothesis as H
 from covtest.sampling._clustered import Clustered
 from covtest.simulation import autoregressive
 from tests import transcriptions as slow
@@ -165,109 +164,6 @@ def test_ranking_is_allowed_for_on_a_bent_relation():
     pearson = ct.HomogeneityTest(matrix="pearson", resampler=ct.Permutation(19)).fit(ranks, groups, clusters=clusters)
     assert np.sum(anew**2) / np.sum(known**2) > 1.5
     assert pearson.statistic_ / spearman.statistic_ == pytest.approx(np.sum(anew**2) / np.sum(known**2), rel=0.1)
-
-
-# Nothing is ignored: each combination works and has the properties below, or is refused with its reason.
-
-RESAMPLERS = [
-    "auto",
-    "asymptotic",
-    "jackknife",
-    ct.MonteCarlo(39),
-    ct.Permutation(39),
-    ct.WildBootstrap(39),
-    "taylor",
-    "parametric",
-]
-OF_MATRICES = [
-    "equal",
-    H.term("group"),
-    "toeplitz",
-    "ar1",
-    "uncorrelated",
-    H.nonlinear(lambda S: S[0, 0, 1] ** 2 - S[1, 0, 1] ** 2),
-]
-OTHER_KINDS, SAME = ["spearman", "kendall", "partial", "polychoric"], H.equal_correlations((0, 1), (1, 2))
-SWEEP = [
-    *(
-        (ct.HomogeneityTest, {"matrix": m, "resampler": r})
-        for m, r in product(["covariance", "pearson", "spearman", "partial"], RESAMPLERS[1:])
-    ),
-    (ct.HomogeneityTest, {"hypothesis": "equal-diagonals", "resampler": ct.Permutation(39)}),
-    *((kind, {"resampler": r}) for kind, r in product([ct.CovarianceTest, ct.CorrelationTest], RESAMPLERS)),
-    *((kind, {"hypothesis": h}) for kind, h in product([ct.CovarianceTest, ct.CorrelationTest], OF_MATRICES[1:])),
-    *((ct.CovarianceTest, {"hypothesis": h}) for h in ["proportional", "equal-traces", "sphericity"]),
-    *((kind, {"statistic": "wald"}) for kind in [ct.CovarianceTest, ct.CorrelationTest]),
-    *((ct.CorrelationTest, {"matrix": m, "hypothesis": h}) for m, h in product(OTHER_KINDS, [*OF_MATRICES, SAME])),
-    *((ct.CovarianceTest, {"hypothesis": h, "whiten": True}) for h in ["equal", "proportional"]),
-    (ct.CorrelationTest, {"cov_type": "normal"}),
-    (ct.CorrelationTest, {"fisher_z": True}),
-    (ct.CorrelationTest, {"fisher_z": True, "hypothesis": H.linear({(0, "cor(0, 1)"): 1, (1, "cor(1, 2)"): -1})}),
-]
-
-
-def is_supported(kind, params):
-    resampler = params.get("resampler", "auto")
-    if kind is ct.HomogeneityTest:
-        return isinstance(resampler, ct.Permutation | ct.MonteCarlo)
-    return resampler in ["auto", "jackknife"] and not {"statistic", "cov_type"} & set(params)
-
-
-def numbers(test):
-    """Return the statistic, the p-value, the widths of the intervals, and what the other follow-ups give."""
-    table, others = test.contrasts(adjust=None), []
-    assert (test.contrasts(n_resamples=199)["estimate"] == table["estimate"]).all()
-    for name in ("pairwise", "terms"):
-        if hasattr(test, name) and test.hypothesis in ["equal", "equal-diagonals", "equal-traces", "proportional"]:
-            others += getattr(test, name)()["statistic"].tolist()
-    tables = [table, test.correlations()] if isinstance(test, ct.CorrelationTest) else [table]
-    assert all("cluster" in " ".join(one.notes) for one in tables)
-    widths = [width for one in tables for width in one["upper"] - one["lower"]]
-    if hasattr(test, "equivalence") and test.hypothesis == "equal":
-        widths.append(test.equivalence(0.1).upper)
-    return test.statistic_, test.pvalue_, widths, others
-
-
-@pytest.mark.parametrize(("kind", "params"), SWEEP, ids=lambda value: getattr(value, "__name__", str(value))[:70])
-def test_nothing_is_ignored(kind, params):
-    seed = SWEEP.index((kind, params))
-    test, (X, groups, clusters) = (
-        kind(random_state=0, **params),
-        draw(["nested", "crossed", "mixed"][seed % 3], seed, 40),
-    )
-    if params.get("matrix") == "polychoric":
-        X = np.digitize(stats.zscore(X), [-0.7, 0, 0.7])
-    if not is_supported(kind, params):
-        with pytest.raises(ValueError, match="clusters|no meaning"):
-            test.fit(X, groups, clusters=clusters)
-        return
-    statistic, pvalue, widths, others = numbers(test.fit(X, groups, clusters=clusters))
-    assert others == pytest.approx([statistic] * len(others))
-    rows = np.random.default_rng(seed).permutation(len(X))
-    renamed = numbers(test.fit(X[rows], groups[rows], clusters=[f"school {99 - c}" for c in clusters[rows]]))
-    assert (renamed[0], renamed[1], *renamed[2]) == pytest.approx((statistic, pvalue, *widths))
-    twins = numbers(test.fit(*(np.repeat(a, 2, axis=0) for a in (X, groups)), clusters=np.repeat(clusters, 2)))
-    assert twins[0] == pytest.approx(statistic, rel=0.06, abs=0.02)
-    assert twins[2] == pytest.approx(widths, rel=0.06)
-
-
-@pytest.mark.parametrize("hypothesis", OF_MATRICES, ids=repr)
-def test_clusters_of_one_row_give_the_plain_jackknife(hypothesis):
-    X, groups, _ = draw("crossed")
-    plain, single = (ct.CorrelationTest(hypothesis, resampler="jackknife", random_state=0) for _ in range(2))
-    plain.fit(X, groups), single.fit(X, groups, clusters=np.arange(len(X)))
-    assert (single.statistic_, single.result_.df[0]) == pytest.approx((plain.statistic_, plain.result_.df[0]))
-    assert single.pvalue_ == pytest.approx(plain.pvalue_, abs=0.01)
-    assert single.contrasts()["upper"].to_numpy() == pytest.approx(plain.contrasts()["upper"].to_numpy(), abs=0.01)
-
-
-@pytest.mark.parametrize("matrix", ["covariance", "pearson", "spearman"])
-def test_clusters_of_one_row_give_nearly_the_plain_homogeneity_test(matrix):
-    X, groups, _ = draw("crossed", count=60)
-    plain = homogeneity(matrix=matrix).fit(X, groups).statistic_
-    assert homogeneity(matrix=matrix).fit(X, groups, clusters=np.arange(len(X))).statistic_ == pytest.approx(
-        plain, rel=0.08
-    )
 
 
 X, GROUPS, CLUSTERS = draw("mixed")

@@ -105,7 +105,7 @@ class QuadraticTest(ResampledTest):
             super()._adopt(formula)
 
     def _reading(self, covariates: Any) -> dict[str, Any]:
-        return {"ordinal": self._uses_ranks, "centres_clusters": True}
+        return {"ordinal": self._uses_ranks, "centres_clusters": True, "of_variances": not self._is_of_correlations}
 
     def _fit(self, sample: Sample) -> Self:
         if not sample.covariate_names and not sample.within_clusters:

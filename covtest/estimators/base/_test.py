@@ -112,7 +112,7 @@ class BaseTest(BaseEstimator, ABC):
                 "In a formula, write C(column) if the numbers are group labels. MANCOVA adjusts means, and "
                 "HomogeneityTest, CovarianceTest and CorrelationTest adjust matrices."
             )
-        return {"ordinal": self._uses_ranks}
+        return {"ordinal": self._uses_ranks, "of_variances": True}
 
     def _adopt(self, formula: Formula) -> None:
         """Take on the model that a formula describes, or refuse it."""

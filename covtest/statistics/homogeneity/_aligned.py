@@ -188,7 +188,8 @@ def about_medians(groups: Sequence[Moments]) -> Array:
 def _less_medians(rows: Array, group: Moments) -> Array:
     if group.weights is None:
         return rows - (np.nanmedian if group.has_missing else np.median)(rows, axis=0)
-    return rows - np.nanquantile(rows, 0.5, axis=0, weights=group.weights, method="inverted_cdf")
+    columns = zip(rows.T, ~np.isnan(rows.T), strict=True)
+    return rows - [np.quantile(x[seen], 0.5, weights=group.weights[seen], method="inverted_cdf") for x, seen in columns]
 
 
 def standardised(groups: Sequence[Moments]) -> Array:

@@ -145,7 +145,8 @@ class _RidgedSums:
         sums, per_row = part_sums(table, design.rows_of_parts, pairs, design.weights), ridge / (min(design.sizes) - 1)
         of_row = sums.like(np.zeros((*values.shape[:-1], 1)) for values in sums)
         of_row.squares[...], of_row.products[...] = per_row, per_row * target[:, None]
-        self.sums = sums + sums.like(values * sums.weight for values in of_row)
+        products = sums.products + of_row.products * sums.weight if len(target) else sums.products
+        self.sums = sums._replace(squares=sums.squares + per_row * sums.weight, products=products)
         if design.weights is None and design.observed is None:
             self.offsets = sums.like(map(np.negative, of_row))
         else:
