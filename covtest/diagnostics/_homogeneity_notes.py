@@ -34,7 +34,7 @@ def homogeneity_notes(problem: HomogeneityProblem, test_outcome: TestOutcome, as
         )
         notes.append(WarningNote(note, "") if asked == "permutations" else note)
     smallest, is_asymptotic = min(design.n_units), test_outcome.scheme == "limit draws" and not design.is_imbalanced
-    if is_asymptotic and smallest < MANY_UNITS * max(1, mean_kurtosis(moments) / _KURTOSIS):
+    if is_asymptotic and smallest < problem.many_units * max(1, mean_kurtosis(moments) / _KURTOSIS):
         notes.append(
             WarningNote(
                 f"With {smallest} {design.unit}s in a group and these tails, the asymptotic approximation can reject "

@@ -40,6 +40,8 @@ _MATRICES = {
     "kendall": "Kendall correlation",
 }
 
+_MANY_ROWS = 50_000  # on which 9,999 permutations take over ten seconds; the cosine has no limiting distribution here
+
 
 class CosineTest(ResampledTest):
     r"""Test covariance or correlation matrices by the angle between them, with permutations.
@@ -131,6 +133,8 @@ class CosineTest(ResampledTest):
                 )
             )
         tested, of_what = _exchangeable(statistic, kind) if center and hypothesis.name == "equal" else (statistic, "")
+        if sum(sample.sizes) >= _MANY_ROWS:
+            tested._default_resamples = 999
         test_outcome = self._assess(tested, "permutation")
 
         cosine = 1 - statistic.observed

@@ -17,8 +17,8 @@ def read_weights(given: Table, whole: Table) -> Array:
     if (is_bad := ~(weights >= 0) | np.isinf(weights)).any():
         raise ValueError(
             f"sampling_weights must be finite and not negative, and are missing or otherwise in "
-            f"{counted(int(is_bad.sum()), 'row')}: {listing(whole.row_names()[is_bad].tolist(), most=5)}. A weight of 0 "
-            "leaves a row out."
+            f"{counted(int(is_bad.sum()), 'row')}: {listing(whole.row_names()[is_bad].tolist(), most=5)}. A weight of "
+            "0 leaves a row out."
         )
     if not weights.any():
         raise ValueError("All sampling_weights are 0.")

@@ -28,7 +28,7 @@ ESTIMANDS: dict[str, type[Estimand]] = {
     "partial": Partial,
 }
 MANY_UNITS = 1000  # in each group, from which the asymptotic approximation controls the Type I error
-_PER_ENTRY, _PER_KURTOSIS = 10, 200  # units that it then needs; docs/validation.md has the rates
+_PER_ENTRY, _PER_KURTOSIS = 10, 1000  # units that it then needs; docs/validation.md has the rates
 
 
 class HomogeneityProblem:
@@ -67,11 +67,16 @@ class HomogeneityProblem:
         return np.hstack(found)
 
     @property
+    def many_units(self) -> int:
+        """The least for the asymptotic approximation. The jackknife with t, which other designs get, needs fewer."""
+        return MANY_UNITS if self.sample.sampling.has_independent_rows else 300
+
+    @property
     def is_large(self) -> bool:
         """Whether the asymptotic approximation is as good as permutations, or is close while they would take long."""
         design, d = self.sample.sampling, self.sample.d
         entries = d * (d + 1) // 2 if self.correlations else d
-        if min(design.n_units) < MANY_UNITS or entries * len(design.sizes) > 6000:
+        if min(design.n_units) < self.many_units or entries * len(design.sizes) > 6000:
             return False
         seconds = methods_for(design)[0].seconds_per_permutation(design, d, self.correlations)
         if seconds > (0.02 if design.has_independent_rows else 1e-3):

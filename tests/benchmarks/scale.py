@@ -32,6 +32,21 @@ def kendall(hypothesis):
     return ct.CosineTest(hypothesis, matrix="kendall", resampler=ct.Permutation(999))
 
 
+DESIGNS = {  # the arguments of fit, for a number of rows
+    "clusters": lambda n: {"clusters": np.arange(n) // 100},
+    "time": lambda n: {"time": np.arange(n)},
+    "weights": lambda n: {"sampling_weights": 2 + np.sin(np.arange(n))},
+    "pairwise": lambda n: {},
+}
+DEFAULTS = [
+    ct.HomogeneityTest,
+    ct.CovarianceTest,
+    ct.CorrelationTest,
+    ct.CombinedTest,
+    ct.CosineTest,
+    ct.MANCOVA,
+    ct.RepeatedMeasures,
+]
 WORK = {
     "HomogeneityTest, 2 x 30 x 8": (ct.HomogeneityTest(), 2, 30, 8),
     "HomogeneityTest, 2 x 50 x 100": (ct.HomogeneityTest(), 2, 50, 100),
@@ -63,6 +78,18 @@ WORK = {
         f"{kind.__name__}, 10,000 clusters, 2 x 500,000 x 20": (kind(), 2, 500_000, 20)
         for kind in (ct.HomogeneityTest, ct.CovarianceTest, ct.CorrelationTest)
     },
+    **{
+        f"{kind.__name__}, {design}, 2 x {n:,} x 10": (
+            kind(nan_policy="pairwise" if design == "pairwise" else "raise"),
+            2,
+            n,
+            10,
+        )
+        for design in DESIGNS
+        for kind in (ct.HomogeneityTest, ct.CorrelationTest, *[ct.MANCOVA] * (design == "clusters"))
+        for n in (50_000, 500_000)
+    },
+    **{f"Default {kind.__name__}, 2 x {n:,} x 5": (kind(), 2, n, 5) for kind in DEFAULTS for n in (50, 5000, 500_000)},
     "CovarianceTest, 2 x 100 x 2,000": (ct.CovarianceTest(), 2, 100, 2000),
     "CovarianceTest, 2 x 100 x 5,000": (ct.CovarianceTest(), 2, 100, 5000),
     "CovarianceTest, sphericity, 200 x 5,000": (ct.CovarianceTest("sphericity"), 1, 200, 5000),
@@ -104,9 +131,11 @@ def run(name):
     X, groups = (noise if len(shape) > 1 else bfi)(*shape)
     if name.startswith("Gaps"):  # a twentieth leave after each occasion
         X[np.arange(X.shape[1]) >= np.random.default_rng(0).geometric(0.05, (len(X), 1))] = np.nan
-    clusters = np.arange(len(X)) // 100 if "clusters" in name else None
+    if "pairwise" in name:
+        X[np.random.default_rng(0).random(X.shape) < 0.05] = np.nan
+    arguments = next((make(len(X)) for design, make in DESIGNS.items() if design in name), {})
     start = time.perf_counter()
-    test.fit(X, groups, clusters=clusters)
+    test.fit(X, groups, **arguments)
     if name.startswith("Table"):
         test.correlations()
     return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -115,7 +115,8 @@ class AlignedTables:
 
     @property
     def block_size(self) -> int:
-        return block_size(max(sum(self.sizes) * self.d, self.n_entries) * self.dtype.itemsize / 8)
+        floats = max(sum(self.sizes) * self.d, self.n_entries) * self.dtype.itemsize / 8
+        return block_size(floats, 2**18 if self.estimand is Partial else 0)  # whose time goes to many small products
 
     def in_single_precision(self) -> "AlignedTables":
         """Return the same in single precision, which halves the time, where that can do no harm.

@@ -50,7 +50,7 @@ class ClusteredComparison(Comparison):
 
     @staticmethod
     def seconds_per_permutation(design: SamplingDesign, d: int, correlations: bool) -> float:
-        of_sum = 5e-8 if isinstance(design, Clustered) and design.observed is not None else 1e-8
+        of_sum = 8e-8 if isinstance(design, Clustered) and design.observed is not None else 2e-8
         return sum(design.n_units) * (triangle_size(d, diagonal=True) if correlations else d) * of_sum
 
     def squares(self, orders: Array) -> Array:
