@@ -87,6 +87,31 @@ def label_text(label: Any) -> str:
     return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
+def level_text(label: Any, factors: Sequence[str]) -> str:
+    """Return a group's label, with its factor where it would say nothing alone: ``day 152``, ``smoker = yes``."""
+    text = label_text(label)
+    if isinstance(label, tuple) and len(label) == len(factors) > 1:
+        parts = [level_text(level, [factor]) for level, factor in zip(label, factors, strict=True)]
+        return text if parts == list(map(str, label)) else f"({', '.join(parts)})"
+    if len(factors) != 1 or not factors[0] or isinstance(label, tuple):
+        return text
+    if text.lower() in {"yes", "no", "y", "n", "true", "false"}:
+        return f"{factors[0]} = {text}"
+    return f"{factors[0]} {text}" if re.fullmatch(r"-?[\d.]+", text) else text
+
+
+def entries_in_words(text: str, variables: Sequence[Any], article: str = "") -> str:
+    """Turn each key such as ``cor(x, y)`` into words. Names may hold brackets and commas, so they must be known."""
+    present = sorted((name for name in map(label_text, variables) if name in text), key=len, reverse=True)
+    names = "|".join(map(re.escape, present))
+
+    def spelt(found: re.Match[str]) -> str:
+        kind = {"var": "variance", "cov": "covariance", "cor": "correlation"}[found[1]]
+        return f"{article}{kind} of {found[2]}{f' and {found[3]}' if found[3] else ''}{' minus ' * bool(found[4])}"
+
+    return re.sub(rf"\b(var|cov|cor)\(({names})(?:, ({names}))?\)( - )?", spelt, text) if present else text
+
+
 def cell_text(label: Any, factors: Sequence[str]) -> str:
     """Return a cell's label with the names of its factors, as in ``sex = F, arm = drug``."""
     return levels_text(dict(zip(factors, label if len(factors) > 1 else (label,), strict=True)))
@@ -99,6 +124,11 @@ def levels_text(levels: Mapping[str, Any]) -> str:
 def column_text(name: Any) -> str:
     """Return a column's name as text. pandas pads a plain name among tuples with empty parts."""
     return label_text(tuple(part for part in name if part != "") if isinstance(name, tuple) else name)
+
+
+def method_words(method: str) -> str:
+    """Return a result's `method` as reports print it. Programs may read the attribute, so that keeps its wording."""
+    return method.replace(" draws", " resamples")
 
 
 def counted(count: int, noun: str) -> str:

@@ -19,7 +19,7 @@ from tests.helpers import make_groups
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
-    "quickstart": "cor(petal length, petal width)       0.787",
+    "quickstart": "correlation of petal length and petal",
     "homogeneity": "Cai-Liu-Xia",
     "homogeneity_nci60": "of 19,900 correlations differ",
     "paired": "false discovery rate",
@@ -28,6 +28,8 @@ PRINTS = {
     "cosine_bfi_rootstock": "Furthest apart",
     "repeated_measures": "treatment:gender:phase:hour",
     "follow_ups": "Entries that differ",
+    "weighted_survey": "with pairwise deletion",
+    "returns": "blocks of time",
     "pipelines": "Using QuadraticDiscriminantAnalysis",
     "reports": "adjusted for baseline",
     "plots": "The pictures are in",

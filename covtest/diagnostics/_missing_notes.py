@@ -16,7 +16,7 @@ _MOST_COLUMNS = 20
 
 def missing_at_random(sample: Groups) -> list[str]:
     """Return what every table of a fit with missing values says."""
-    if not isinstance(sample, Sample) or not sample.has_missing:
+    if not isinstance(sample, Sample) or not sample.has_missing or sample.is_pairwise:
         return []
     counts = (
         f"{np.isnan(sample.values).any(axis=1).sum():,} of {len(sample.values):,} {sample.noun}s have missing values"

@@ -1,6 +1,7 @@
 """What to cite for each method."""
 
 from covtest.hypotheses._design import BETWEEN_GROUPS
+from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.problems._matrices import MatrixProblem
 from covtest.resampling._test_outcome import TestOutcome
 from covtest.statistics.linear._classical import ClassicalStatistic, UnivariateF
@@ -33,12 +34,33 @@ MIXED_MODEL = (
     "Mallinckrodt, Lane, Schnell, Peng and Mancuso (2008). Recommendations for the primary analysis of continuous "
     "endpoints in longitudinal clinical trials. Drug Information Journal 42, 303-319."
 )
-CONDITIONAL_MEAN_IMPUTATION = "Wolbers et al. (2022). Pharmaceutical Statistics. doi:10.1002/pst.2234"
-SHIPLEY = "Shipley (2000). Statistics and Computing 10, 253-257. doi:10.1023/A:1008943611855"
-MILLER = "Miller (1968). Annals of Mathematical Statistics 39, 567-582."
-WINKLER = "Winkler et al. (2014). NeuroImage 92, 381-397."
-OLSSON = "Olsson (1979). Psychometrika 44, 443-460."
-OLKIN_SIOTANI = "Olkin and Siotani (1976). In Essays in Probability and Statistics, 235-251."
+CONDITIONAL_MEAN_IMPUTATION = (
+    "Wolbers, Noci, Delmar, Gower-Page, Yiu and Bartlett (2022). Standard and reference-based conditional mean "
+    "imputation. Pharmaceutical Statistics 21, 1246-1257. doi:10.1002/pst.2234"
+)
+SHIPLEY = (
+    "Shipley (2000). A permutation procedure for testing the equality of pattern hypotheses across groups involving "
+    "correlation or covariance matrices. Statistics and Computing 10, 253-257. doi:10.1023/A:1008943611855"
+)
+MILLER = "Miller (1968). Jackknifing variances. Annals of Mathematical Statistics 39, 567-582."
+WINKLER = (
+    "Winkler, Ridgway, Webster, Smith and Nichols (2014). Permutation inference for the general linear model. "
+    "NeuroImage 92, 381-397."
+)
+OLSSON = (
+    "Olsson (1979). Maximum likelihood estimation of the polychoric correlation coefficient. Psychometrika 44, 443-460."
+)
+OLKIN_SIOTANI = (
+    "Olkin and Siotani (1976). Asymptotic distribution of functions of a correlation matrix. In Essays in Probability "
+    "and Statistics, 235-251. Shinko Tsusho."
+)
+HOLM = (
+    "Holm (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of Statistics 6, 65-70."
+)
+SIMULTANEOUS_INFERENCE = (
+    "Hothorn, Bretz and Westfall (2008). Simultaneous inference in general parametric models. Biometrical Journal 50, "
+    "346-363."
+)
 BELL_MCCAFFREY = (
     "Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with multi-stage samples. "
     "Survey Methodology 28, 169-181."
@@ -55,7 +77,8 @@ FALSE_DISCOVERIES = (
     "multiple testing. Journal of the Royal Statistical Society, Series B 57, 289-300."
 )
 CLASSICAL_SOURCES = {
-    "Box's M test": "Box (1949). Biometrika 36, 317-346.",
+    "Box's M test": "Box (1949). A general distribution theory for a class of likelihood criteria. "
+    "Biometrika 36, 317-346.",
     "Mauchly's test": "Mauchly (1940). Significance test for sphericity of a normal n-variate distribution. "
     "The Annals of Mathematical Statistics 11, 204-209.",
     "Bartlett's test": "Bartlett (1951). The effect of standardization on a chi square approximation in factor "
@@ -88,16 +111,11 @@ def matrix_references(problem: MatrixProblem, scheme: str | None) -> tuple[str, 
     return tuple(found)
 
 
-def homogeneity_references(is_plain: bool) -> tuple[str, ...]:
+def homogeneity_references(problem: HomogeneityProblem, is_permuted: bool) -> tuple[str, ...]:
     """Permutations of subjects' rows, of clusters and of residuals have a source of their own."""
-    return (
-        MILLER,
-        SHIPLEY,
-        *(() if is_plain else [WINKLER]),
-        MAX_T,
-        FALSE_DISCOVERIES,
-        _OWN.format("the homogeneity test"),
-    )
+    is_plain = problem.sample.sampling.has_independent_groups and not problem.sample.adjusted_for
+    of_permutations = [MILLER] * problem.variances + [SHIPLEY] * problem.correlations + [WINKLER] * (not is_plain)
+    return *of_permutations * is_permuted, MAX_T, FALSE_DISCOVERIES, _OWN.format("the homogeneity test")
 
 
 def mean_references(test_outcome: TestOutcome, is_published: bool) -> tuple[str, ...]:

@@ -96,7 +96,7 @@ class CombinedTest(ResampledTest):
         sample.require_rows(4)
         sample.require_groups("CombinedTest")
         sample.require_variation("so its correlations are undefined")
-        compared = pair_comparisons(sample.labels, self.control)
+        compared = pair_comparisons(sample.labels, self.control, list(sample.factors))
         statistic = MinP(sample.moments, compared.weights, sample.unit())
         test_outcome = self._assess(statistic, "taylor")
 
@@ -119,7 +119,7 @@ class CombinedTest(ResampledTest):
             pvalue_correlations=correlations,
             conclusion=f"{_CONCLUSIONS[variances <= 0.05, correlations <= 0.05]} (at the 5% level).",
             entries=_entry_table(
-                sample, columns, comparison_display(sample, compared, test_outcome.at_floor(test_outcome.pvalues))
+                sample, columns, comparison_display(sample, compared, np.arange(len(names)) >= sample.d)
             ),
             **outcome_fields(test_outcome, sample, notes, shown=largest),
         )
@@ -133,13 +133,20 @@ class CombinedTest(ResampledTest):
     confidence_ellipse = _contrast_methods.confidence_ellipse
     plot_differences = _contrast_methods.plot_differences
 
+    def _tested_family(self) -> Family | None:
+        return self._family(None)
+
+    def _single_pvalues(self, family: Family) -> tuple[Array, str]:
+        assert isinstance(self.result_, CombinedResult)
+        return self.result_.entries["pvalue"].to_numpy(), "family-wise"
+
     def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
         pairs, names, units = _entries(sample)
         with with_hints(sample):
             groups = [VariancesAndCorrelations(moments) for moments in sample.moments]
             estimates = fisher_estimates(groups, sample.sampling, pairs, sample.unit())
-        compared = pair_comparisons(sample.labels, test.control if control is None else control)
+        compared = pair_comparisons(sample.labels, test.control if control is None else control, list(sample.factors))
         notes = coverage_notes(sample, about_variances=True)
         return Family(
             sample,

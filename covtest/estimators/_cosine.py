@@ -140,6 +140,14 @@ class CosineTest(ResampledTest):
         cosine = 1 - statistic.observed
         angle = math.degrees(math.acos(cosine))
         notes.insert(0, f"Permuted: {statistic.arrangements.description}{of_what}. Mapping: {mapping}.")
+        fields = outcome_fields(test_outcome, sample, notes, shown=statistic)
+        centred = ["Each group was first centred, and for correlations standardised."] * (
+            center and hypothesis.name == "equal"
+        )
+        permuted = (
+            f"The permutations rearranged {statistic.arrangements.description}{of_what}, with the {mapping} mapping."
+        )
+        fields["_steps"] = (*centred, permuted)
         return CosineResult(
             test="Cosine test",
             hypothesis=state(hypothesis, _MATRICES[kind], sample.variables),
@@ -150,7 +158,7 @@ class CosineTest(ResampledTest):
             cosine=cosine,
             angle=angle,
             furthest_pair=_furthest_pair(statistic, sample),
-            **outcome_fields(test_outcome, sample, notes, shown=statistic),
+            **fields,
         )
 
     @shared_doc

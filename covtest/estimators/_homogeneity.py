@@ -4,6 +4,8 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from covtest._messages import (
     check_flag,
     choose,
@@ -22,12 +24,14 @@ from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._equivalence import Compared
 from covtest.follow_ups._homogeneity_findings import (
     PARTIAL_RANKS,
+    adjustment_steps,
     conclusion,
     design_notes,
     effect,
     entry_table,
     in_words,
     most_unequal,
+    overall_words,
     statement,
 )
 from covtest.follow_ups._networks import network_plot, strength_table
@@ -40,6 +44,7 @@ from covtest.inputs._formula import Formula, read_formula
 from covtest.inputs._layout import no_within
 from covtest.inputs._roles import SAMPLING
 from covtest.inputs._sample import Sample
+from covtest.numerics._arrays import Array
 from covtest.problems._group_matrices import group_matrices
 from covtest.problems._homogeneity import ESTIMANDS, HomogeneityProblem
 from covtest.problems._linear_model import ModelProblem
@@ -272,6 +277,9 @@ class HomogeneityTest(ResampledTest):
         names = entry_names(problem.pairs, sample.variables, "cor")
         weights, spreads = most_unequal(judged, parts, sample)
         size, size_name = effect(values, judged.n_variances)
+        notes = homogeneity_notes(problem, test_outcome, resolve_resampler(self.resampler, "monte-carlo").needs)
+        fields = outcome_fields(test_outcome, sample, notes)
+        fields["_steps"] = (*adjustment_steps(sample), *fields["_steps"])
         return HomogeneityResult(
             test="Paired homogeneity test" if self._is_paired else "Homogeneity test",
             hypothesis=statement(problem),
@@ -285,14 +293,11 @@ class HomogeneityTest(ResampledTest):
             pvalue_components=parts.get("components"),
             combination=weights,
             spreads=spreads,
-            conclusion=conclusion(parts, names, pvalues, judged.squares) + in_words(weights, spreads),
-            entries=entry_table(problem, names, values, pvalues, qvalues, test_outcome.at_floor(pvalues)),
-            references=homogeneity_references(sample.sampling.has_independent_groups and not sample.adjusted_for),
-            **outcome_fields(
-                test_outcome,
-                sample,
-                homogeneity_notes(problem, test_outcome, resolve_resampler(self.resampler, "monte-carlo").needs),
-            ),
+            conclusion=conclusion(parts, names, pvalues, judged.squares)
+            + in_words(weights, spreads, list(sample.factors)),
+            entries=entry_table(problem, names, values, pvalues, qvalues),
+            references=homogeneity_references(problem, test_outcome.scheme == "permutations"),
+            **fields,
         )
 
     @shared_doc
@@ -355,7 +360,10 @@ class HomogeneityTest(ResampledTest):
         """
         test, sample = self._fitted_rows()
         with with_hints(sample):
-            compared, resampler = pair_comparisons(sample.labels, control), Permutation(test._n_resamples)
+            compared, resampler = (
+                pair_comparisons(sample.labels, control, list(sample.factors)),
+                Permutation(test._n_resamples),
+            )
             return strength_table(test._problem(sample), compared, resampler, test._runner)
 
     def plot_network(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
@@ -383,10 +391,23 @@ class HomogeneityTest(ResampledTest):
         what = f"{problem.estimand.name} matrices" if problem.correlations else "variances"
         return Compared(sample, problem.groups, problem.pairs, what, shape_notes(problem))
 
+    def _tested_family(self) -> Family | None:
+        return self._family(None)
+
+    def _single_pvalues(self, family: Family) -> tuple[Array, str]:
+        """Give each entry's own p-value to the pair of groups that differs most in it."""
+        assert isinstance(self.result_, HomogeneityResult)
+        is_largest = np.arange(len(family.statistic.z))[:, None] == family.statistic.z.argmax(axis=0)
+        return np.where(is_largest, self.result_.entries["pvalue"], 1.0).ravel(), "family-wise"
+
+    def _differences(self, alpha: float) -> str:
+        assert isinstance(self.result_, HomogeneityResult)
+        return f"{super()._differences(alpha)} {overall_words(self.result_, alpha)}".strip()
+
     def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted_rows()
         with with_hints(sample):
-            problem, compared = test._problem(sample), pair_comparisons(sample.labels, control)
+            problem, compared = test._problem(sample), pair_comparisons(sample.labels, control, list(sample.factors))
             statistic = problem.deviations(compared.weights, test._resampler(problem).needs == "permutations")
         names = entry_names(problem.pairs, sample.variables, "cor")
         notes = [*design_notes(sample), *shape_notes(problem), *self._fitted_warnings]

@@ -7,17 +7,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import check_probability, in_prose, issue_warnings, label_text, read_side, suggestion
+from covtest._messages import (
+    WarningNote,
+    check_probability,
+    counted,
+    in_prose,
+    issue_warnings,
+    label_text,
+    method_words,
+    read_side,
+    suggestion,
+)
 from covtest.diagnostics._hints import with_hints
+from covtest.diagnostics._references import MAX_T, SIMULTANEOUS_INFERENCE
 from covtest.estimation._largest_deviation import LargestDeviation
 from covtest.follow_ups._estimates import unnamed_outcome
-from covtest.follow_ups._pairs import adjusted_pvalues, adjustment_name
-from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
+from covtest.follow_ups._pairs import adjusted_pvalues, adjustment_name, adjustment_references, adjustment_sentence
+from covtest.follow_ups._wording import interval_words, sample_methods, sample_notes, slots, wording
 from covtest.hypotheses._comparisons import Comparisons
 from covtest.inputs._sample import Groups
 from covtest.numerics._arrays import Array, Pairs, to_correlation
 from covtest.reporting import _heatmaps
 from covtest.reporting._blocks import HIDDEN, Column, Display
+from covtest.reporting._cells import printable
 from covtest.reporting._ellipse import Ellipse
 from covtest.reporting._interval_plots import RATIO
 from covtest.reporting._sentences import verbatim
@@ -62,6 +74,12 @@ class Family:
             return "departure"
         return "difference" if all(" - " in name for name in self.comparisons.names) else "contrast"
 
+    @property
+    def are_correlations(self) -> Array:
+        if self.pairs is None or self.kind != "correlation":
+            return np.zeros(len(self.entries), bool)
+        return np.resize(self.pairs[0] != self.pairs[1], len(self.entries))
+
     def sided(self, alternative: str) -> "Family":
         if not (side := read_side(alternative)):
             return self
@@ -82,10 +100,7 @@ class Family:
 
     def ratio_names(self) -> list[str]:
         """Name each comparison of two groups as their ratio."""
-        labels = [
-            f"({label_text(label)})" if "/" in label_text(label) else label_text(label) for label in self.sample.labels
-        ]
-        return [f"{labels[row.argmax()]} / {labels[row.argmin()]}" for row in self.comparisons.weights]
+        return [" / ".join(f"({side})" if "/" in side else side for side in sides) for sides in self.comparisons.sides]
 
     def plot_scales(self) -> tuple[list[str], Array]:
         """Return the axis that each entry belongs on, and a divisor that frees it of its units."""
@@ -117,10 +132,10 @@ def contrast_table(
     test_outcome, bounds = _simultaneous(family, runner, alpha, n_resamples, of_fit)
     values = dict(zip(["estimate", "lower", "upper", "pvalue"], [*bounds, test_outcome.pvalues], strict=True))
     seed = "" if test_outcome.seed is None else f", seed {test_outcome.seed}"
-    how = f"Intervals and p-values are simultaneous ({family.method}{test_outcome.method}{seed})."
+    how = f"Intervals and p-values are simultaneous ({family.method}{method_words(test_outcome.method)}{seed})."
     title = f"Contrasts with simultaneous {family.level_words(alpha)} intervals"
     family = replace(family, notes=[*family.simultaneous_notes, *family.notes])
-    return tabulated(family, title, values, how, alpha, _SIMULTANEOUS, test_outcome.at_floor(test_outcome.pvalues))
+    return tabulated(family, title, values, how, alpha, _SIMULTANEOUS)
 
 
 def individual_table(family: Family, alpha: float, method: str) -> ContrastTable:
@@ -128,8 +143,8 @@ def individual_table(family: Family, alpha: float, method: str) -> ContrastTable
     pvalues, critical = family.statistic.individually(check_probability("alpha", alpha))
     values = dict(zip(["estimate", "lower", "upper"], family.bounds(critical), strict=True))
     values["pvalue"] = adjusted_pvalues(pvalues, method, alpha)
-    adjusted = "are not adjusted" if method == "none" else f"are adjusted for all rows ({method})"
-    how = f"The intervals are individual, not simultaneous ({family.method}t). The p-values {adjusted}."
+    adjusted = adjustment_sentence(method, len(pvalues))
+    how = f"The intervals are individual, not simultaneous ({family.method}t). {adjusted}".strip()
     title = f"Contrasts with {family.level_words(alpha)} intervals"
     return tabulated(family, title, values, how, alpha, adjustment_name(method))
 
@@ -141,7 +156,6 @@ def tabulated(
     how: str,
     alpha: float,
     correction: str,
-    at_floor: Array | None = None,
 ) -> ContrastTable:
     """Return the table of contrasts whose p-values have this `correction`, if any."""
     columns: dict[str, object] = {**family.keys(), **values, **family.errors}
@@ -154,28 +168,51 @@ def tabulated(
     table = ContrastTable(title, columns, [how, *sample_notes(family.sample), *family.notes])
     table._axis_labels, table._divisors = axes * count, np.tile(divisors, count)
     text = _sentence(family, list(columns), alpha, correction)
-    return table._shown(
-        _display(family, correction, at_floor),
+    return table._described(_methods(family, how, correction), _references(family, correction))._shown(
+        _display(family, correction),
         wording=wording(family.sample, text, alpha, family.slopes, family.averaged),
     )
 
 
-def _display(family: Family, correction: str, at_floor: Array | None) -> Display:
+def _methods(family: Family, how: str, correction: str) -> list[str]:
+    estimates, are_ratios = family.statistic.estimates, np.any(family.statistic.estimates.on_log_scale)
+    sentences = [f"We estimated {counted(family.statistic.se.size, 'contrast')}, each with its standard error."]
+    if family.kind != "mean" and not family.sample.sampling.assumes_normality:
+        sentences.append("The standard errors did not assume normal data.")
+    sentences += ["Variances were compared by their ratios, on the log scale."] * bool(are_ratios)
+    sentences += ["Correlations were compared on Fisher's z scale."] * bool(np.any(estimates.on_fisher_scale))
+    if correction == _SIMULTANEOUS:
+        sentences.append("Each was referred to the largest studentised deviation among all (the max-t method).")
+    notes = [printable(note) for note in family.notes if not isinstance(note, WarningNote)]
+    return [*sentences, how, *notes, *sample_methods(family.sample)]
+
+
+def _references(family: Family, correction: str) -> list[str]:
+    if correction == _SIMULTANEOUS:
+        return [MAX_T if Permutation.needs in family.statistic.offers else SIMULTANEOUS_INFERENCE]
+    return adjustment_references(correction)
+
+
+def _display(family: Family, correction: str) -> Display:
     shown: dict[Hashable, Column] = {"pvalue": Column("pvalue", f"{correction} p-value".strip()), "scale": HIDDEN}
     if correction == _SIMULTANEOUS:  # these intervals are no t times the error, so printing it would mislead
         shown.update(dict.fromkeys(family.errors, HIDDEN))
     if family.kind == "mean":
         shown |= unnamed_outcome("entry", family.entries)
-    display = comparison_display(family.sample, family.comparisons, at_floor, family.kind).with_columns(shown)
+    display = comparison_display(family.sample, family.comparisons, family.are_correlations, family.kind).with_columns(
+        shown
+    )
+    texts = dict(display.texts or {})
     if family.minus:
         rows = zip(family.entries, family.minus, strict=True)
         names = [entry if minus == "0" else f"{entry} minus {minus}" for entry, minus in rows]
-        return replace(display.with_columns({"minus": HIDDEN}), texts={"entry": names * len(family.comparisons.names)})
-    if not np.any(are_ratios := family.statistic.estimates.on_log_scale):
-        return display
-    both = zip(family.ratio_names(), family.comparisons.names, strict=True)
-    names = [ratio if is_ratio else difference for ratio, difference in both for is_ratio in np.ravel(are_ratios)]
-    return replace(display, texts={"comparison": names})
+        display, texts["entry"] = display.with_columns({"minus": HIDDEN}), names * len(family.comparisons.names)
+    if np.any(are_ratios := family.statistic.estimates.on_log_scale):
+        both = zip(family.ratio_names(), family.comparisons.shown, strict=True)
+        texts["comparison"] = [
+            ratio if flag else difference for ratio, difference in both for flag in np.ravel(are_ratios)
+        ]
+    return replace(display, texts=texts)
 
 
 def _sentence(family: Family, columns: list[str], alpha: float, correction: str) -> str:
@@ -190,6 +227,8 @@ def _sentence(family: Family, columns: list[str], alpha: float, correction: str)
     else:
         subject = f"the departure from H0 in {what}" + (f" for {comparison}" if len(family.sample.sizes) > 1 else "")
     sided = "one-sided" if family.statistic.side else ""
+    if family.statistic.se.size == 1:  # there is nothing to adjust for
+        correction = ""
     if correction == _SIMULTANEOUS:
         interval = interval_words(slot, "estimate", alpha, f"{correction} {sided}")
         return f"{subject} {interval}, adjusted {sided} {slot('pvalue')}"
@@ -197,12 +236,16 @@ def _sentence(family: Family, columns: list[str], alpha: float, correction: str)
     return f"{subject} {interval_words(slot, 'estimate', alpha, sided)}, {adjusted} {sided} {slot('pvalue')}"
 
 
-def comparison_display(sample: Groups, compared: Comparisons, at_floor: Array | None, kind: str = "") -> Display:
-    """Name the factors over comparisons of their cells, and flag the p-values that no resample reached."""
+def comparison_display(sample: Groups, compared: Comparisons, are_correlations: Array, kind: str = "") -> Display:
+    """Name the factors of the comparisons, and spell the entries out. `are_correlations` has a flag for each entry."""
     columns: dict[Hashable, Column] = {"entry": Column("label", "outcome")} if kind == "mean" else {}
-    if len(sample.factors) > 1 and all(" / " in name for name in compared.names):
+    if len(sample.factors) > 1 and all(" / " in text for text in compared.shown):
         columns["comparison"] = Column("label", f"comparison of {label_text(tuple(sample.factors))}")
-    return Display(columns, at_floor=at_floor)
+    if compared.names == ["H0"]:
+        columns["comparison"] = HIDDEN
+    texts = {"comparison": [text for text in compared.shown for _ in are_correlations]}
+    variables = () if kind == "mean" else sample.variables
+    return Display(columns, (), texts, variables, np.tile(are_correlations, len(compared.names)))
 
 
 def _simultaneous(
@@ -242,7 +285,7 @@ def difference_plot(family: Family, runner: Runner, alpha: float, of_fit: int | 
     test_outcome, (estimates, _, _) = _simultaneous(family, runner, alpha, None, of_fit)
     if family.pairs is None:
         raise ValueError("The rows of this hypothesis are not entries of a matrix. Use contrasts().plot().")
-    names, d, (axes, divisors) = family.comparisons.names, family.sample.d, family.plot_scales()
+    names, d, (axes, divisors) = list(family.comparisons.shown), family.sample.d, family.plot_scales()
     values = np.reshape([estimates, test_outcome.pvalues], (2, len(names), -1))
     values[0] /= divisors
     np.log2(values[0], out=values[0], where=family.statistic.estimates.on_log_scale)
@@ -253,7 +296,7 @@ def difference_plot(family: Family, runner: Runner, alpha: float, of_fit: int | 
     if of_diagonal == RATIO:
         of_diagonal = f"log2 {RATIO}"
         names = [name.replace(" - ", " against ") for name in names] if label else family.ratio_names()
-    panels = _heatmaps.Panels(names, family.sample.variables, grids[0], grids[1] <= alpha)
+    panels = _heatmaps.Panels(names, family.sample.variables, grids[0], grids[1] <= alpha, least=0.5)
     ax = _heatmaps.draw(panels, label, ax, of_diagonal)
     ax.set_title(f"Stars: simultaneous p at most {alpha:g}", fontsize="medium")
     return ax

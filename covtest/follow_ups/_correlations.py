@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from covtest._messages import WarningNote, check_probability, in_prose, issue_warnings, read_side
+from covtest._messages import WarningNote, check_probability, in_prose, issue_warnings, level_text, read_side
 from covtest.diagnostics._estimate_notes import estimand_notes, item_notes, named_entries
+from covtest.diagnostics._references import OLSSON
 from covtest.estimands._fisher import FisherZ, fisher
 from covtest.estimands._normal_theory import UnderNormality
 from covtest.estimation._jackknife import jackknife_rows
-from covtest.follow_ups._pairs import adjusted_pvalues, adjustment, adjustment_name
-from covtest.follow_ups._wording import interval_words, sample_notes, slots, wording
+from covtest.follow_ups._pairs import (
+    adjusted_pvalues,
+    adjustment,
+    adjustment_name,
+    adjustment_references,
+    adjustment_sentence,
+)
+from covtest.follow_ups._wording import interval_words, sample_methods, sample_notes, slots, wording
 from covtest.inputs._matrices import Summaries, holds_correlations
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array, Pairs, triangle
@@ -37,13 +44,34 @@ def correlation_table(problem: MatrixProblem, alpha: float, adjust: str | None, 
     columns["pvalue_adjusted"] = adjusted_pvalues(columns["pvalue"], method, alpha)
     warnings = [*item_notes(sample), *_perfect_notes(sample, pairs, [one["estimate"] for one in found])]
     issue_warnings(warnings)
-    notes = [*_how(problem, method, side), *sample_notes(sample), *estimand_notes(problem), *warnings]
+    notes = [
+        *_how(problem, adjustment_sentence(method, len(columns["n"])), side),
+        *sample_notes(sample),
+        *estimand_notes(problem),
+        *warnings,
+    ]
     kind, correction = CORRELATIONS[problem.matrix].name, adjustment_name(method)
     title = f"{kind[0].upper()}{kind[1:]}s with {'one-sided ' * bool(side)}{100 * (1 - alpha):g}% intervals"
     table = CorrelationTable(title, columns, notes)
-    table._describe(kind, sample.labels, sample.variables, _descriptives(sample), correction, alpha)
+    table._set_matrices(
+        kind,
+        [level_text(label, list(sample.factors)) for label in sample.labels],
+        sample.variables,
+        _descriptives(sample),
+        correction,
+        alpha,
+    )
     adjusted = Column("pvalue", f"{correction} p-value") if correction else HIDDEN
-    display = Display({"group": LABEL, "pvalue_adjusted": adjusted}, list(sample.factors))
+    texts = (
+        {"group": [level_text(label, list(sample.factors)) for label in columns["group"]]} if "group" in columns else {}
+    )
+    display = Display({"group": LABEL, "pvalue_adjusted": adjusted}, (), texts, (), np.ones(len(table), bool))
+    methods = [
+        f"We estimated {kind}s.",
+        *_how(problem, adjustment_sentence(method, len(table)), side),
+        *sample_methods(sample),
+    ]
+    table._described(methods, [*[OLSSON] * (problem.matrix == "polychoric"), *adjustment_references(correction)])
     return table._shown(
         display, wording=wording(sample, _sentence(kind, list(columns), alpha, correction, side), alpha)
     )
@@ -88,7 +116,7 @@ def _perfect_notes(sample: Groups, pairs: Pairs, estimates: list[Array]) -> list
     return [WarningNote(text, "a correlation of 1 or -1 has no standard error")]
 
 
-def _how(problem: MatrixProblem, method: str, side: int) -> list[str]:
+def _how(problem: MatrixProblem, adjustment: str, side: int) -> list[str]:
     sample = problem.sample
     source = (
         "Fisher's z, and the p-values from t tests"
@@ -97,7 +125,7 @@ def _how(problem: MatrixProblem, method: str, side: int) -> list[str]:
     )
     if problem.matrix == "polychoric":
         source = "the sandwich standard error of Fisher's z"
-    notes = [f"The intervals are individual, not simultaneous, and come from {source}. Adjustment: {method}."]
+    notes = [f"The intervals are individual, not simultaneous, and come from {source}. {adjustment}".strip()]
     if side:
         notes.append(f"The p-values are one-sided, for correlations {'above' if side > 0 else 'below'} zero.")
     if problem.matrix == "partial":

@@ -11,6 +11,7 @@ from covtest._messages import (
     column_text,
     in_prose,
     label_text,
+    level_text,
     listing,
 )
 from covtest.follow_ups._wording import sample_notes, slots, wording
@@ -19,7 +20,8 @@ from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
 from covtest.problems._homogeneity import HomogeneityProblem
 from covtest.reporting._blocks import FAMILY_WISE, HIDDEN, Column, Display
-from covtest.reporting._sentences import verbatim
+from covtest.reporting._results import HomogeneityResult
+from covtest.reporting._sentences import apa_pvalue, verbatim
 from covtest.reporting._table import ResultTable
 from covtest.statistics.homogeneity._partial_tests import Homogeneity
 
@@ -51,7 +53,7 @@ def entry_kinds(n_variances: int, n_correlations: int) -> str:
 
 
 def entry_table(
-    problem: HomogeneityProblem, names: list[str], values: Array, pvalues: Array, qvalues: Array, at_floor: Array
+    problem: HomogeneityProblem, names: list[str], values: Array, pvalues: Array, qvalues: Array
 ) -> ResultTable:
     variables = np.fromiter(problem.sample.variables, dtype=object)
     keys = {"entry": names, "row": variables[problem.pairs[0]], "column": variables[problem.pairs[1]]}
@@ -62,12 +64,17 @@ def entry_table(
     notes += design_notes(problem.sample)
     columns: dict[Any, Any] = {**keys, **dict(zip(labels, values, strict=True)), **tests}
     shown = {
-        label: Column("estimate", label_text(own)) for label, own in zip(labels, problem.sample.labels, strict=True)
+        label: Column("estimate", level_text(own, list(problem.sample.factors)))
+        for label, own in zip(labels, problem.sample.labels, strict=True)
     }
-    display = Display({"row": HIDDEN, "column": HIDDEN, "pvalue": FAMILY_WISE, **shown}, at_floor=at_floor)
+    display = Display(
+        {"row": HIDDEN, "column": HIDDEN, "pvalue": FAMILY_WISE, **shown},
+        variables=problem.sample.variables,
+        are_correlations=problem.pairs[0] != problem.pairs[1],
+    )
     slot = slots(columns)
     each = in_prose((f"{slot(label)} in {verbatim(column.header)}" for label, column in shown.items()), len(shown))
-    text = f"the entry {slot('entry')} was {each}, family-wise {slot('pvalue')}"
+    text = f"{slot('entry')} was {each}, family-wise {slot('pvalue')}"
     table = ResultTable("Entries", columns, notes + sample_notes(problem.sample))
     return table._shown(display, wording=wording(problem.sample, text))
 
@@ -94,12 +101,41 @@ def most_unequal(judged: Homogeneity, parts: dict[str, float], sample: Sample) -
     )
 
 
-def in_words(weights: _ByLabel, spreads: _ByLabel) -> str:
+def in_words(weights: _ByLabel, spreads: _ByLabel, factors: list[str]) -> str:
     if weights is None or spreads is None:
         return ""
     rounded = {column_text(name): round(weight, 2) for name, weight in weights.items()}
     shown = [name for name in sorted(rounded, key=lambda name: -abs(rounded[name])) if rounded[name]]
     text = combination(np.array([rounded[name] for name in shown[:6]]), shown[:6])
     rest = f" and {len(shown) - 6} smaller terms" if len(shown) > 6 else ""
-    sds = listing((f"{sd:.3g} in {label_text(label)}" for label, sd in spreads.items()), quote=False)
+    sds = listing((f"{sd:.3g} in {level_text(label, factors)}" for label, sd in spreads.items()), quote=False)
     return f" A combination of the standardised variables differs in spread: {text}{rest} has an SD of {sds}."
+
+
+def overall_words(result: HomogeneityResult, alpha: float) -> str:
+    """Say what the partial tests found that no single entry shows."""
+    sentences = []
+    if result.entries["pvalue"].min() > alpha:
+        found = {"variances": result.pvalue_variances, "correlations": result.pvalue_correlations}
+        sentences += [
+            f"Taken together, the {kind} differed ({apa_pvalue(p)})." for kind, p in found.items() if p and p <= alpha
+        ]
+    weights, spreads = result.combination, result.spreads
+    if weights and spreads and result.pvalue_components and result.pvalue_components <= alpha:
+        names = sorted((name for name in weights if abs(weights[name]) > 1 / 3), key=lambda name: -abs(weights[name]))
+        least, *_, most = map(result._group_text, sorted(spreads, key=spreads.__getitem__))
+        sentences.append(
+            f"A combination of mainly {in_prose(map(column_text, names), 4)} varied more in {most} than in {least} "
+            f"(principal components, {apa_pvalue(result.pvalue_components)})."
+        )
+    return " ".join(sentences)
+
+
+def adjustment_steps(sample: Sample) -> list[str]:
+    if not sample.adjusted_for:
+        return []
+    of_ranks, scaled = (
+        " of the ranks" * sample.is_ranked,
+        ", scaled for their leverage" * (not sample.has_plain_residuals),
+    )
+    return [f"The matrices were those of a linear model's residuals{of_ranks}{scaled}."]

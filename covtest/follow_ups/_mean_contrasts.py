@@ -12,7 +12,7 @@ from covtest.estimation._estimates import Estimates
 from covtest.estimation._largest_deviation import LargestDeviation, LargestT
 from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._estimates import reference_notes
-from covtest.hypotheses._comparisons import Comparisons, Crossing, Plan
+from covtest.hypotheses._comparisons import Comparisons, Crossing, Plan, stacked
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.hypotheses._means import mean_equations
 from covtest.numerics._arrays import Array
@@ -39,7 +39,7 @@ def means_family(problem: ModelProblem, hypothesis: Hypothesis, plan: Plan, poin
         size = len(first.names) * (4 * first.weights.shape[1] + 64 * len(problem.within.outcomes))
         check_floats(len(points) * size, f"{len(points) * len(first.names):,} contrasts", Cause.MANY_POINTS)
     found = [_at(first, points[0]), *(_at(problem.comparisons(plan, default, point), point) for point in points[1:])]
-    compared = Comparisons([name for one in found for name in one.names], np.vstack([one.weights for one in found]))
+    compared = stacked(found)
     by = plan.within_levels_of(problem.factors)
     each = [problem.averaged_factors([*by, *(name for part in crossing for name in part)]) for crossing in crossings]
     averaged = [name for name in problem.factors if any(name in names for names in each)]
@@ -66,8 +66,7 @@ def _differing(problem: ModelProblem, slopes: frozenset[str]) -> list[Crossing]:
 def _at(compared: Comparisons, point: Point) -> Comparisons:
     if not point.at:
         return compared
-    names = [f"{name}{',' if ' at ' in name else ' at'} {point.words}" for name in compared.names]
-    return Comparisons(names, compared.weights)
+    return compared.renamed(lambda name: f"{name}{',' if ' at ' in name else ' at'} {point.words}")
 
 
 def _with_fitted_trend(plan: Plan, fitted: Plan, problem: ModelProblem) -> Plan:

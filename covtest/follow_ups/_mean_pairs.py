@@ -9,8 +9,8 @@ from covtest._messages import cell_text
 from covtest.diagnostics._hints import with_hints
 from covtest.diagnostics._slopes import slope_notes
 from covtest.follow_ups._estimates import membership
-from covtest.follow_ups._pairs import adjusted_table, for_pairs, pairwise_table
-from covtest.hypotheses._comparisons import Cell, Plan, group_pairs
+from covtest.follow_ups._pairs import adjusted_table, for_pairs, one_factor, pairwise_table
+from covtest.hypotheses._comparisons import Cell, Crossing, Plan, group_pairs
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Sample
 from covtest.numerics._arrays import Array
@@ -24,23 +24,35 @@ _Pairs = Iterator[tuple[Hashable, Hashable, Question]]
 
 
 def mean_pairs(
-    answer: Answer, problem: ModelProblem, hypothesis: Hypothesis, adjust: str | None, control: Hashable | None
+    answer: Answer,
+    problem: ModelProblem,
+    hypothesis: Hypothesis,
+    adjust: str | None,
+    control: Hashable | None,
+    factor: str | None,
 ) -> ResultTable:
     """Compare groups in what the hypothesis takes from each subject; or occasions, if it is about those alone."""
     terms = [str(trend_plan(problem, hypothesis).factor)] if hypothesis.name == "trend" else []
     parts = [problem.split(term) for term in (hypothesis._terms if hypothesis.name == "term" else terms)]
     inner = parts[0][1] if parts else []
-    if inner and not any(name in problem.model.factors for outer, _ in parts for name in outer):
-        pairs = _occasion_pairs(problem, inner, control)
+    name, factors = None if factor is None else one_factor(factor, problem.factors), [factor] if factor else []
+    if name in problem.within.factors:
+        pairs = _occasion_pairs(problem, factors, control)
+    elif name is not None:
+        pairs = _level_pairs(problem, [[(name,)]], _between(problem, hypothesis, inner), control)
+    elif inner and not any(name in problem.model.factors for outer, _ in parts for name in outer):
+        pairs, factors = _occasion_pairs(problem, inner, control), inner
     else:
         for_pairs(Hypothesis.equal() if terms else hypothesis, problem.sample)
         between = _between(problem, hypothesis, inner)
         if problem.model.is_crossed:
             sample = replace(problem.sample, notes=[*problem.sample.notes, *slope_notes(problem)])
             return pairwise_table(lambda pair: _of_pair(answer, problem, between, pair), sample, adjust, control)
-        pairs = _level_pairs(problem, hypothesis, between, control)
+        pairs = _level_pairs(problem, problem.default_crossings(hypothesis), between, control)
     with with_hints(problem.sample):
-        return adjusted_table(((a, b, answer(problem, asked)) for a, b, asked in pairs), adjust, problem.sample)
+        return adjusted_table(
+            ((a, b, answer(problem, asked)) for a, b, asked in pairs), adjust, problem.sample, factors
+        )
 
 
 def _between(problem: ModelProblem, hypothesis: Hypothesis, inner: list[str]) -> Question:
@@ -58,15 +70,15 @@ def _of_pair(answer: Answer, problem: ModelProblem, between: Question, pair: Sam
     return answer(own, replace(between, rows=ask(own, Hypothesis.equal()).rows))
 
 
-def _level_pairs(problem: ModelProblem, hypothesis: Hypothesis, between: Question, control: Hashable | None) -> _Pairs:
-    """Yield pairs of levels of each factor between subjects that the hypothesis concerns."""
+def _level_pairs(problem: ModelProblem, default: list[Crossing], between: Question, control: Hashable | None) -> _Pairs:
+    """Yield pairs of levels of each factor between subjects that is to be compared."""
     plan = Plan(by=list(problem.within.factors), control=control)
-    crossings = plan.crossings(problem.default_crossings(hypothesis), problem.factors)
+    crossings = plan.crossings(default, problem.factors)
     for crossing in crossings:
         names = problem.model.with_parents([name for part in crossing for name in part])
         cells, rows = problem.model.means(names)
         for first, second, difference in _differences(cells, rows, names if len(crossings) > 1 else [], control):
-            yield first, second, replace(between, rows=difference)
+            yield first, second, replace(between, rows=difference, is_difference=True)
 
 
 def _occasion_pairs(problem: ModelProblem, inner: list[str], control: Hashable | None) -> _Pairs:

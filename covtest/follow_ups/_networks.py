@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covtest._messages import check_probability, column_text, issue_warnings
+from covtest._messages import check_probability, column_text, issue_warnings, method_words
 from covtest.follow_ups._homogeneity_findings import design_notes
 from covtest.follow_ups._wording import sample_notes, slots, wording
 from covtest.hypotheses._comparisons import Comparisons
@@ -40,7 +40,7 @@ def strength_table(
         "pvalue": outcome.pvalues,
     }
     seed = "" if outcome.seed is None else f", seed {outcome.seed}"
-    how = f"The p-values control the family-wise error rate ({outcome.method}{seed})."
+    how = f"The p-values control the family-wise error rate ({method_words(outcome.method)}{seed})."
     issue_warnings(outcome.notes)
     notes = [how, _MEANING, *design_notes(sample), *sample_notes(sample), *outcome.notes]
     shown = {"variable": LABEL, "observed": Column("estimate"), "pvalue": FAMILY_WISE}
@@ -49,7 +49,11 @@ def strength_table(
         f"the difference {slot('comparison')} in strength ({slot('variable')}) was {slot('estimate')} after correction "
         f"for bias, family-wise {slot('pvalue')}"
     )
-    display = Display(at_floor=outcome.at_floor(outcome.pvalues)).with_columns(shown)
+    display = Display(
+        shown,
+        texts={"comparison": np.repeat(compared.shown, len(names)).tolist()},
+        are_correlations=np.ones(statistic.estimates.size, bool),
+    )
     return ResultTable("Differences in strength", columns, notes)._shown(display, wording=wording(sample, text))
 
 

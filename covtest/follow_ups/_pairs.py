@@ -7,18 +7,29 @@ from typing import TypeVar
 import numpy as np
 from statsmodels.stats.multitest import multipletests, multitest_alias, multitest_methods_names
 
-from covtest._messages import WarningNote, choose, dropped_note, issue_warnings, label_text, warnings_among
+from covtest._messages import (
+    WarningNote,
+    choose,
+    dropped_note,
+    issue_warnings,
+    level_text,
+    listing,
+    suggestion,
+    warnings_among,
+)
 from covtest.diagnostics._hints import with_hints
 from covtest.diagnostics._missing_notes import missing_at_random
+from covtest.diagnostics._references import FALSE_DISCOVERIES, HOLM
 from covtest.follow_ups._rows import described, result_display, result_row, row_warnings
-from covtest.hypotheses._comparisons import group_pairs
-from covtest.hypotheses._design import BETWEEN_GROUPS
+from covtest.follow_ups._wording import sample_methods
+from covtest.hypotheses._comparisons import as_cells, group_pairs
+from covtest.hypotheses._design import BETWEEN_GROUPS, Factors
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups, Sample
 from covtest.numerics._arrays import Array
 from covtest.reporting._blocks import Column
 from covtest.reporting._result import Result
-from covtest.reporting._sentences import Finding, between_two
+from covtest.reporting._sentences import Finding, between_two, tested_words
 from covtest.reporting._table import ResultTable
 
 Data = TypeVar("Data", bound=Groups)
@@ -40,6 +51,22 @@ def pairwise_table(
     return adjusted_table(results(), adjust, sample, list(sample.factors))
 
 
+def level_table(
+    run: Callable[[Sample], Result], sample: Sample, factor: str, adjust: str | None, control: Hashable | None
+) -> ResultTable:
+    """Run a test on all cells of each pair of one factor's levels."""
+    levels, position = list(sample.factors[factor]), list(sample.factors).index(factor)
+
+    def results() -> Iterator[tuple[Hashable, Hashable, Result]]:
+        for i, j in group_pairs(levels, control):
+            two = [level for level in levels if level in (levels[i], levels[j])]
+            cells = [k for k, cell in enumerate(as_cells(sample.labels, sample.factors)) if cell[position] in two]
+            with with_hints(part := replace(sample.subset(cells), factors={**sample.factors, factor: two})):
+                yield levels[i], levels[j], run(part)
+
+    return adjusted_table(results(), adjust, sample, [factor])
+
+
 def adjusted_table(
     results: Iterable[tuple[Hashable, Hashable, Result]],
     adjust: str | None,
@@ -54,13 +81,15 @@ def adjusted_table(
         {"first": first, "second": second} | result_row(result) | {"pvalue_adjusted": pvalue}
         for (first, second, result), pvalue in zip(pairs, adjusted, strict=True)
     ]
-    own = {f"{label_text(a)} - {label_text(b)}": [n for n in r.notes if n not in sample.notes] for a, b, r in pairs}
+    own = {
+        f"{level_text(a, factors)} - {level_text(b, factors)}": [n for n in r.notes if n not in sample.notes]
+        for a, b, r in pairs
+    }
     coarse = _resolution_notes(found[0], len(rows), method)
     issue_warnings(warnings := row_warnings(own) + coarse)
     how = described("Method", {pair: result._method for pair, result in zip(own, found, strict=False)})
-    level = ", which holds only at the 5% level" if multitest_alias.get(method, "").startswith("fdr_ts") else ""
     remarks = [
-        f"H0 for each pair: {_of_both(found[0].hypothesis)}. {how} Adjustment: {method}{level}.",
+        f"H0 for each pair: {_of_both(found[0].hypothesis)}. {how} {adjustment_sentence(method, len(rows))}",
         f"Effect size: {found[0].effect_size_name}.",
         *(sample.sampling.describe() if isinstance(sample, Sample) else ()),
         *dropped_note(sample.n_dropped, sample.noun),
@@ -69,12 +98,24 @@ def adjusted_table(
         *warnings,
     ]
     findings = [
-        replace(_finding(result, sample, coarse, name), pvalue=pvalue, between=between_two(first, second, factors))
+        replace(
+            _finding(result, sample, coarse, name),
+            pvalue=pvalue,
+            between=between_two(first, second, factors),
+            is_pair=True,
+        )
         for (first, second, result), pvalue in zip(pairs, adjusted, strict=True)
     ]
     column = Column("pvalue", f"{name} p-value") if name else Column("hidden")
     display = result_display(found, factors).with_columns({"pvalue_adjusted": column})
-    return ResultTable(f"Pairwise: {found[0].test}", rows, remarks)._shown(display, findings)
+    methods = [
+        f"Each pair was compared by {found[0]._test_name}, of {tested_words(_of_both(found[0]._bare_hypothesis))}.",
+        *(step for result in found for step in result._procedure() if not step.startswith("The linear model")),
+        adjustment_sentence(method, len(rows)),
+        *sample_methods(sample),
+    ]
+    table = ResultTable(f"Pairwise: {found[0].test}", rows, remarks)._shown(display, findings)
+    return table._described(list(dict.fromkeys(methods)), [*found[0].references, *adjustment_references(name)])
 
 
 def _of_both(hypothesis: str) -> str:
@@ -97,6 +138,18 @@ def _finding(result: Result, sample: Groups, notes: list[str], adjustment: str) 
 def adjustment_name(method: str) -> str:
     """Return what a report calls a method of `adjustment`, which for none is nothing."""
     return "" if method == "none" else multitest_methods_names[multitest_alias[method]].removeprefix("FDR ")
+
+
+def adjustment_sentence(method: str, count: int) -> str:
+    if method == "none" or count == 1:
+        return "The p-values are not adjusted." if count > 1 else ""
+    level = ", which holds only at the 5% level" if multitest_alias[method].startswith("fdr_ts") else ""
+    return f"The {count:,} p-values are adjusted by the {adjustment_name(method)} method{level}."
+
+
+def adjustment_references(name: str) -> list[str]:
+    """Return what to cite for an `adjustment_name`."""
+    return {"Holm": [HOLM], "Benjamini-Hochberg": [FALSE_DISCOVERIES]}.get(name, [])
 
 
 def adjustment(adjust: str | None, *others: str) -> str:
@@ -137,3 +190,9 @@ def _resolution_notes(result: Result, n_tests: int, method: str) -> list[str]:
             "the resamples were too few for this adjustment",
         )
     ]
+
+
+def one_factor(factor: object, factors: Factors) -> str:
+    if not isinstance(factor, str) or factor not in factors:
+        raise ValueError(f"factor must be one of {listing(factors)}; got {factor!r}.{suggestion(factor, factors)}")
+    return factor

@@ -2,8 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 
-import numpy as np
-
 from covtest._messages import WarningNote, listing
 from covtest.reporting._blocks import HIDDEN, Column, Display
 from covtest.reporting._result import Result
@@ -29,9 +27,7 @@ def result_display(results: Sequence[Result | None], factors: Sequence[str] = ()
     if any(result._correction for result in found):
         columns["pvalue"] = Column("pvalue", "GG p-value")
     kinds = [short_effect(result.effect_size_name) if result else "" for result in results]
-    return Display(
-        columns, factors, np.array([bool(result and result._is_floor) for result in results]), {"effect_size": kinds}
-    )
+    return Display(columns, factors, {"effect_size": kinds})
 
 
 def described(subject: str, by_row: Mapping[str, str]) -> str:

@@ -12,6 +12,7 @@ from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.inputs._sample import Groups
 from covtest.reporting._blocks import LABEL
 from covtest.reporting._cells import Block, printable
+from covtest.reporting._methods import sample_sentence
 from covtest.reporting._result import Result
 from covtest.reporting._summary import Summary
 from covtest.reporting._table import ResultTable
@@ -66,7 +67,21 @@ def tabulated_terms(
         *row_warnings({term: result.notes for term, result in results.items()}),
     ]
     display = result_display(list(map(results.get, found))).with_columns(dict.fromkeys(keys[0] if keys else (), LABEL))
-    return ResultTable(title, frame, remarks)._shown(display, [result._finding() for result in results.values()])
+    table = ResultTable(title, frame, remarks)._shown(display, [result._finding() for result in results.values()])
+    return table._described(
+        _methods(results, title), [source for result in results.values() for source in result.references]
+    )
+
+
+def _methods(results: Mapping[str, Result], title: str) -> list[str]:
+    first, kind = next(iter(results.values())), title.removeprefix("Terms").lstrip(", ")
+    lead = f"We tested each term with {first._test_words}{f' ({kind})' if kind else ''}."
+    sentences = [lead, *dict.fromkeys(step for result in results.values() for step in result._procedure()[:-1])]
+    if len({result._method for result in results.values()}) > 1:
+        sentences.append(described("The methods were", {term: result._method for term, result in results.items()}))
+    sentences.append(described("The effect size was", {term: one.effect_size_name for term, one in results.items()}))
+    unadjusted = "As in an ANOVA table, the p-values are not adjusted for their number."
+    return [*sentences, unadjusted, sample_sentence(first._n, first.n_dropped, first._noun, first._design)]
 
 
 def _void_row(term: str, reason: str, like: Mapping[str, object]) -> dict[str, object]:

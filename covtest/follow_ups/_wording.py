@@ -3,8 +3,10 @@
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
 from covtest._messages import adjusted_clause, dropped_note, in_prose, warnings_among
+from covtest.diagnostics._missing_notes import missing_at_random
 from covtest.inputs._sample import Groups
-from covtest.reporting._sentences import Wording, sample_words, verbatim
+from covtest.reporting._methods import sample_sentence
+from covtest.reporting._sentences import Wording, sample_words
 
 
 def slots(columns: Iterable[Hashable]) -> Callable[[Hashable], str]:
@@ -26,9 +28,16 @@ def wording(
         adjusted += f"{' and' if adjusted else ','} averaged over {in_prose(averaged)}"
     setting = f"on paired occasions{adjusted}" if sample.is_paired else adjusted.removeprefix(", ")
     size = sample_words(sample.n_cases, sample.n_dropped, sample.noun, sample.design_words)
-    return Wording(setting, f"{template} ({verbatim(size)})", alpha)
+    return Wording(setting, template, alpha, size)
 
 
 def sample_notes(sample: Groups) -> list[str]:
     """Return what every table repeats of its data. The fit has already issued the warnings."""
     return [*sample.sampling.describe(), *dropped_note(sample.n_dropped, sample.noun), *warnings_among(sample.notes)]
+
+
+def sample_methods(sample: Groups) -> list[str]:
+    """Return what a table's methods say of its data."""
+    size = sample_sentence(sample.n_cases, sample.n_dropped, sample.noun, sample.design_words)
+    adjusted = [f"The model was adjusted for {in_prose(sample.covariate_terms)}."] if sample.covariate_terms else []
+    return [*adjusted, *sample.sampling.describe_method(), *missing_at_random(sample), size]

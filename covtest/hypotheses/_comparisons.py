@@ -2,16 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import combinations, product
 
 import numpy as np
 
 from covtest._labels._frames import rows_by_label
 from covtest._labels._labelled import Labelled, read_labelled
-from covtest._messages import WarningNote, cell_text, label_text, listing, suggestion
+from covtest._messages import WarningNote, cell_text, label_text, level_text, listing, suggestion
 from covtest.hypotheses._design import BETWEEN_GROUPS, Factors, term_variables, tested_factors
 from covtest.hypotheses._hypothesis import Hypothesis
 from covtest.numerics._arrays import Array
@@ -24,10 +24,29 @@ Crossing = list[tuple[str, ...]]  # what is compared; the factors of one tuple c
 
 @dataclass(frozen=True)
 class Comparisons:
-    """Named linear combinations, one per row of `weights`."""
+    """Named linear combinations, one per row of `weights`.
+
+    The `names` are keys, and the `texts` are what is printed. Plain differences also have their two `sides` in words.
+    """
 
     names: list[str]
     weights: Array
+    texts: Sequence[str] = ()
+    sides: Sequence[tuple[str, str]] = ()
+
+    @property
+    def shown(self) -> Sequence[str]:
+        return self.texts or self.names
+
+    def renamed(self, rename: Callable[[str], str]) -> "Comparisons":
+        return Comparisons(list(map(rename, self.names)), self.weights, list(map(rename, self.shown)))
+
+
+def stacked(parts: Sequence[Comparisons]) -> Comparisons:
+    if len(parts) == 1:
+        return parts[0]
+    names, texts = [name for one in parts for name in one.names], [text for one in parts for text in one.shown]
+    return Comparisons(names, np.vstack([one.weights for one in parts]), texts)
 
 
 @dataclass(frozen=True)
@@ -152,11 +171,14 @@ def group_pairs(labels: Sequence[Hashable], control: Hashable | None = None) -> 
     return [(i, labels.index(control)) for i, label in enumerate(labels) if label != control]
 
 
-def pair_comparisons(labels: Sequence[Hashable], control: Hashable | None = None) -> Comparisons:
+def pair_comparisons(
+    labels: Sequence[Hashable], control: Hashable | None = None, factors: Sequence[str] = ()
+) -> Comparisons:
     """Return the differences of the `group_pairs`."""
     pairs, unit = group_pairs(labels, control), np.eye(len(labels))
     names = [f"{label_text(labels[i])} - {label_text(labels[j])}" for i, j in pairs]
-    return Comparisons(names, np.array([unit[i] - unit[j] for i, j in pairs]))
+    sides = [(level_text(labels[i], factors), level_text(labels[j], factors)) for i, j in pairs]
+    return Comparisons(names, np.array([unit[i] - unit[j] for i, j in pairs]), list(map(" - ".join, sides)), sides)
 
 
 def polynomials(levels: Sequence[Hashable], degrees: Sequence[int], scores: Labelled | None) -> Comparisons:
@@ -179,22 +201,27 @@ def level_comparisons(
         plan.control is None or _control(plan, part, _levels(cells, factors, part)) is not None for part in crossing
     ):
         group_pairs(_levels(cells, factors, crossing[-1]), plan.labels[0])  # refuses it, by name
-    names, rows = [], []
+    parts = []
     for fixed in _levels(cells, factors, tuple(by)):
         inside = np.array([key == fixed for key in _keys(cells, factors, tuple(by))])
         found = _within([cell for cell, is_in in zip(cells, inside, strict=True) if is_in], factors, crossing, plan)
-        names += [f"{name} at {cell_text(fixed, by)}" if by else name for name in found.names]
-        rows.append(np.zeros((len(found.names), len(cells))))
-        rows[-1][:, inside] = found.weights
-    if not names:
+        weights = np.zeros((len(found.names), len(cells)))
+        weights[:, inside] = found.weights
+        found = replace(found, weights=weights)
+        parts.append(found.renamed(partial(_followed_by, f" at {cell_text(fixed, by)}")) if by else found)
+    if not any(one.names for one in parts):
         raise ValueError(f"{listing(name for part in crossing for name in part)} has no two levels to compare.")
-    return Comparisons(names, np.vstack(rows))
+    return stacked(parts)
+
+
+def _followed_by(suffix: str, name: str) -> str:
+    return name + suffix
 
 
 def _within(cells: Sequence[Cell], factors: Factors, crossing: Crossing, plan: Plan) -> Comparisons:
     compared = _keys(cells, factors, tuple(name for part in crossing for name in part))
     counts = Counter(compared)
-    weights, names = np.array([[1 / counts[key] for key in compared]]), []
+    weights, parts = np.array([[1 / counts[key] for key in compared]]), []
     for part in crossing:
         levels = _levels(cells, factors, part)
         check_floats(
@@ -204,8 +231,9 @@ def _within(cells: Sequence[Cell], factors: Factors, crossing: Crossing, plan: P
         indices = {level: position for position, level in enumerate(levels)}
         on_cells = found.weights.reshape(-1, len(levels))[:, [indices[key] for key in _keys(cells, factors, part)]]
         weights = (weights[:, None] * on_cells).reshape(-1, len(cells))
-        names.append([f"({name})" if len(crossing) > 1 else name for name in found.names])
-    return Comparisons([" x ".join(parts) for parts in product(*names)], weights)
+        parts.append(found.renamed("({})".format) if len(crossing) > 1 else found)
+    names, texts = product(*(one.names for one in parts)), product(*(one.shown for one in parts))
+    return Comparisons(list(map(" x ".join, names)), weights, list(map(" x ".join, texts)), parts[0].sides)
 
 
 def _how_many(plan: Plan, part: tuple[str, ...], levels: list[Hashable]) -> int:
@@ -226,7 +254,7 @@ def _of_levels(levels: list[Hashable], part: tuple[str, ...], plan: Plan, is_las
         if len(part) > 1:
             raise ValueError(f"A trend is over one factor, and there are several ({listing(part)}). Name the factor.")
         return polynomials(levels, plan.degrees, plan.scores)
-    return pair_comparisons(levels, _control(plan, part, levels))
+    return pair_comparisons(levels, _control(plan, part, levels), part)
 
 
 def _control(plan: Plan, part: tuple[str, ...], levels: list[Hashable]) -> Hashable | None:
@@ -253,8 +281,7 @@ def joined(families: Sequence[Comparisons], crossings: Sequence[Crossing]) -> Co
     if len(families) == 1:
         return families[0]
     terms = [":".join(name for part in crossing for name in part) for crossing in crossings]
-    names = [f"{term}: {name}" for term, family in zip(terms, families, strict=True) for name in family.names]
-    return Comparisons(names, np.vstack([family.weights for family in families]))
+    return stacked([family.renamed(f"{term}: ".__add__) for term, family in zip(terms, families, strict=True)])
 
 
 def comparisons(
@@ -264,7 +291,8 @@ def comparisons(
     if hypothesis.name not in BETWEEN_GROUPS:
         if control is not None:
             raise ValueError(f"{hypothesis!r} does not compare groups, so there is no control. Fit 'equal' for that.")
-        return Comparisons([label_text(label) for label in labels], np.eye(len(labels)))
+        texts = [level_text(label, list(factors)) for label in labels]
+        return Comparisons([label_text(label) for label in labels], np.eye(len(labels)), texts)
     default: list[Crossing] = [[tuple(factors)]]
     if hypothesis.name == "term":
         default = [[(name,) for name in factors if name in chosen] for chosen in tested_factors(hypothesis, factors)]

@@ -170,8 +170,11 @@ class Groups:
         return ValueError(f"Column {self.column_names(columns)} is constant in {self.group_name(group)}, {why}. {hint}")
 
     def pair(self, first: int, second: int) -> Self:
-        """Return two of the groups as a sample of their own."""
-        labels, sizes = [self.labels[first], self.labels[second]], (self.sizes[first], self.sizes[second])
+        return self.subset([first, second])
+
+    def subset(self, groups: Sequence[int]) -> Self:
+        """Return some of the groups as a sample of their own."""
+        labels, sizes = [self.labels[k] for k in groups], tuple(self.sizes[k] for k in groups)
         return replace(self, labels=labels, sizes=sizes, factors={}, dropped={}, notes=())
 
 
@@ -280,10 +283,10 @@ class Sample(Groups):
         kind = moments_of if self.is_pairwise or self.weights is not None else lambda rows, _: Moments(rows)
         return [kind(self.values[s], None if self.weights is None else self.weights[s]) for s in spans(self.sizes)]
 
-    def pair(self, first: int, second: int) -> Self:
+    def subset(self, groups: Sequence[int]) -> Self:
         parts = spans(self.sizes)
-        rows = np.r_[parts[first], parts[second]]
-        pair = replace(super().pair(first, second), is_pair_of_incomplete=self.has_missing and not self.is_pairwise)
+        rows = np.r_[*(parts[k] for k in groups)]
+        pair = replace(super().subset(groups), is_pair_of_incomplete=self.has_missing and not self.is_pairwise)
         pair = pair if self.clusters is None else replace(pair, clusters=self.clusters[rows])
         pair = pair if self.weights is None else replace(pair, weights=self.weights[rows])
         return replace(pair, values=self.values[rows], row_names=self.row_names[rows], covariates=self.covariates[rows])

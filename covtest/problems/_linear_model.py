@@ -175,7 +175,7 @@ class ModelProblem:
             if (np.abs(weights).max(axis=1) < 1e-10 * np.abs(found.weights).max(axis=1) * size).any():
                 term = ":".join([*compared, *point.slopes])
                 raise ValueError(f"The model sets these contrasts to zero: it has no such interaction, {term!r}.")
-            families.append(Comparisons(found.names, weights))
+            families.append(replace(found, weights=weights))
         return joined(families, crossings)
 
     def averaged_factors(self, shown: Collection[str]) -> list[str]:

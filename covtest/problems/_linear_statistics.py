@@ -178,6 +178,11 @@ class TermProblem:
         if not self.is_published:
             over = ", mean over the outcomes" if effect.n_outcomes > 1 else ""
             return effect.partial_eta_squared, f"partial eta squared{over}"
+        if self.question.is_difference:
+            size = math.sqrt(
+                np.mean((effect.to_rows @ effect.value) ** 2 / effect.sums_of_squares[1]) * effect.design.df
+            )
+            return size, "RMS difference between two levels, in residual standard deviations"
         # The cells' coding is orthogonal, so orthonormal contrasts of them are √cells times those of the coefficients.
         squares = cells * np.sum((effect.to_rows @ effect.value) ** 2, axis=0)
         free = {name: levels for name, levels in self.sample.factors.items() if name not in self.question.fixed}

@@ -24,6 +24,7 @@ from covtest.problems._estimands import CORRELATIONS
 from covtest.problems._fisher_scale import for_fisher_z, is_projection, on_fisher_scale
 from covtest.statistics.quadratic._ats import ATS
 from covtest.statistics.quadratic._departure import Departure
+from covtest.statistics.quadratic._form import QuadraticForm
 from covtest.statistics.quadratic._jackknife import ClusteredATS, JackknifeATS
 from covtest.statistics.quadratic._wald import Wald
 
@@ -56,7 +57,7 @@ class MatrixProblem:
         if sample.sampling.assumes_normality:
             groups = _under_normality(sample, groups)
         self.sample, self.groups, self.has_variances = sample, groups, groups[0].has_variances
-        self.matrix, self.is_whitened = matrix, is_whitened
+        self.matrix, self.is_whitened, self.fisher_z = matrix, is_whitened, fisher_z
         self.hypothesis = resolve_hypothesis(hypothesis, len(groups), not self.has_variances)[0]
         self.layout = Layout(
             sample.variables, sample.labels, sample.factors, groups[0].unit, self._matrices, sample.column_levels
@@ -117,9 +118,8 @@ class MatrixProblem:
             return f"{self.name}s"
         return "covariates" if self.sample.adjusted_for else ""
 
-    @property
-    def steps(self) -> list[str]:
-        """Sentences for a methods section, on what was done to the rows."""
+    def steps(self, statistic: Statistic, factor: float) -> list[str]:
+        """Return sentences for a methods section, on what was done before this statistic."""
         steps = []
         if self.sample.adjusted_for:
             ranks = " of the ranks" if self.matrix in {"spearman", "kendall"} else ""
@@ -128,6 +128,11 @@ class MatrixProblem:
             )
         if self.is_whitened:
             steps.append("The variables were first whitened by the pooled within-group covariance matrix.")
+        assert isinstance(statistic, QuadraticForm | JackknifeATS)
+        if self.fisher_z or isinstance(statistic.departure.groups[0], FisherZ):
+            steps.append("The correlations were compared on Fisher's z scale.")
+        if factor != 1:
+            steps.append("The observed statistic was multiplied by (N - 3) / N.")
         return steps
 
     def statistic(self, kind: str, scheme: str | None, factor: float = 1.0) -> Statistic:

@@ -27,6 +27,7 @@ class Question:
     within: Array | None = None
     target: Array | None = None
     fixed: Collection[str] = ()
+    is_difference: bool = False  # whether the one row is a difference of two means, whatever its length
 
 
 def ask(problem: ModelProblem, hypothesis: Hypothesis, typ: int = 3) -> Question:

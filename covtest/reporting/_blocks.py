@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from covtest._messages import cell_text, column_text, label_text
+from covtest._messages import cell_text, column_text, entries_in_words, label_text, level_text
 from covtest.numerics._arrays import Array
 from covtest.reporting._cells import Block, Compound, Number, estimates, number, numbers, pvalue
 
@@ -17,11 +17,11 @@ from covtest.reporting._cells import Block, Compound, Number, estimates, number,
 class Column:
     """How a column is printed, and the `header` over it, if that is not its name.
 
-    An ``"estimate"`` shares its decimals with its row's others. A ``"pvalue"`` may be a bound that the draws set.
-    The `texts` of an ``"effect"`` are the kinds of its sizes.
+    An ``"estimate"`` shares its decimals with its row's others. A ``"number"`` may be in any unit, and a
+    ``"unitless"`` one in none. The `texts` of an ``"effect"`` are the kinds of its sizes.
     """
 
-    kind: Literal["label", "number", "estimate", "statistic", "df", "effect", "pvalue", "qvalue", "hidden"]
+    kind: Literal["label", "number", "unitless", "estimate", "statistic", "df", "effect", "pvalue", "qvalue", "hidden"]
     header: str = ""
 
 
@@ -34,16 +34,17 @@ _STANDARD: dict[Hashable, Column] = {
     **dict.fromkeys(["statistic", "F"], Column("statistic")),
     "standard_error": Column("estimate", "SE"),
     "df": Column("df"),
-    "effect_size": Column("number", "effect size"),
-    "generalized_eta_squared": Column("number", "gen. eta sq."),
-    "greenhouse_geisser": Column("number", "GG epsilon"),
-    "huynh_feldt": Column("number", "HF epsilon"),
+    "effect_size": Column("unitless", "effect size"),
+    "generalized_eta_squared": Column("unitless", "gen. eta sq."),
+    "greenhouse_geisser": Column("unitless", "GG epsilon"),
+    "huynh_feldt": Column("unitless", "HF epsilon"),
     "pvalue": Column("pvalue", "p-value"),
     "pvalue_adjusted": Column("pvalue", "adjusted p-value"),
     "pvalue_uncorrected": Column("pvalue", "uncorrected p-value"),
     "pvalue_huynh_feldt": Column("pvalue", "HF p-value"),
     "qvalue": Column("qvalue", "q-value"),
 }
+_OF_GROUPS = {"first", "second"}  # the columns that hold labels of groups, where a table has `factors`
 
 
 @dataclass(frozen=True)
@@ -55,17 +56,20 @@ class Display:
     columns
         The table's own columns.
     factors
-        The names of the parts of labels that are tuples.
-    at_floor
-        Flags the rows whose p-value is the least that the resamples could give.
+        Those whose levels or cells the groups are.
     texts
         For some columns, what is printed for each row in place of its value.
+    variables
+        Those that the keys in the column ``entry`` name, which are printed as words.
+    are_correlations
+        Flags the rows of correlations or their differences, which all have the same decimals.
     """
 
-    columns: Mapping[Hashable, Column] = field(default_factory=dict)
+    columns: Mapping[Any, Column] = field(default_factory=dict)
     factors: Sequence[str] = ()
-    at_floor: Array | None = None
-    texts: Mapping[Hashable, Sequence[str]] | None = None
+    texts: Mapping[Any, Sequence[str]] | None = None
+    variables: Sequence[Hashable] = ()
+    are_correlations: Array | None = None
 
     def with_columns(self, columns: Mapping[Any, Column]) -> "Display":
         return replace(self, columns={**self.columns, **columns})
@@ -104,7 +108,7 @@ def _interval(names: Sequence[Hashable], display: Display) -> tuple[int, int, in
     return None
 
 
-def printed_cells(frame: pd.DataFrame, display: Display) -> dict[Hashable, list[str]]:
+def printed_cells(frame: pd.DataFrame, display: Display, article: str = "") -> dict[Hashable, list[str]]:
     """Return the text of each cell, by column. That of an effect size is its kind."""
     kinds, texts = {name: column.kind for name, column in display.of(frame).items()}, display.texts or {}
     together = [name for name, kind in kinds.items() if kind == "estimate" and frame[name].dtype.kind in "iuf"]
@@ -114,27 +118,34 @@ def printed_cells(frame: pd.DataFrame, display: Display) -> dict[Hashable, list[
         zip(together, map(list, zip(*estimates(rows, precisions), strict=True)), strict=False)
     )
     found |= {name: [column[row] for row in frame.index] for name, column in texts.items()}
-    return {name: found.get(name) or _cells(frame, name, kind, display) for name, kind in kinds.items()}
+    cells = {name: found.get(name) or _cells(frame, name, kind, display) for name, kind in kinds.items()}
+    if "entry" in cells:
+        cells["entry"] = [entries_in_words(text, display.variables, article) for text in cells["entry"]]
+    return cells
 
 
 def _precisions(frame: pd.DataFrame, together: list[Hashable], display: Display) -> Array:
-    """Return half of each row's interval, or else its typical value. The rows of one outcome share theirs."""
-    if not _interval(together, display):
-        return frame[together].abs().median(axis=1).to_numpy(float)
-    reach = (frame["upper"] - frame["lower"]) / 2
-    keys = [frame[name].astype(str) for name in ("outcome", "covariate", "entry") if name in frame]
-    shared = reach.groupby(keys).transform("median") if keys else reach
-    return shared.where(shared < 10 * reach, reach).to_numpy(float)
+    """Return half of each row's interval, or else its typical value. Rows in one unit share theirs."""
+    if has_interval := _interval(together, display):
+        sides = frame[["lower", "upper"]].sub(frame[together[has_interval[0]]], axis=0).abs()
+        reach = sides.where(np.isfinite(sides)).mean(axis=1)  # an interval may be open on one side
+        keys = [frame[name].astype(str) for name in ("outcome", "covariate", "entry") if name in frame]
+        found = (reach.groupby(keys).transform("median") if keys else reach).to_numpy(float, copy=True)
+    else:
+        found = frame[together].abs().median(axis=1).to_numpy(float, copy=True)
+    if display.are_correlations is not None and (flags := display.are_correlations[frame.index]).any():
+        usual = np.median(found[flags])
+        found[flags] = usual if has_interval and 0 < usual < 0.005 else 0.1  # three decimals, unless all are near ±1
+    return found
 
 
 def _cells(frame: pd.DataFrame, name: Hashable, kind: str, display: Display) -> list[str]:
     values = frame[name].tolist()
     if kind in {"label", "hidden", "df"} or frame[name].dtype.kind not in "iuf":
-        return [_label(value, display.factors) for value in values]
+        return [_label(value, display.factors if name in _OF_GROUPS else ()) for value in values]
     if kind in {"pvalue", "qvalue"}:
-        floors = [False] * len(frame) if display.at_floor is None or kind == "qvalue" else display.at_floor[frame.index]
-        return ["" if math.isnan(value) else pvalue(value, bound) for value, bound in zip(values, floors, strict=True)]
-    return numbers(values, least_decimals=2 if kind == "statistic" else 0)
+        return ["" if math.isnan(value) else pvalue(value) for value in values]
+    return numbers(values, least_decimals=2 if kind == "statistic" else 0, is_one_unit=kind != "number")
 
 
 def _effect_columns(values: list[float], kinds: Sequence[str]) -> list[tuple[str, list[str]]]:
@@ -148,7 +159,7 @@ def _effect_columns(values: list[float], kinds: Sequence[str]) -> list[tuple[str
 def _label(value: object, factors: Sequence[str]) -> str:
     if isinstance(value, tuple) and len(value) == len(factors) > 1:
         return cell_text(value, factors)
-    return "" if value is None else column_text(value)
+    return "" if value is None else level_text(column_text(value), factors)
 
 
 def _df_columns(values: list[float | tuple[float, float] | None]) -> list[tuple[str, list[str]]]:

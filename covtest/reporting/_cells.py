@@ -66,8 +66,11 @@ def number(value: float, digits: int = 4) -> Number:
     return Number(f"{value:#.{digits}g}".rstrip(".") if value else "0", float(value))
 
 
-def numbers(values: Sequence[float], least_decimals: int = 0) -> list[str]:
-    """Format a column with the decimals that show three digits of a typical value, and two of a small one."""
+def numbers(values: Sequence[float], least_decimals: int = 0, is_one_unit: bool = True) -> list[str]:
+    """Format a column with the decimals that show three digits of a typical value, and two of a small one.
+
+    In a column of mixed units, a value that those would round to zero gets two digits of its own.
+    """
     if all(isinstance(value, Integral) for value in values):
         return list(map(number, values))
     sizes = np.abs([value for value in values if value and math.isfinite(value)])
@@ -76,7 +79,9 @@ def numbers(values: Sequence[float], least_decimals: int = 0) -> list[str]:
         return [rounded(value, 0) for value in values]
     typical, small = np.floor(np.log10([np.median(sizes), max(np.quantile(sizes, 0.1), 1e-2 * np.median(sizes))]))
     decimals = int(max(2 - typical, 1 - small, least_decimals))
-    return [rounded(value, decimals, round_off) for value in values]
+    is_lost = [not is_one_unit and round_off < abs(value) < 10.0**-decimals for value in values]
+    own = [1 - math.floor(math.log10(abs(v))) if lost else decimals for v, lost in zip(values, is_lost, strict=True)]
+    return list(map(rounded, values, own))
 
 
 def estimates(rows: Array, precisions: Array) -> list[list[str]]:
@@ -87,32 +92,24 @@ def estimates(rows: Array, precisions: Array) -> list[list[str]]:
     if len(decimals):
         usual = np.sort(decimals)[len(decimals) // 2]
         decimals[(decimals == usual + 1) | (np.ptp(decimals) == 1)] = usual
-    return [
-        [rounded(value, indices, 1e-12 * size, least_digits=2) for value in row]
-        for row, indices, size in zip(rows.tolist(), decimals.tolist(), sizes, strict=True)
-    ]
+    return [[rounded(value, own) for value in row] for row, own in zip(rows.tolist(), decimals.tolist(), strict=True)]
 
 
-def rounded(value: float, decimals: int, round_off: float = 0.0, least_digits: int = 1) -> str:
-    """Show a number with these decimals, or with two digits if it would have too few. Only round-off shows as zero."""
+def rounded(value: float, decimals: int) -> str:
+    """Show a number with these decimals, and never as -0. In tiny or huge units it takes an exponent instead."""
     if math.isnan(value):
         return ""
-    if abs(value) <= round_off or math.isinf(value):
-        return Number(f"{value if math.isinf(value) else 0:.{min(decimals, 6)}f}", value)
-    magnitude = math.floor(math.log10(abs(value)))
-    if len(f"{abs(value):.{decimals}f}".replace(".", "").lstrip("0")) < least_digits:
-        decimals = 1 - magnitude
-    if magnitude < -5 or magnitude > 9:
+    magnitude = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+    if magnitude > 9 or (decimals > 7 and magnitude < -5 and decimals + magnitude >= 0):
         return Number(f"{value:.{min(max(decimals + magnitude, 1), 4)}e}", value)
-    return Number(f"{value:.{min(decimals, max(11 - magnitude, 0))}f}", value)
+    return Number(f"{value:z.{min(decimals, max(11 - max(magnitude, 0), 0))}f}", value)
 
 
-def pvalue(value: float, is_floor: bool = False, decimals: int = 4) -> Number:
-    """Show as a bound what is too small for the decimals, or is the least that the resamples could give."""
-    unit = 10**decimals
-    if value * unit < 1 or (is_floor and value < 1):
-        return PValue(f"< {max(math.ceil(value * unit - 1e-6), 1) / unit:.{decimals}f}", float(value))
-    return PValue(f"{value:.{decimals}f}", float(value))
+def pvalue(value: float, decimals: int = 4) -> Number:
+    """Show as a bound what the decimals would round to 0, or what is all but 1."""
+    if value * 10**decimals < 1 - 1e-9:
+        return PValue(f"< {10.0**-decimals:.{decimals}f}", float(value))
+    return PValue("> 0.999" if value > 0.999 else f"{value:.{decimals}f}", float(value))
 
 
 def with_digits(block: Block, digits: int) -> Block:
@@ -122,10 +119,10 @@ def with_digits(block: Block, digits: int) -> Block:
 
 def _with_digits(text: str, digits: int) -> str:
     if isinstance(text, PValue):
-        return pvalue(text.value, text.startswith("<"), max(digits, 3))
+        return pvalue(text.value, max(digits, 3))
     if isinstance(text, Number):
-        is_count, is_zero = "." not in text and text.value % 1 == 0, not text.strip("0.")
-        return text if is_count else rounded(text.value, digits, math.inf if is_zero else 0.0)
+        is_count = "." not in text and text.value % 1 == 0
+        return text if is_count else Number(f"{text.value:z.{digits}f}", text.value)
     if not isinstance(text, Compound):
         return text
     parts, done, rest = [_with_digits(part, digits) for part in text.parts], "", str(text)

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 from sklearn.pipeline import Pipeline
 
 from covtest.reporting._blocks import HIDDEN, Column, Display
@@ -43,8 +42,7 @@ def compare(tests: Mapping[Any, Any]) -> ResultTable:
     if len(hypotheses) == 1:
         hidden, notes = {"hypothesis": HIDDEN}, [f"H0: {hypotheses.pop()}.", *notes]
     findings = [result._finding() for result in results.values()]
-    display = Display(hidden, at_floor=np.array([finding.is_floor for finding in findings]))
-    return ResultTable("Comparison of tests", rows, notes)._shown(display, findings)
+    return ResultTable("Comparison of tests", rows, notes)._shown(Display(hidden), findings)
 
 
 def result_of(test: Any, name: object) -> Result:

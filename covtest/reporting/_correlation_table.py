@@ -21,7 +21,7 @@ _STARS = (0.05, 0.01, 0.001)
 class CorrelationTable(ResultTable):
     """A `ResultTable` with a row for each group and pair of variables, from `CorrelationTest.correlations`."""
 
-    def _describe(
+    def _set_matrices(
         self,
         kind: str,
         groups: Sequence[Hashable],

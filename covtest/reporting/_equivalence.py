@@ -44,6 +44,7 @@ class Equivalence:
     _between: str = field(repr=False)
     _per: str = field(repr=False)
     _size: str = field(repr=False)
+    _methods: str = field(repr=False)
 
     def summary(self, *, digits: int | None = None) -> Summary:
         """Return the result for printing or for a report.
@@ -77,6 +78,10 @@ class Equivalence:
             f"{apa_pvalue(self.pvalue)}"
         )
         return sentence("", body, self.notes)
+
+    def methods_text(self) -> str:
+        """Return a paragraph for a methods section."""
+        return self._methods
 
     def to_frame(self) -> pd.DataFrame:
         """Return the numbers as a frame of one row."""

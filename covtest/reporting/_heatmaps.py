@@ -21,12 +21,16 @@ _SIDE, _PER_LABEL = 2.6, 0.105  # inches
 
 @dataclass(frozen=True)
 class Panels:
-    """Matrices with their titles, and flags for the entries that get a star."""
+    """Matrices with their titles, and flags for the entries that get a star.
+
+    The colour scale reaches at least to ±`least`, so that a small value never gets the darkest colour.
+    """
 
     titles: list[str]
     variables: Sequence[Hashable]
     values: Array
     stars: Array | None = None
+    least: float = 1.0
 
 
 def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = "") -> "Axes":
@@ -42,10 +46,10 @@ def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = ""
     ax = new_axes(ax, width + margin, height + margin, "compressed")  # the usual layout clips around square cells
     corners = [(i % across * d * 1.1, i // across * (d + above)) for i in range(count)]
     on_diagonal = np.eye(d, dtype=bool) & bool(diagonal_label)
-    layers = [(label, "RdBu_r", ~on_diagonal), (diagonal_label, "PuOr_r", on_diagonal)]
+    layers = [(label, "RdBu_r", ~on_diagonal, panels.least), (diagonal_label, "PuOr_r", on_diagonal, 1.0)]
     drawn = [
-        (name, _layer(ax, np.where(kept, panels.values, np.nan), corners, colours))
-        for name, colours, kept in layers
+        (name, _layer(ax, np.where(kept, panels.values, np.nan), corners, colours, least))
+        for name, colours, kept, least in layers
         if np.isfinite(panels.values[:, kept]).any()
     ]
     unit = _SIDE / side / across
@@ -60,8 +64,8 @@ def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = ""
     return ax
 
 
-def _layer(ax: "Axes", values: Array, corners: list[tuple[float, float]], colours: str) -> "AxesImage":
-    d, limit = values.shape[1], float(np.nanmax(np.abs(values))) or 1.0
+def _layer(ax: "Axes", values: Array, corners: list[tuple[float, float]], colours: str, least: float) -> "AxesImage":
+    d, limit = values.shape[1], max(float(np.nanmax(np.abs(values))), least)
     for matrix, (x, y) in zip(values, corners, strict=True):
         image = ax.imshow(matrix, cmap=colours, vmin=-limit, vmax=limit, extent=(x, x + d, y + d, y))
         for j, k in np.argwhere(np.isfinite(matrix)) if d <= _MOST_VALUES else ():
@@ -72,12 +76,7 @@ def _layer(ax: "Axes", values: Array, corners: list[tuple[float, float]], colour
 
 
 def _value_text(value: float, limit: float) -> str:
-    """Only round-off shows as zero."""
-    if abs(value) <= 1e-12 * limit:
-        return "0"
-    if limit >= 10:
-        return f"{value:.3g}"
-    return f"{value:.2f}" if abs(value) >= 0.005 else f"{value:.1g}"
+    return f"{value:z.3g}" if limit >= 10 and abs(value) >= 1 else f"{value:z.2f}"
 
 
 def _annotate(ax: "Axes", panels: Panels, titles: list[str], corners: list[tuple[float, float]]) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from covtest._messages import cell_text, label_text
+from covtest._messages import cell_text, entries_in_words, label_text
 from covtest.reporting._canvas import (
     COLOURS,
     GREY,
@@ -42,11 +42,14 @@ class LevelAxis:
         return float(np.median(np.diff(np.sort(self.positions))))
 
 
-def forest(frame: pd.DataFrame, title: str, max_rows: int | None, ax: "Axes | None") -> "Axes":
+def forest(
+    frame: pd.DataFrame, title: str, variables: Sequence[Hashable], max_rows: int | None, ax: "Axes | None"
+) -> "Axes":
     """Draw a panel for each value in the column ``axis``, which is also its label."""
     if max_rows is not None and len(frame) > max_rows:
         title = f"{title}\n(the {max_rows} of {len(frame):,} with the smallest p-values)"
         frame = frame.nsmallest(max_rows, "pvalue").sort_index()
+    frame = frame.assign(entry=[entries_in_words(entry, variables) for entry in frame["entry"]])
     parts = dict(list(frame.groupby("axis", sort=False)))
     names = {axis: _row_names(part, axis) for axis, part in parts.items()}
     lines = max(name.count("\n") + 1 for column in names.values() for name in column)
@@ -65,7 +68,7 @@ def _row_names(part: pd.DataFrame, axis: str) -> list[str]:
     if part["entry"].nunique() == 1 and axis.endswith(part["entry"].iloc[0]):
         return [literal(name, 55) for name in part["comparison"]]
     return [
-        literal(f"{comparison}: {entry}", 55)
+        literal(entry if comparison == "H0" else f"{comparison}: {entry}", 55)
         for comparison, entry in zip(part["comparison"], part["entry"], strict=True)
     ]
 
@@ -82,8 +85,24 @@ def _intervals(ax: "Axes", part: pd.DataFrame, null: float) -> None:
         ax.plot(part["estimate"][chosen], rows[chosen], "o", color=colour, mfc=face)
     ax.axvline(null, color="black", linewidth=0.8)
     if null:
-        ax.set_xscale("log", base=10 if part["upper"].max() > 100 * part["lower"].min() else 2)
-        ax.xaxis.set_major_formatter("{x:.3g}")
+        ax.set_xscale("log")
+        ticks = _ratio_ticks(*ax.get_xlim())
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        ax.set_xticks([], minor=True)
+
+
+def _ratio_ticks(low: float, high: float) -> list[float]:
+    """Return four to nine round numbers for a logarithmic axis, however narrow or wide it is."""
+    from matplotlib.ticker import MaxNLocator
+
+    powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for steps in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7]):
+        ticks = [tick for tick in np.outer(powers, steps).ravel().tolist() if low <= tick <= high]
+        if len(ticks) >= 4:
+            return ticks[:: math.ceil(len(ticks) / 9)]
+    return [
+        tick for tick in np.array(MaxNLocator(7, min_n_ticks=4).tick_values(low, high)).tolist() if low <= tick <= high
+    ]
 
 
 def profiles(frame: pd.DataFrame, x: str, lines: list[str], axis: LevelAxis, title: str, ax: "Axes | None") -> "Axes":

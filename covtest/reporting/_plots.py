@@ -30,7 +30,7 @@ def null_distribution(
 ) -> "Axes":
     ax = new_axes(ax)
     if draws is not None:
-        ax.hist(draws[np.isfinite(draws)], bins=60, density=True, color=BLUE, alpha=0.6, label="draws under H0")
+        ax.hist(draws[np.isfinite(draws)], bins=60, density=True, color=BLUE, alpha=0.6, label="resamples under H0")
     elif distribution is not None:
         edges = np.linspace(0, _upper_end(distribution), 201)
         density = -np.diff([distribution.sf(edge) for edge in edges]) / edges[1]

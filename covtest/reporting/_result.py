@@ -3,17 +3,26 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from covtest._messages import adjusted_clause, cell_text, column_text, counted, in_prose, label_text, listing
+from covtest._messages import (
+    adjusted_clause,
+    cell_text,
+    column_text,
+    counted,
+    in_prose,
+    level_text,
+    listing,
+    method_words,
+)
 from covtest.numerics._arrays import reciprocal
 from covtest.numerics._distributions import DegreesOfFreedom, Distribution
 from covtest.reporting import _heatmaps, _plots
 from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, df, number, pvalue
-from covtest.reporting._methods import pvalue_sentence, sample_sentence, statistic_sentence
+from covtest.reporting._methods import methods_paragraph, pvalue_sentence, sample_sentence, statistic_sentence
 from covtest.reporting._plain import plain
 from covtest.reporting._sentences import SYMBOLS, Finding, apa_effect, between_two, sample_words, tested_words
 from covtest.reporting._summary import Summary
@@ -26,7 +35,7 @@ _MOST_CELLS = 12  # that are listed one by one
 
 
 def shown_as(label: str, default: object = MISSING) -> Any:
-    """Declare a field that has its own line in the summary, and its own column in the frame."""
+    """Declare a field that has its own column in the frame and, with a label, its own line among the details."""
     return field(default=default, metadata={"label": label})
 
 
@@ -111,8 +120,10 @@ class Result:
     _noun: str = field(default="row", repr=False)
     _unit: str = field(default="cluster", repr=False)
     _design: str = field(default="", repr=False)  # the words that follow N
+    _column_factors: tuple[str, ...] = field(default=(), repr=False)  # whose levels the variables are
     _steps: tuple[str, ...] = field(default=(), repr=False)
     _version: str = field(default="", repr=False)
+    _resampled_name: ClassVar[str] = "Resampled statistic"
 
     def summary(self, max_rows: int | None = MAX_ROWS, *, digits: int | None = None) -> Summary:
         """Return the result for printing or for a report.
@@ -122,7 +133,7 @@ class Result:
         max_rows : int or None, default=30
             Longer tables are cut. None keeps all rows.
         digits : int, optional
-            Decimals of all numbers; by default each row's precision decides. No number is ever rounded to zero.
+            Decimals of all numbers; by default their precision decides. P-values keep at least three.
 
         Returns
         -------
@@ -159,18 +170,28 @@ class Result:
 
         It gives the procedure, the resamples and their seed, what became of missing values, and covtest's version.
         """
-        version = f", version {self._version}" if self._version else ""  # a stored result may not know it
+        return self._methods_text()
+
+    def _methods_text(self, follow_ups: Sequence[str] = ()) -> str:
         sentences = [
             f"We tested {tested_words(self._bare_hypothesis)} with {self._test_words}.",
-            statistic_sentence(self.statistic_name, self._assumption),
+            *self._procedure(),
+            *follow_ups,
+            sample_sentence(self._n, self.n_dropped, self._noun, self._design),
+        ]
+        return methods_paragraph(sentences, self._version, self.references)
+
+    def _procedure(self) -> list[str]:
+        """Return the steps that ran, from the data to the p-value and the effect size."""
+        return [
             *self._design_sentences(),
+            self._statistic_sentence(),
             pvalue_sentence(self._method, self.seed),
             f"The effect size is the {self.effect_size_name}.",
-            sample_sentence(self._n, self.n_dropped, self._noun, self._design),
-            f"The analysis used the Python package covtest{version}.",
         ]
-        paragraph = " ".join(" ".join(sentences).split())
-        return "\n".join([paragraph, "", "References", *self.references]) if self.references else paragraph
+
+    def _statistic_sentence(self) -> str:
+        return statistic_sentence(self.statistic_name, self._assumption)
 
     def plot_null(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the observed value: the draws, or else the density.
@@ -185,7 +206,7 @@ class Result:
         matplotlib.axes.Axes
         """
         name = self._score_name or self.statistic_name
-        label = f"observed {number(self._score)}, p = {pvalue(self.pvalue, self._is_floor)}".replace("= <", "<")
+        label = f"observed {number(self._score)}, p = {pvalue(self.pvalue)}".replace("= <", "<").replace("= >", ">")
         return _plots.null_distribution(self.null_distribution, self._distribution, self._score, name, label, ax)
 
     def plot_matrices(self, ax: "Axes | None" = None) -> "Axes":
@@ -216,21 +237,19 @@ class Result:
         return sum(self.group_sizes.values())
 
     @property
-    def _is_floor(self) -> bool:
-        """Whether no random resample reached the observed value."""
-        return self.seed is not None and self.pvalue * ((self.n_resamples or 0) + 1) < 1.5
-
-    @property
     def _score_name(self) -> str:
         """The name of what was referred to the null distribution, if that is not the statistic itself."""
         if math.isclose(self._score, self.statistic, abs_tol=1e-12):
             return ""
         if self.df is None:
-            return "Test score"
+            return self._resampled_name
         return "F" if isinstance(self.df, tuple) else "Chi-square"
 
     def _group_text(self, label: Hashable) -> str:
-        return cell_text(label, self.factors) if len(self.factors) > 1 else label_text(label)
+        return cell_text(label, self.factors) if len(self.factors) > 1 else level_text(label, self.factors)
+
+    def _variable_text(self, name: Hashable) -> str:
+        return level_text(column_text(name), self._column_factors)
 
     @property
     def _bare_hypothesis(self) -> str:
@@ -284,8 +303,8 @@ class Result:
 
     def _statistic_words(self) -> str:
         name, value = SYMBOLS.get(self.statistic_name, self.statistic_name), _apa_number(self.statistic)
-        if self.df is None:
-            return f"{name} = {value}"
+        if self.df is None:  # if something else was resampled, this statistic did not give the p-value
+            return "" if self._score_name else f"{name} = {value}"
         if not self._score_name:
             return f"{name}({df(self.df)}) = {value}"
         score = self._score_name.replace("Chi-square", "χ²")
@@ -297,7 +316,6 @@ class Result:
         found = (
             self._statistic_words(),
             self.pvalue,
-            self._is_floor,
             apa_effect(self.effect_size_name, self.effect_size),
         )
         correction = self._correction and f"{self._correction}-corrected"
@@ -306,7 +324,7 @@ class Result:
     @property
     def _method(self) -> str:
         """The method, with whatever else a reader needs to repeat it."""
-        return self.method
+        return method_words(self.method)
 
     def _term_columns(self) -> dict[str, float]:
         """Return what a table of terms shows of this result, besides what all results have."""
@@ -316,19 +334,30 @@ class Result:
         return {f.name: f.metadata["label"] for f in fields(self) if "label" in f.metadata}
 
     def _blocks(self, max_rows: int | None) -> list[Block]:
-        rows = [("H0", _capitalised(self.hypothesis)), *self._data_rows(max_rows), *self._test_rows()]
+        """Return the answer, the tables that show it, and then the machinery."""
         size = number(self.effect_size, 3)
-        rows.append(("Effect size", Compound(f"{size} ({self.effect_size_name})", [size, self.effect_size_name])))
-        for name, label in self._extras().items():
-            value = getattr(self, name)
-            text = (
-                pvalue(value, True)
-                if self._is_floor and value == self.pvalue and name.startswith("pvalue")
-                else cell(name, value)
-            )
-            if text:
-                rows.append((label, text))
-        return [Block(self.test, None, rows)]
+        answer = [
+            ("H0", _capitalised(self.hypothesis)),
+            (f"p-value, {self._correction}".rstrip(", "), pvalue(self.pvalue)),
+            ("Effect size", Compound(f"{size} ({self.effect_size_name})", [size, self.effect_size_name])),
+            ("Finding", self._conclusion()),
+            *self._data_rows(max_rows),
+        ]
+        details = Block("Details of the test", None, [*self._test_rows(), *self._extra_rows()])
+        return [Block(self.test, None, answer), *self._tables(max_rows), details]
+
+    def _conclusion(self) -> str:
+        finding, is_rejected = self._finding(), self.pvalue <= 0.05
+        if (claim := finding.claim(is_rejected)).startswith("the hypothesis that"):
+            claim = f"H0 was {'' if is_rejected else 'not '}rejected"
+        return f"{_capitalised(claim)} (at the 5% level)."
+
+    def _tables(self, max_rows: int | None) -> list[Block]:
+        return []
+
+    def _extra_rows(self) -> list[tuple[str, str]]:
+        rows = [(label, cell(name, getattr(self, name))) for name, label in self._extras().items() if label]
+        return [(label, text) for label, text in rows if text]
 
     def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
         groups = [(self._group_text(label), number(n)) for label, n in self.group_sizes.items()]
@@ -343,7 +372,7 @@ class Result:
         return "Groups", Compound(text, [part for group in groups for part in group])
 
     def _data_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
-        names = listing(map(column_text, self.variables), quote=False, most=max_rows or len(self.variables))
+        names = listing(map(self._variable_text, self.variables), quote=False, most=max_rows or len(self.variables))
         return [self._groups_row(max_rows), *self._cluster_rows(max_rows), *([("Variables", names)] if names else [])]
 
     def _cluster_rows(self, max_rows: int | None) -> list[tuple[str, str]]:
@@ -362,7 +391,6 @@ class Result:
         if self.df is not None:
             rows.append(("Degrees of freedom", df(self.df)))
         method = _capitalised(self._method)
-        rows.append((f"p-value, {self._correction}".rstrip(", "), pvalue(self.pvalue, self._is_floor)))
         rows.append(("Method", Compound(method, [method, number(self.n_resamples)]) if self.n_resamples else method))
         if self.monte_carlo_error is not None and self.seed is not None:
             rows += [("Monte Carlo error", number(self.monte_carlo_error, 2)), ("Seed", number(self.seed))]

@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from covtest._messages import column_text, listing
+from covtest._messages import column_text, entries_in_words, in_prose, listing
 from covtest.numerics._arrays import Array
 from covtest.reporting._blocks import Display, frame_block, means_block
 from covtest.reporting._cells import Block
@@ -28,20 +29,36 @@ class CombinedResult(Result):
         Each difference with its adjusted p-value.
     """
 
-    pvalue_variances: float = shown_as("p-value, variances")
-    pvalue_correlations: float = shown_as("p-value, correlations")
-    conclusion: str = shown_as("Conclusion")
+    pvalue_variances: float = shown_as("Least p-value of a variance")
+    pvalue_correlations: float = shown_as("Least p-value of a correlation")
+    conclusion: str = shown_as("")
     entries: ResultTable = field(repr=False)
 
-    def _blocks(self, max_rows: int | None) -> list[Block]:
+    _resampled_name = "Least p-value, as a normal quantile"
+
+    def _conclusion(self) -> str:
+        return self.conclusion
+
+    def _statistic_sentence(self) -> str:
+        if not self._score_name:
+            return "The statistic was the largest studentised difference in any variance or correlation."
+        return (
+            "Each difference in a variance or a correlation got a p-value from its rank among the resamples, and these "
+            "were combined by Tippett's min-p rule."
+        )
+
+    def _tables(self, max_rows: int | None) -> list[Block]:
         responsible = self.entries.to_frame().query("pvalue <= 0.05")
-        table = [frame_block("Entries that differ", responsible, max_rows, self.entries._display)]
-        return super()._blocks(max_rows) + (table if len(responsible) else [])
+        return (
+            [frame_block("Entries that differ", responsible, max_rows, self.entries._display)]
+            if len(responsible)
+            else []
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HomogeneityResult(Result):
-    """The `Result` of `HomogeneityTest`. Its `pvalue` is the least of the four below, which hold jointly.
+    """The `Result` of `HomogeneityTest`. Its `pvalue` is the least of the four partial tests, which are simultaneous.
 
     Attributes
     ----------
@@ -63,15 +80,16 @@ class HomogeneityResult(Result):
         Whether the groups are occasions of the same subjects. `n_dropped` then counts subjects.
     """
 
-    pvalue_variances: float | None = shown_as("p-value, variances")
-    pvalue_correlations: float | None = shown_as("p-value, correlations")
+    pvalue_variances: float | None = shown_as("p-value, all variances together")
+    pvalue_correlations: float | None = shown_as("p-value, all correlations together")
     pvalue_largest: float = shown_as("p-value, largest entry")
-    pvalue_components: float | None = shown_as("p-value, components", None)
+    pvalue_components: float | None = shown_as("p-value, principal components", None)
     combination: dict[Hashable, float] | None = field(default=None, repr=False)
     spreads: dict[Hashable, float] | None = field(default=None, repr=False)
-    conclusion: str = shown_as("Conclusion")
+    conclusion: str = shown_as("")
     entries: ResultTable = field(repr=False)
     paired: bool = False
+    _resampled_name = "Min-p statistic, -log10"
 
     @property
     def _n(self) -> int:
@@ -87,8 +105,29 @@ class HomogeneityResult(Result):
         return super()._between.replace("the groups", "the occasions") if self.paired else super()._between
 
     def _design_sentences(self) -> list[str]:
-        adjusted = "The matrices were those of a linear model's residuals, scaled for their leverage."
-        return [*[adjusted] * bool(self.adjusted_for), *self._steps]
+        return list(self._steps) or ["The matrices were those of residuals."] * bool(self.adjusted_for)
+
+    def _statistic_sentence(self) -> str:
+        present = [self.pvalue_variances is not None, self.pvalue_correlations is not None]
+        entries = " and ".join(compress(["log variance", "Fisher-transformed correlation"], present))
+        tests = [f"the sum of Q over the {kind}" for kind in compress(["variances", "correlations"], present)]
+        tests.append("the largest Q")
+        if self.pvalue_components is not None:
+            tests.append("the sum over the variances and correlations of the pooled principal components")
+        return (
+            f"Each {entries} was compared by Q, its squared difference in standard errors. The partial tests were "
+            f"{in_prose(tests)}, and were combined by Tippett's min-p rule. Single entries got family-wise p-values by "
+            "Westfall and Young's step-down method, and q-values by Benjamini and Hochberg's."
+        )
+
+    def _conclusion(self) -> str:
+        return entries_in_words(self.conclusion, self.variables, "the ")
+
+    def _extra_rows(self) -> list[tuple[str, str]]:
+        """Beside the entries' own p-values, that of the largest would seem a contradiction. It shows if it decides."""
+        others = [p for p in (self.pvalue_variances, self.pvalue_correlations, self.pvalue_components) if p is not None]
+        hidden = self._extras()["pvalue_largest"] if self.pvalue_largest >= min(others) else ""
+        return [row for row in super()._extra_rows() if row[0] != hidden]
 
     def _groups_row(self, max_rows: int | None) -> tuple[str, str]:
         if not self._has_whole_subjects:
@@ -98,13 +137,13 @@ class HomogeneityResult(Result):
         )
         return "Occasions", f"{occasions} (the same {self._n:,} subjects)"
 
-    def _blocks(self, max_rows: int | None) -> list[Block]:
+    def _tables(self, max_rows: int | None) -> list[Block]:
         frame = self.entries._frame
         found = frame[(frame["pvalue"] <= 0.05) | (frame["qvalue"] <= 0.05)]
         if self.pvalue > 0.05 or found.empty:
-            return super()._blocks(max_rows)
+            return []
         title = "Entries with a family-wise p-value or a q-value of at most 0.05"
-        return [*super()._blocks(max_rows), frame_block(title, found, max_rows, self.entries._display)]
+        return [frame_block(title, found, max_rows, self.entries._display)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -162,11 +201,11 @@ class _MeansResult(Result):
     @property
     def _method(self) -> str:
         if self.cov_type is None or self.method.startswith("normal theory"):
-            return self.method
+            return super()._method
         what = {"pooled": "covariance matrix", "jackknife": "of conditional mean imputation"}.get(
-            self.cov_type, "weights"
+            self.cov_type, "sandwich"
         )
-        return f"{self.method}, {self.cov_type} {what}"
+        return f"{super()._method}, {self.cov_type} {what}"
 
     @property
     def _assumption(self) -> str:
@@ -175,7 +214,7 @@ class _MeansResult(Result):
 
     def _design_sentences(self) -> list[str]:
         if self._observed is None:
-            return []
+            return list(self._steps)
         how = (
             "a mixed model"
             if self.method.startswith("normal theory")
@@ -183,19 +222,21 @@ class _MeansResult(Result):
         )
         count, total = self._observed.sum(), self._n * len(self.variables)
         return [
+            *self._steps,
             f"Of {total:,} values, {total - count:,} were missing. All observed ones were used, through {how}, which "
-            "assumes that values are missing at random."
+            "assumes that values are missing at random.",
         ]
 
     def _with_means(self, title: str, noun: str, max_rows: int | None) -> list[Block]:
-        blocks = Result._blocks(self, max_rows)
+        blocks = []
         if self._observed is not None:
             counts = self.observed.set_axis(list(map(self._group_text, self.group_sizes))).T
-            rows = {"column": list(map(column_text, self.variables))} | {
+            rows = {"column": list(map(self._variable_text, self.variables))} | {
                 f"n in {g}": n.to_numpy() for g, n in counts.items()
             }
             blocks.append(frame_block("Subjects observed", pd.DataFrame(rows), max_rows, Display()))
-        return [*blocks, means_block(title, self.adjusted_means, self.standard_errors, max_rows, self.cov_type, noun)]
+        means = self.adjusted_means.set_axis(list(map(self._variable_text, self.adjusted_means)), axis=1)
+        return [*blocks, means_block(title, means, self.standard_errors, max_rows, self.cov_type, noun)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -220,7 +261,7 @@ class MANCOVAResult(_MeansResult):
             return "a regression" if len(self.variables) == 1 else "a multivariate regression"
         return f"an {self.test[1:]}" if len(self.variables) == 1 else f"a {self.test}"
 
-    def _blocks(self, max_rows: int | None) -> list[Block]:
+    def _tables(self, max_rows: int | None) -> list[Block]:
         blocks = self._with_means("Adjusted means" if len(self.slopes) else "Means", "outcomes", max_rows)
         if len(self.slopes):
             frame = self.slopes.T.rename_axis(index=None).set_axis(list(map(column_text, self.slopes.index)), axis=1)
@@ -282,5 +323,5 @@ class RepeatedMeasuresResult(_MeansResult):
     def _term_columns(self) -> dict[str, float]:
         return {name: value for name, value in vars(self).items() if name in self._extras() and value is not None}
 
-    def _blocks(self, max_rows: int | None) -> list[Block]:
+    def _tables(self, max_rows: int | None) -> list[Block]:
         return self._with_means("Cell means", "occasions" if len(self._outcome_names) < 2 else "columns", max_rows)

@@ -1,12 +1,11 @@
 """Results as sentences in the style of the APA."""
 
-import math
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 
-from covtest._messages import WarningNote, check_probability, counted, in_prose, label_text
+from covtest._messages import WarningNote, check_probability, counted, in_prose, level_text
 from covtest.reporting._cells import number
 
 SYMBOLS = {
@@ -42,41 +41,49 @@ class Finding:
         What was compared, as in "by arm" or "between A and B".
     correction
         The word before p, if that is corrected.
+    is_pair
+        Whether two levels were compared, which the sentence must then name.
     """
 
     hypothesis: str
     statistic: str
     pvalue: float
-    is_floor: bool
     effect: str
     warnings: Sequence[str]
     setting: str = ""
     between: str = ""
     correction: str = ""
+    is_pair: bool = False
 
     def sentence(self, alpha: float) -> str:
-        claim = self._claim(self.pvalue <= check_probability("alpha", alpha))
+        claim = self.claim(self.pvalue <= check_probability("alpha", alpha))
         level = "" if alpha == 0.05 else f" at the {100 * alpha:g}% level"
-        p = f"{self.correction} {apa_pvalue(self.pvalue, self.is_floor)}".strip()
-        return sentence(self.setting, f"{claim}{level}, {self.statistic}, {p}, {self.effect}", self.warnings)
+        numbers = filter(None, [self.statistic, f"{self.correction} {apa_pvalue(self.pvalue)}".strip(), self.effect])
+        return sentence(self.setting, f"{claim}{level}, {', '.join(numbers)}", self.warnings)
 
-    def _claim(self, is_rejected: bool) -> str:
+    def claim(self, is_rejected: bool) -> str:
         negation = "" if is_rejected else "not "
-        if _TERM.fullmatch(self.hypothesis):
+        term = _TERM.fullmatch(self.hypothesis)
+        if term and not self.is_pair:
             return f"{tested_words(self.hypothesis)} was {negation}significant"
-        if self.between and (found := _EQUAL.fullmatch(self.hypothesis)):
-            return f"the {found['what']} {'differed' if is_rejected else 'did not differ'} significantly {self.between}"
+        if self.between and (found := term or _EQUAL.fullmatch(self.hypothesis)):
+            what = found["what"].removeprefix("the ")
+            return f"the {what} {'differed' if is_rejected else 'did not differ'} significantly {self.between}"
         of_pair = f" ({self.between.removeprefix('between ')})" if "both " in self.hypothesis else ""
         return f"{tested_words(self.hypothesis)}{of_pair} was {negation}rejected"
 
 
 @dataclass(frozen=True)
 class Wording:
-    """How each row of a table of estimates reads. Its printed cells fill the `template`, by their columns' indices."""
+    """How each row of a table of estimates reads. Its printed cells fill the `template`, by their columns' indices.
+
+    The first row also has the `setting` and the sample's `size`.
+    """
 
     setting: str
     template: str
     alpha: float = 0.05
+    size: str = ""
 
 
 def verbatim(name: object) -> str:
@@ -86,9 +93,30 @@ def verbatim(name: object) -> str:
 
 def sentence(setting: str, body: str, notes: Iterable[str]) -> str:
     """Join the parts, with a clause for each warning among the notes, so that none is quoted without them."""
-    clauses = list(dict.fromkeys(note.clause for note in notes if isinstance(note, WarningNote) and note.clause))
-    text = ", ".join(filter(None, [setting, body])) + (f"; however, {'; and '.join(clauses)}" if clauses else "")
+    text = ", ".join(filter(None, [setting, body]))
+    text += f"; however, {'; and '.join(clauses)}" if (clauses := caveats(notes)) else ""
     return " ".join(f"{text[0].upper()}{text[1:]}.".split())
+
+
+def caveats(notes: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(note.clause for note in notes if isinstance(note, WarningNote) and note.clause))
+
+
+def sentences_of_rows(rows: Sequence[str], clauses: Sequence[str]) -> str:
+    """Put each row's sentence on a line, and after the last the caveats that concern them all."""
+    return "\n".join(rows) + (f" However, {'; and '.join(clauses)}." if clauses else "")
+
+
+def sentences_of_findings(findings: Sequence[Finding], alpha: float) -> str:
+    """Say a setting only where it changes, and a caveat of several rows only once."""
+    counts = Counter(clause for finding in findings for clause in caveats(finding.warnings))
+    shared, rows = [clause for clause, count in counts.items() if count > 1], []
+    for before, finding in zip([None, *findings], findings, strict=False):
+        own = [note for note in finding.warnings if getattr(note, "clause", "") not in shared]
+        setting = "" if before and before.setting == finding.setting else finding.setting
+        rows.append(replace(finding, warnings=own, setting=setting).sentence(alpha))
+    some = [f"for {counts[clause]} of these, " * (counts[clause] < len(findings)) + clause for clause in shared]
+    return sentences_of_rows(rows, some)
 
 
 def counted_cases(count: int, noun: str) -> str:
@@ -97,9 +125,7 @@ def counted_cases(count: int, noun: str) -> str:
 
 
 def between_two(first: Hashable, second: Hashable, factors: Sequence[str]) -> str:
-    """Name the factor too where the labels alone say nothing, as 1 and 2 do."""
-    name = f"{factors[0]} " if len(factors) == 1 and isinstance(first, Real) else ""
-    return f"between {name}{label_text(first)} and {name}{label_text(second)}"
+    return f"between {level_text(first, factors)} and {level_text(second, factors)}"
 
 
 def sample_words(n: int, n_dropped: int, noun: str, design: str, from_where: str = "") -> str:
@@ -135,7 +161,7 @@ def apa_effect(name: str, size: float) -> str:
     return f"mean η²p {value}" if "mean over" in name else f"η²p {value}"
 
 
-def apa_pvalue(value: float, is_floor: bool = False) -> str:
-    if value < 0.001 or (is_floor and value < 1):
-        return f"p < {max(math.ceil(value * 1000 - 1e-6), 1) / 1000:.3f}".replace("0.", ".")
+def apa_pvalue(value: float) -> str:
+    if value < 0.001 * (1 - 1e-9):
+        return "p < .001"
     return "p > .999" if value > 0.999 else f"p = {value:.3f}".replace("0.", ".")

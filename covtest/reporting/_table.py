@@ -6,12 +6,22 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from covtest._messages import WarningNote
+from covtest._version import VERSION
 from covtest.numerics._arrays import Array
 from covtest.reporting import _interval_plots
 from covtest.reporting._blocks import Display, frame_block, printed_cells
-from covtest.reporting._cells import MAX_ROWS, Block
+from covtest.reporting._cells import MAX_ROWS, Block, printable
+from covtest.reporting._methods import methods_paragraph
 from covtest.reporting._plain import plain
-from covtest.reporting._sentences import Finding, Wording, apa_pvalue, sentence
+from covtest.reporting._sentences import (
+    Finding,
+    Wording,
+    apa_pvalue,
+    caveats,
+    sentence,
+    sentences_of_findings,
+    sentences_of_rows,
+)
 from covtest.reporting._summary import Summary
 
 if TYPE_CHECKING:
@@ -32,14 +42,22 @@ class ResultTable:
     _display = Display()
     _findings: Sequence[Finding] = ()
     _wording: Wording | None = None
+    _methods: Sequence[str] = ()
+    _references: Sequence[str] = ()
+    _version = ""
 
     def __init__(self, title: str, columns: Mapping[Any, Any] | Sequence[Any], notes: Sequence[str] = ()) -> None:
         self.title, self._frame = title, pd.DataFrame(columns)
-        self.notes = tuple(dict.fromkeys(notes))
+        self.notes, self._version = tuple(dict.fromkeys(notes)), VERSION
 
     def _shown(self, display: Display, findings: Sequence[Finding] = (), wording: Wording | None = None) -> Self:
         """Say how to print the table, and what its tests found or how its estimates read."""
         self._display, self._findings, self._wording = display, findings, wording
+        return self
+
+    def _described(self, methods: Sequence[str], references: Sequence[str] = ()) -> Self:
+        """Give the sentences of its methods, where its notes would not do."""
+        self._methods, self._references = methods, references
         return self
 
     def __len__(self) -> int:
@@ -67,7 +85,7 @@ class ResultTable:
         max_rows : int or None, default=30
             A longer table is cut to its smallest p-values. None keeps all rows.
         digits : int, optional
-            Decimals of all numbers; by default each row's precision decides. No number is ever rounded to zero.
+            Decimals of all numbers; by default their precision decides. P-values keep at least three.
 
         Returns
         -------
@@ -76,7 +94,7 @@ class ResultTable:
         return Summary([frame_block(self.title, self._frame, max_rows, self._display)], self.notes, digits)
 
     def apa(self, alpha: float = 0.05) -> str:
-        """Report each row in a sentence on a line of its own, in the style of the APA.
+        """Report each row in a sentence on a line of its own, in the style of the APA. Any caveat comes once.
 
         Parameters
         ----------
@@ -88,19 +106,26 @@ class ResultTable:
         str
         """
         if self._findings:
-            return "\n".join(finding.sentence(alpha) for finding in self._findings)
+            return sentences_of_findings(self._findings, alpha)
         if (wording := self._wording) is None:
             raise ValueError("This table has no sentences. Use summary().")
         if alpha not in (0.05, wording.alpha):
             raise ValueError(
                 "These sentences give estimates, and no test decision. Give alpha to the call that makes the table."
             )
-        cells = printed_cells(self._frame, self._display)
+        cells = printed_cells(self._frame, self._display, "the ")
         for name, column in self._display.of(self._frame).items():
             if column.kind == "pvalue":
-                cells[name] = [apa_pvalue(p, text[0] == "<") for p, text in zip(self[name], cells[name], strict=True)]
-        rows = zip(*cells.values(), strict=True)
-        return "\n".join(sentence(wording.setting, wording.template.format(*row), self.notes) for row in rows)
+                cells[name] = list(map(apa_pvalue, self[name]))
+        first, *others = (wording.template.format(*row) for row in zip(*cells.values(), strict=True))
+        first = sentence(wording.setting, f"{first} ({wording.size})" if wording.size else first, ())
+        return sentences_of_rows([first, *(sentence("", row, ()) for row in others)], caveats(self.notes))
+
+    def methods_text(self) -> str:
+        """Return a paragraph for a methods section, with any adjustment, followed by the references to cite."""
+        notes = [printable(note) for note in self.notes if not isinstance(note, WarningNote)]
+        sentences = self._methods or [f"We report {self.title[0].lower()}{self.title[1:]}.", *notes]
+        return methods_paragraph(sentences, self._version, self._references)
 
     def to_frame(self) -> pd.DataFrame:
         """Return all rows, unrounded."""
@@ -136,4 +161,4 @@ class ContrastTable(ResultTable):
         scaled = {name: self._frame[name] / self._divisors for name in ("estimate", "lower", "upper")}
         names = (self._display.texts or {}).get("comparison", self._frame["comparison"])
         frame = self._frame.assign(axis=self._axis_labels, comparison=names, **scaled)
-        return _interval_plots.forest(frame, self.title, max_rows, ax)
+        return _interval_plots.forest(frame, self.title, self._display.variables, max_rows, ax)

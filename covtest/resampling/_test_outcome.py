@@ -59,10 +59,6 @@ class TestOutcome:
             raise ValueError(f"These rows have only {count} arrangements, so alpha must be at least 1 / {count}.")
         return float(-lower_edge(-np.sort(self.draws)[count - allowed - 1]))
 
-    def at_floor(self, pvalues: Array) -> Array:
-        """Flag the p-values that no random resample reached."""
-        return (pvalues * ((self.n_resamples or 0) + 1) < 1.5) & (self.seed is not None)
-
     @property
     def notes(self) -> list[str]:
         if self.floor >= 0.01:

@@ -121,6 +121,10 @@ class SamplingDesign(ABC):
         """Return what a table says of the design."""
         return []
 
+    def assumptions(self) -> list[str]:
+        """Return the part of that which a result's own lines do not show."""
+        return []
+
     def describe_method(self) -> list[str]:
         """Return what a methods section says of how the design shaped the estimates."""
         return []

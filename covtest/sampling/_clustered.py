@@ -158,7 +158,7 @@ class Clustered(SamplingDesign):
 
     def _of_each_feature(self, of_units: str, of_weights: str, of_missing: str) -> list[str]:
         present = self.unit != "row", self.weights is not None, self.observed is not None
-        return list(itertools.compress([of_units, of_weights, of_missing], present))
+        return list(filter(None, itertools.compress([of_units, of_weights, of_missing], present)))
 
     @property
     def features(self) -> str:
@@ -172,8 +172,12 @@ class Clustered(SamplingDesign):
 
     def describe(self) -> list[str]:
         shared = f", {self.n_shared:,} of them with rows in several groups" if self.n_shared else ""
+        units = f"The independent units are {units_text(self.n_clusters, self.unit)}{shared}."
+        return [units] * (self.unit != "row") + self.assumptions()
+
+    def assumptions(self) -> list[str]:
         return self._of_each_feature(
-            f"The independent units are {units_text(self.n_clusters, self.unit)}{shared}.",
+            "",
             "The estimates are weighted. Strata are not modelled, which is mostly conservative.",
             "Each entry uses the rows that have both its variables, which must be missing completely at random.",
         )

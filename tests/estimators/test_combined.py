@@ -89,8 +89,8 @@ def test_both_orders_find_a_larger_spread(resampler):
     assert forward.entries["estimate"].to_numpy() == pytest.approx(-backward.entries["estimate"].to_numpy())
     assert forward.entries["pvalue"].to_numpy() == pytest.approx(backward.entries["pvalue"].to_numpy(), abs=0.03)
     assert forward.conclusion.startswith("The variances differ;")
-    assert "var(2)" in str(forward.summary())
-    assert "cor(0, 1)" not in str(forward.summary())
+    assert "variance of 2" in str(forward.summary())
+    assert "correlation of 0" not in str(forward.summary())
 
 
 def test_a_control_group():

@@ -112,7 +112,7 @@ def test_mixed_units_leave_more_than_one_cell_coloured():
 
 def test_the_combined_null_plot_marks_the_number_in_the_summary():
     test = ct.CombinedTest(random_state=0).fit(X, LABELS)
-    shown = re.search(r"Test score +(\S+)", str(test.summary()))[1]
+    shown = re.search(r"normal quantile +(\S+)", str(test.summary()))[1]
     assert test.plot_null().lines[-1].get_xdata()[0] == pytest.approx(float(shown), abs=1e-4)
 
 
@@ -122,8 +122,8 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch):
         TEST.plot_null()
 
 
-def test_a_heatmap_shows_no_small_entry_as_zero():
+def test_a_heatmap_has_one_number_of_decimals_and_no_negative_zero():
     rows = np.linalg.qr(np.c_[np.ones(20), np.random.default_rng(0).normal(size=(20, 2))])[0][:, 1:] * 19**0.5
     X = rows @ np.linalg.cholesky([[1, -0.002], [-0.002, 1]]).T
     texts = [text.get_text() for text in ct.CovarianceTest().fit([X, X]).plot_matrices().texts]
-    assert "-0.002" in texts
+    assert {text for text in texts if "." in text} == {"1.00", "0.00"}

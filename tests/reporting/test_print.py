@@ -70,11 +70,13 @@ def test_occasions_of_one_outcome_share_their_decimals():
     assert len(set(map(len, re.findall(r"\(\d\.(\d+)\)", str(test.summary()))))) == 1
 
 
-def test_the_least_p_value_that_the_draws_can_give_is_a_bound(iris):
+def test_the_least_p_value_that_the_resamples_can_give_is_no_bound(iris):
     test = ct.MANCOVA(resampler=ct.WildBootstrap(199), random_state=0).fit(*iris)
     assert test.pvalue_ == 0.005
-    assert "< 0.0050" in str(test.summary())
-    assert "< 0.0050" in str(test.pairwise().summary())
+    for text in (str(test.summary()), str(test.pairwise().summary())):
+        assert " 0.0050" in text
+        assert "<" not in text
+    assert "p = .005" in test.apa()
 
 
 def test_means_are_groups_by_whole_outcomes_with_their_factors_and_weights_named():

@@ -84,7 +84,7 @@ def test_long_tables_are_cut_in_summaries_only():
     best = table.to_frame().nsmallest(1, "pvalue").iloc[0]
     assert len(table.to_frame()) == len(table.to_dict()["rows"]) == 108
     assert "30 of 108 rows" in str(table.summary())
-    assert best["entry"] in str(table.summary(max_rows=1))
+    assert f"variance of {best['entry'][4:-1]}" in str(table.summary(max_rows=1))
     assert str(table.summary(max_rows=None)).count(" - ") == 108
 
 

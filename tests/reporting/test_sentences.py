@@ -69,8 +69,7 @@ def test_a_doubt_is_one_clause_wherever_the_test_is_reported():
     )
     tables = [test.terms(), test.pairwise(), test.contrasts(n_resamples=99), test.means(), ct.compare({"it": test})]
     for report in [test, pickle.loads(pickle.dumps(test)), *tables]:
-        for line in report.apa().splitlines():
-            assert line.endswith("; however, the slopes on the covariates seem to differ between the groups.")
+        assert report.apa().count("owever, the slopes on the covariates seem to differ between the groups.") == 1
     assert "SES:n" not in str(test.summary())
     assert "SES:n" in " ".join(test.result_.notes)
 
@@ -94,7 +93,7 @@ def test_every_test_has_a_sentence_and_a_paragraph_without_code(name):
     test = ESTIMATORS[name]().fit(*X_AND_LABELS)
     sentence, (paragraph, *rest) = test.apa(), test.methods_text().splitlines()
     assert "x0, x1, x2 and x3" in sentence
-    assert len(sentence.partition("; however")[0]) < 240
+    assert len(test.result_.apa().partition("; however")[0]) < 240
     assert not any(code in sentence + paragraph for code in ["()", "='", "Test(", "_"])
     assert f"covtest, version {ct.__version__}." in paragraph
     assert (f"seed {test.result_.seed}" in paragraph) == (test.result_.seed is not None)
@@ -105,5 +104,5 @@ def test_the_paragraph_says_what_became_of_gaps():
     scores = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3))).mask(np.eye(30, 3, dtype=bool))
     paragraph = ct.RepeatedMeasures(nan_policy="keep", **DRAWS).fit(scores).methods_text()
     assert all(
-        words in paragraph for words in ["Of 90 values, 3 were missing", "missing at random", "99 draws", "Wolbers"]
+        words in paragraph for words in ["Of 90 values, 3 were missing", "missing at random", "99 resamples", "Wolbers"]
     )

@@ -46,11 +46,11 @@ def test_other_families_are_simulated():
 @pytest.mark.parametrize(
     ("test", "method"),
     [
-        (ct.HomogeneityTest(resampler=ct.Permutation(199)), "permutation, 199 draws"),
-        (ct.HomogeneityTest(resampler=ct.MonteCarlo(199)), "Monte Carlo, 199 draws"),
-        (ct.CorrelationTest(resampler=ct.TaylorMonteCarlo(199)), "Monte Carlo, 199 draws"),
-        (ct.MANCOVA(resampler=ct.WildBootstrap(199)), "Monte Carlo, 199 draws"),
-        (ct.MANCOVA(resampler=ct.WildBootstrap(9)), "Monte Carlo, 9,999 draws"),
+        (ct.HomogeneityTest(resampler=ct.Permutation(199)), "permutation, 199 resamples"),
+        (ct.HomogeneityTest(resampler=ct.MonteCarlo(199)), "Monte Carlo, 199 resamples"),
+        (ct.CorrelationTest(resampler=ct.TaylorMonteCarlo(199)), "Monte Carlo, 199 resamples"),
+        (ct.MANCOVA(resampler=ct.WildBootstrap(199)), "Monte Carlo, 199 resamples"),
+        (ct.MANCOVA(resampler=ct.WildBootstrap(9)), "Monte Carlo, 9,999 resamples"),
     ],
 )
 def test_contrasts_take_the_resamples_of_the_fit(test, method):
@@ -74,7 +74,7 @@ def test_a_structure_says_what_it_subtracts():
     table = test.contrasts()
     assert table["estimate"].iloc[0] == pytest.approx(r[0, 1] - (r[0, 1] + r[2, 3]) / 2)
     assert table["minus"].iloc[0] == "the mean of cor(x0, x1) and cor(x2, x3)"
-    assert "cor(x0, x1) minus the" in " ".join(str(table.summary()).split())
+    assert "the correlation of x0 and x1 minus the mean of" in table.apa()
     assert list(ct.CovarianceTest("identity").fit(X).contrasts()["minus"][:2]) == ["1", "0"]
 
 

@@ -61,14 +61,14 @@ def test_an_interval_goes_under_its_estimate_before_a_table_is_turned():
 
 @pytest.mark.parametrize("digits", [None, 0, 2])
 @pytest.mark.parametrize("method", ["means", "slopes", "contrasts"])
-def test_no_number_prints_as_zero(method, digits):
+def test_rows_in_different_units_keep_their_precision_unless_digits_are_given(method, digits):
     table = getattr(MIXED, method)()
     cells = markdown_columns(table.summary(max_rows=None, digits=digits))
     for name in {"mean", "slope", "estimate", "lower", "upper"} & set(cells):
-        assert list(map(float, cells[name])) == pytest.approx(
-            table[name].tolist(), rel=0.05 if digits is None else 1, abs=0
-        )
-        assert all(map(float, cells[name]))
+        if digits is None:
+            assert (abs(list(map(float, cells[name])) - table[name]) < (table["upper"] - table["lower"]) / 50).all()
+        else:
+            assert list(cells[name]) == [f"{value:z.{digits}f}" for value in table[name]]
 
 
 def test_a_user_sets_the_digits():
@@ -98,7 +98,7 @@ def test_a_ratio_is_printed_as_one_and_keeps_its_key():
     table = ct.HomogeneityTest(**QUICK).fit(X[["x0", "x1"]], LABELS).contrasts(n_resamples=99)
     assert markdown_columns(table.summary())["comparison"][:3] == ("AD / MCI", "AD / MCI", "AD - MCI")
     assert set(table["comparison"][:3]) == {"AD - MCI"}
-    assert "ratio AD / MCI in var(x0)" in table.apa()
+    assert "ratio AD / MCI in the variance of x0" in table.apa()
     assert [ax.get_xlabel() for ax in table.plot().figure.axes] == ["ratio of variances", "difference of correlations"]
 
 

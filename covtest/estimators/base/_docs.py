@@ -31,7 +31,7 @@ Parameters
 max_rows : int or None, default=30
     Longer tables are cut. None keeps all rows.
 digits : int, optional
-    Decimals of all numbers; by default each row's precision decides. No number is ever rounded to zero.
+    Decimals of all numbers; by default their precision decides. P-values keep at least three.
 
 Returns
 -------

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any, TypedDict
 
+from covtest._messages import in_prose
 from covtest._version import VERSION
 from covtest.diagnostics._references import mean_references
 from covtest.inputs._sample import Groups
@@ -30,6 +31,7 @@ class SampleFields(TypedDict):
     _noun: str
     _unit: str
     _design: str
+    _column_factors: tuple[str, ...]
     _version: str
 
 
@@ -73,6 +75,7 @@ def sample_fields(sample: Groups, notes: Sequence[str]) -> SampleFields:
         "adjusted_for": sample.covariate_terms,
         "notes": (*sample.notes, *notes),
         "_noun": sample.noun,
+        "_column_factors": tuple(str(name or "") for name in sample.column_levels),
         "_unit": sample.unit_name,
         "_design": sample.design_words,
         "_version": VERSION,
@@ -87,7 +90,7 @@ def outcome_fields(
     if math.isnan(test_outcome.score) or math.isnan(test_outcome.pvalue):
         raise ValueError(f"The {tested.name} is undefined (NaN) on these data.")
     return {
-        **sample_fields(sample, [*test_outcome.notes, *notes]),
+        **sample_fields(sample, [*sample.sampling.assumptions(), *test_outcome.notes, *notes]),
         "statistic_name": shown.name,
         "statistic": shown._reported,
         "pvalue": test_outcome.pvalue,
@@ -113,12 +116,27 @@ def _untested_covariates(term: TermProblem) -> tuple[str, ...]:
     return tuple(name for name in covariates if name not in tested)
 
 
+def _model_sentences(term: TermProblem) -> list[str]:
+    model = term.problem.model
+    if len(model.terms) < 2:
+        return []
+    names = in_prose((" × ".join(one.variables) for one in model.terms), most=12)
+    centred = ", and centred covariates" if model.covariates else ""
+    return [
+        f"The linear model had the terms {names}, with factors coded to sum to zero{centred}."
+        if model.factors
+        else f"The linear model had the terms {names}."
+    ]
+
+
 def model_fields(term: TermProblem, test_outcome: TestOutcome, notes: Sequence[str]) -> ModelFields:
     """Add the fields that come from a linear model."""
     problem, sample, (size, name) = term.problem, term.sample, term.effect_size()
     means = labelled(problem.cell_means[0], sample.labels, sample.variables, list(sample.factors))
+    fields = outcome_fields(test_outcome, sample, notes)
+    fields["_steps"] = (*_model_sentences(term), *fields["_steps"])
     return {
-        **outcome_fields(test_outcome, sample, notes),
+        **fields,
         "hypothesis": term.question.words,
         "adjusted_for": _untested_covariates(term),
         "cov_type": problem.covariance.name.removesuffix(" sandwich")

@@ -235,7 +235,9 @@ class MeansTest(ResampledTest):
     def _term_row(self, problem: ModelProblem, name: str, typ: int) -> Result:
         return self._answer(problem, ask(problem, Hypothesis.term(name), typ), in_table=True)
 
-    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
+    def pairwise(
+        self, adjust: str | None = "holm", *, control: Hashable | None = None, factor: str | None = None
+    ) -> ResultTable:
         """Test each pair of groups on all outcomes at once.
 
         In the default design each pair of cells is fitted anew, from its own rows. In any other, the levels of each
@@ -248,6 +250,8 @@ class MeansTest(ResampledTest):
             A method of `statsmodels.stats.multitest.multipletests`, or None for no adjustment.
         control : label, optional
             Compare each group with this one, instead of all pairs.
+        factor : str, optional
+            Compare the levels of this factor within the whole model, averaged over the other factors between subjects.
 
         Returns
         -------
@@ -255,7 +259,7 @@ class MeansTest(ResampledTest):
             Columns ``first``, ``second``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``pvalue_adjusted``.
         """
         test, problem = self._fitted_problem()
-        return mean_pairs(test._answer, problem, test._resolved(problem), adjust, control)
+        return mean_pairs(test._answer, problem, test._resolved(problem), adjust, control, factor)
 
     @_factor_may_come_first
     def contrasts(
@@ -318,6 +322,10 @@ class MeansTest(ResampledTest):
 
     confidence_ellipse = _contrast_methods.confidence_ellipse
 
+    def _tested_family(self) -> Family | None:
+        test, problem = self._fitted_problem()
+        return None if problem.holds_covariate(test._resolved(problem)) else self._family(None)
+
     def _family(self, plan: Plan | None, at: Any = None, covariate: Any = None) -> Family:
         test, problem = self._fitted_problem()
         with with_hints(problem.sample):
@@ -340,7 +348,7 @@ class MeansTest(ResampledTest):
     def _estimate_blocks(self, problem: ModelProblem, max_rows: int | None) -> list[Block]:
         blocks = self.result_._blocks(max_rows)[1:]
         if problem.model.covariates and not problem.within.factors:
-            blocks[-1] = slopes_table(problem, 0.05)._block(max_rows)
+            blocks[-2] = slopes_table(problem, 0.05)._block(max_rows)
         return blocks
 
 

@@ -16,7 +16,7 @@ from covtest.estimators.base._resampled import ResampledTest
 from covtest.estimators.base._test import require_common_slopes
 from covtest.follow_ups._contrasts import Family
 from covtest.follow_ups._matrix_contrasts import matrix_family
-from covtest.follow_ups._pairs import for_pairs, pairwise_table
+from covtest.follow_ups._pairs import for_pairs, level_table, one_factor, pairwise_table
 from covtest.follow_ups._terms import summary_with_terms, term_table, warned
 from covtest.hypotheses._design import BETWEEN_GROUPS
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -149,7 +149,7 @@ class QuadraticTest(ResampledTest):
         effect_size, effect_size_name = problem.effect_size()
         _, of_name = resolve_hypothesis(self.hypothesis, len(sample.sizes), not problem.has_variances)
         fields = outcome_fields(outcome, sample, of_name + matrix_notes(problem, outcome))
-        fields["_steps"] = (*problem.steps, *fields["_steps"])
+        fields["_steps"] = (*problem.steps(statistic, factor), *fields["_steps"])
         return Result(
             test=f"{problem.name.capitalize()} test",
             references=matrix_references(problem, outcome.scheme),
@@ -170,12 +170,32 @@ class QuadraticTest(ResampledTest):
             return summary_with_terms(self.result_, self.result_._blocks(max_rows), self._terms, max_rows, digits)
         return super().summary(max_rows, digits=digits)
 
-    @shared_doc
-    def pairwise(self, adjust: str | None = "holm", *, control: Hashable | None = None) -> ResultTable:
+    def pairwise(
+        self, adjust: str | None = "holm", *, control: Hashable | None = None, factor: str | None = None
+    ) -> ResultTable:
+        """Run the same test on each pair of groups, using only their rows.
+
+        Parameters
+        ----------
+        adjust : str or None, default="holm"
+            A method of `statsmodels.stats.multitest.multipletests`, or None for no adjustment.
+        control : label, optional
+            Compare each group with this one, instead of all pairs.
+        factor : str, optional
+            Compare the levels of this factor, averaged over the other factors, instead of the cells.
+
+        Returns
+        -------
+        ResultTable
+            Columns ``first``, ``second``, ``statistic``, ``df``, ``effect_size``, ``pvalue`` and ``pvalue_adjusted``.
+        """
         test, sample = self._fitted()
-        return pairwise_table(
-            test._with(hypothesis=for_pairs(test._resolved(sample), sample))._test, sample, adjust, control
-        )
+        hypothesis = for_pairs(test._resolved(sample), sample)
+        name = None if factor is None else one_factor(factor, sample.factors)
+        if name is None or len(sample.factors) == 1:
+            return pairwise_table(test._with(hypothesis=hypothesis)._test, sample, adjust, control)
+        assert isinstance(sample, Sample)
+        return level_table(test._with(hypothesis=hypothesis._of_term(name))._test, sample, name, adjust, control)
 
     @shared_doc
     def terms(self) -> ResultTable:
@@ -192,6 +212,9 @@ class QuadraticTest(ResampledTest):
                 lambda term: test._with(hypothesis=term)._test(sample), test._resolved(sample), sample
             )
         return test._terms_found
+
+    def _tested_family(self) -> Family | None:
+        return self._family(None)
 
     def _family(self, control: Hashable | None) -> Family:
         test, sample = self._fitted()

@@ -3,17 +3,22 @@
 from copy import copy
 from typing import Any, Self
 
-from covtest._messages import check_flag
+from covtest._messages import check_flag, quiet
 from covtest.estimators.base._docs import with_shared_parameters
 from covtest.estimators.base._test import BaseTest
 from covtest.follow_ups._contrasts import Family, contrast_table, individual_table
-from covtest.follow_ups._pairs import adjustment
+from covtest.follow_ups._differences import difference_words
+from covtest.follow_ups._pairs import adjusted_pvalues, adjustment
+from covtest.numerics._arrays import Array
 from covtest.numerics._statistic import Statistic
+from covtest.reporting._sentences import caveats
 from covtest.reporting._table import ContrastTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import adjustable_resampler, assess, resolve_resampler
 from covtest.resampling._parallel import Runner, resolve_seed
 from covtest.resampling._test_outcome import TestOutcome
+
+_MOST_WORDED = 400  # variables times groups
 
 
 class ResampledTest(BaseTest):
@@ -74,6 +79,37 @@ class ResampledTest(BaseTest):
         if n_resamples is not None:
             raise ValueError(f"adjust={adjust!r} draws nothing. Leave out n_resamples, or adjust.")
         return individual_table(family, alpha, method)
+
+    def _tested_family(self) -> Family | None:
+        """Return the contrasts that make up H0, if the test has any."""
+        return None
+
+    def _family_in_words(self) -> Family | None:
+        """Return the same, unless they are too many to compute for a sentence, or do not exist for these data."""
+        sample = self._fitted_sample
+        if sample.d * len(sample.sizes) > _MOST_WORDED:
+            return None
+        try:
+            with quiet():
+                return self._tested_family()
+        except ValueError:
+            return None
+
+    def _single_pvalues(self, family: Family) -> tuple[Array, str]:
+        """Return each contrast's adjusted p-value, and the word for that."""
+        return adjusted_pvalues(family.statistic.individually(0.05)[0], "holm"), "Holm-adjusted"
+
+    def _differences(self, alpha: float) -> str:
+        if (family := self._family_in_words()) is None:
+            return ""
+        found = difference_words(family, *self._single_pvalues(family), alpha, caveats(self.result_.notes))
+        return found or "No single contrast was significant by itself."
+
+    def _difference_methods(self) -> list[str]:
+        if (family := self._family_in_words()) is None:
+            return []
+        adjusted = f" and {self._single_pvalues(family)[1]} p-values" if family.statistic.se.size > 1 else ""
+        return [f"Single differences are reported with individual confidence intervals{adjusted}."]
 
     def _assess(self, statistic: Statistic, auto: str) -> TestOutcome:
         return assess(statistic, resolve_resampler(self.resampler, auto), self._runner)

@@ -285,14 +285,32 @@ class BaseTest(BaseEstimator, ABC):
         return Summary(self.result_._blocks(max_rows), [*self.result_.notes, *self._fitted_warnings], digits)
 
     def apa(self, alpha: float = 0.05) -> str:
-        """Report the test in one sentence; see `Result.apa`."""
+        """Report the test for a results section, in APA style. If it rejects, say what differs, and in which direction.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The level at which the test is called significant.
+
+        Returns
+        -------
+        str
+        """
         self._fitted()
-        return self.result_.apa(alpha)
+        first = self.result_.apa(alpha)
+        return f"{first} {self._differences(alpha)}".strip() if self.result_.pvalue <= alpha else first
 
     def methods_text(self) -> str:
         """Return a paragraph for a methods section; see `Result.methods_text`."""
         self._fitted()
-        return self.result_.methods_text()
+        return self.result_._methods_text(self._difference_methods() if self.result_.pvalue <= 0.05 else [])
+
+    def _differences(self, alpha: float) -> str:
+        """Return what follows a rejection in `apa`, for a test that has contrasts."""
+        return ""
+
+    def _difference_methods(self) -> list[str]:
+        return []
 
     def plot_null(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the observed value; see `Result.plot_null`."""

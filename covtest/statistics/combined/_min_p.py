@@ -171,6 +171,6 @@ class MinP(Statistic):
         too_many = n_resamples * len(self.weights) > _HELD_AT_ONCE
         if too_many or n_resamples > _MAX_DRAWS or n_resamples * components > _MAX_RANKED:
             raise Refusal(
-                f"Ranking {n_resamples:,} draws of {components:,} differences is past the limit of the Taylor form.",
+                f"Ranking {n_resamples:,} resamples of {components:,} differences is past the Taylor form's limit.",
                 Cause.RANKED_DRAWS,
             )

@@ -54,8 +54,10 @@ class PermutedDeviation(LargestDeviation):
         return estimate, lower, upper
 
     def individually(self, alpha: float) -> tuple[Array, float]:
-        """Permutations give only the largest deviation, so a single one is referred to the smallest group's t."""
-        tails, df, inflation = 1 if self.side else 2, self.design.df.min(), math.sqrt(self.design.permutation_inflation)
+        """Permutations give only the largest deviation, so a single one is referred to t, with the least df."""
+        design, tails = self.design, 1 if self.side else 2
+        df = (design.df if design.has_independent_rows else design.contrast_df(self.weights)).min()
+        inflation = math.sqrt(design.permutation_inflation)
         pvalues = tails * special.stdtr(df, -self.z.ravel() / inflation)
         return pvalues, float(-special.stdtrit(df, alpha / tails) * inflation)
 

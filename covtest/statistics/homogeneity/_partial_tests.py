@@ -92,7 +92,7 @@ class Homogeneity(Statistic, ABC):
 
     def _null_draws(self, simulate: Simulate, n_resamples: int) -> Drawn:
         if n_resamples > 2**23:
-            raise Refusal(f"Ranking {n_resamples:,} draws is past the limit of {2**23:,}.", Cause.MANY_DRAWS)
+            raise Refusal(f"Ranking {n_resamples:,} resamples is past the limit of {2**23:,}.", Cause.MANY_DRAWS)
         is_complete = self._has_all_draws(n_resamples)  # the observed order is then one of the draws
         entries, summaries = EntryPvalues(self.squares, len(self.sizes), is_complete), [self._observed_summaries()]
         for draws in simulate(self):

@@ -39,9 +39,13 @@ class PermutedHomogeneity(Homogeneity):
 
     @property
     def _steps(self) -> list[str]:
+        ways = ["centred for the variances"] * bool(self.n_variances) + [
+            "standardised for the correlations"
+        ] * self.has_correlations
         return [
             *self.design.describe_method(),
-            f"The standard errors came from leaving out each {self.design.unit}.",
+            f"Before permuting, each group was {' and '.join(ways)}.",
+            f"The estimates had a small ridge, and moderated standard errors from leaving out each {self.design.unit}.",
             *self.design.describe_permutations(),
         ]
 

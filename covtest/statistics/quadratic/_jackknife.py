@@ -34,6 +34,14 @@ class JackknifeATS(Statistic):
             JackknifeRows(departure),
         )
 
+    @property
+    def _steps(self) -> list[str]:
+        design = self.departure.design
+        return [
+            *design.describe_method(),
+            f"The covariance matrix of the estimates came from leaving out each {design.unit}.",
+        ]
+
     @cached_property
     def _grams(self) -> tuple[Array, Sequence[Array], Array, Sequence[int]]:
         """The Gram matrix of all units' rows, that of each stratum, the rows' squared norms, and the strata's sizes."""
@@ -74,14 +82,6 @@ class ClusteredATS(JackknifeATS):
     """
 
     offers = frozenset({"jackknife"})
-
-    @property
-    def _steps(self) -> list[str]:
-        design = self.departure.design
-        return [
-            *design.describe_method(),
-            f"The covariance matrix of the estimates came from leaving out each {design.unit}.",
-        ]
 
     @cached_property
     def _grams(self) -> tuple[Array, Sequence[Array], Array, Sequence[int]]:
