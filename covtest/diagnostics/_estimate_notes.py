@@ -1,4 +1,4 @@
-"""Where the estimates of matrices, and their intervals, are in doubt. The rates are those of docs/warnings.md."""
+"""Where the estimates of matrices, and their intervals, are in doubt. The rates are those of docs/validation.md."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Where a test of a linear model's term, or its intervals, go wrong. The rates are those of docs/warnings.md."""
+"""Where a test of a linear model's term, or its intervals, go wrong. The rates are those of docs/validation.md."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Where the published tests of matrices, and their intervals, go wrong. The rates are those of docs/warnings.md."""
+"""Where the published tests of matrices, and their intervals, go wrong. The rates are those of docs/validation.md."""
 
 import numpy as np
 from scipy import special
@@ -27,7 +27,7 @@ from covtest.statistics.quadratic._wald import Wald
 _FOR_COVARIANCES, _FOR_EQUAL_GROUPS, _FOR_WILD = 20, 10, 30
 _FOR_CORRELATIONS, _FOR_TAYLOR, _FOR_ONE_TAYLOR = 100, 30, 25
 _FOR_WALD, _PER_CONSTRAINT = 50, 80  # 30 to 80 rows per constraint still give 10%
-_FOR_MINORITY = 100  # in a group with few rows in each cluster; docs/clusters.md has the rates
+_FOR_MINORITY = 100  # in a group with few rows in each cluster; docs/validation.md has the rates
 _FOR_COMBINED = 100  # with 15 differences; with 210 it takes 250
 _NEAR_ZERO = 3  # standard errors, within which the ratio to a band mean has no usable variance
 

@@ -16,7 +16,7 @@ from covtest.inputs._weights import relative_weights
 from covtest.numerics._arrays import Array, reciprocal, row_dots
 from covtest.numerics._moments import moments_of
 
-_LEAST, _ENOUGH = 3, 6  # clusters in a group; docs/clusters.md has the Type I error rates between these
+_LEAST, _ENOUGH = 3, 6  # clusters in a group; docs/validation.md has the Type I error rates between these
 
 
 class Units(NamedTuple):

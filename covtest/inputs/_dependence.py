@@ -10,7 +10,7 @@ from covtest._messages import WarningNote
 from covtest.numerics._arrays import Array, reciprocal, spans
 from covtest.sampling._series import memories, rank_scores
 
-# docs/warnings.md has the rates that these give.
+# docs/validation.md has the rates that these give.
 _CLEARLY, _LEAST_LABELS, _LEAST_TIMES = 0.001, 6, 20
 _INFLATION, _LAG_1 = 1.5, 0.3  # of the variance of an estimate; an autocorrelation
 _TIME_NAMES = re.compile(r"(.*[ _])?(time|timestamp|date|datetime|day|week|month|quarter|year|period|t)s?", re.I)

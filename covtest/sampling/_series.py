@@ -11,7 +11,7 @@ from scipy import fft, special, stats
 from covtest.numerics._arrays import Array, reciprocal, triangle
 
 _FEWEST, _MOST = 6, 40  # blocks of the shortest series
-_AMPLE, _ENOUGH = 25, 10  # a block's length over the rows that it loses; docs/series.md has the rates
+_AMPLE, _ENOUGH = 25, 10  # a block's length over the rows that it loses; docs/validation.md has the rates
 _CLEARLY = 3  # standard errors
 _MOST_COLUMNS, _MOST_TIMES = 8, 2**16  # enough to see any memory that matters
 
