@@ -127,7 +127,8 @@ class LargestDeviation(Statistic):
         for row, part in product(range(len(self.weights)), slices(len(columns), 64)):
             results[:, row, columns[part]] = self._correlation_bounds(row, columns[part], critical[row])
         estimate, lower, upper = bounds = np.array([self.estimate, *results])
-        np.exp(bounds, out=bounds, where=self.estimates.on_log_scale)
+        with np.errstate(over="ignore"):  # with one degree of freedom a ratio may have no finite bound
+            np.exp(bounds, out=bounds, where=self.estimates.on_log_scale)
         return estimate, lower, upper
 
     def _correlation_bounds(self, row: int, columns: Array, critical: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from covtest.diagnostics._hints import citing_warnings, with_hints
 from covtest.diagnostics._homogeneity_notes import homogeneity_notes, shape_notes
 from covtest.diagnostics._references import homogeneity_references
 from covtest.diagnostics._slopes import unequal_slope_notes
-from covtest.estimators.base import _contrast_methods
+from covtest.estimators.base import _contrast_methods, _network_methods
 from covtest.estimators.base._docs import shared_doc
 from covtest.estimators.base._fields import outcome_fields
 from covtest.estimators.base._resampled import ResampledTest
@@ -34,7 +34,6 @@ from covtest.follow_ups._homogeneity_findings import (
     overall_words,
     statement,
 )
-from covtest.follow_ups._networks import network_plot, strength_table
 from covtest.follow_ups._pairs import pairwise_table
 from covtest.hypotheses._comparisons import pair_comparisons
 from covtest.hypotheses._hypothesis import Hypothesis
@@ -53,11 +52,8 @@ from covtest.reporting._results import HomogeneityResult
 from covtest.reporting._table import ContrastTable, ResultTable
 from covtest.resampling._base import Resampler
 from covtest.resampling._choice import assess, resolve_resampler
-from covtest.resampling._resamplers import MonteCarlo, Permutation
+from covtest.resampling._resamplers import MonteCarlo
 from covtest.statistics.homogeneity._partial_tests import Homogeneity
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class HomogeneityTest(ResampledTest):
@@ -341,49 +337,8 @@ class HomogeneityTest(ResampledTest):
 
     plot_differences = _contrast_methods.plot_differences
     equivalence = _contrast_methods.equivalence
-
-    def strengths(self, *, control: Hashable | None = None) -> ResultTable:
-        """Compare the sum of absolute correlations, for the whole network and for each variable.
-
-        H0 is that the networks are equal, and not just their strengths.
-
-        Parameters
-        ----------
-        control : label, optional
-            Compare each group with this one, instead of all pairs.
-
-        Returns
-        -------
-        ResultTable
-            Columns ``comparison``, ``variable``, the ``observed`` difference, an ``estimate`` without the bias that
-            noise gives it, and a family-wise ``pvalue`` from the test's own permutations.
-        """
-        test, sample = self._fitted_rows()
-        with with_hints(sample):
-            compared, resampler = (
-                pair_comparisons(sample.labels, control, list(sample.factors)),
-                Permutation(test._n_resamples),
-            )
-            return strength_table(test._problem(sample), compared, resampler, test._runner)
-
-    def plot_network(self, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
-        """Draw each group's correlations as a network on one circle, and mark the edges that differ.
-
-        Parameters
-        ----------
-        alpha : float, default=0.05
-            The family-wise level of the marks, which go by ``result_.entries``.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The first panel.
-        """
-        test, sample = self._fitted_rows()
-        assert isinstance(self.result_, HomogeneityResult)
-        return network_plot(test._problem(sample), self.result_, alpha, ax)
+    strengths = _network_methods.strengths
+    plot_network = _network_methods.plot_network
 
     def _compared(self) -> Compared:
         test, sample = self._fitted_rows()

@@ -1,14 +1,15 @@
 """Several matrices as heatmaps in one axes."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from covtest.numerics._arrays import Array
+from covtest.numerics._arrays import Array, reciprocal
 from covtest.reporting._canvas import literal, new_axes
 
 if TYPE_CHECKING:
@@ -62,6 +63,15 @@ def draw(panels: Panels, label: str, ax: "Axes | None", diagonal_label: str = ""
     _name_variables(ax, names, d, corners, across, side)
     ax.set(xlim=(0, (across - 1) * d * 1.1 + d), ylim=(corners[-1][1] + d, -above), frame_on=False)
     return ax
+
+
+def draw_groups(frames: Mapping[str, pd.DataFrame], sizes: Sequence[int], ax: "Axes | None") -> "Axes":
+    """Draw the groups' own matrices, covariances in units of the pooled standard deviations."""
+    matrices, label = np.array(list(frames.values())), "correlation"
+    if not np.allclose(diagonals := np.diagonal(matrices, axis1=1, axis2=2), 1):
+        sd = np.sqrt(np.average(diagonals, 0, sizes))
+        matrices, label = matrices * reciprocal(np.outer(sd, sd)), "covariance / pooled SDs"
+    return draw(Panels(list(frames), list(next(iter(frames.values()))), matrices), label, ax)
 
 
 def _layer(ax: "Axes", values: Array, corners: list[tuple[float, float]], colours: str, least: float) -> "AxesImage":

@@ -18,7 +18,6 @@ from covtest._messages import (
     listing,
     method_words,
 )
-from covtest.numerics._arrays import reciprocal
 from covtest.numerics._distributions import DegreesOfFreedom, Distribution
 from covtest.reporting import _heatmaps, _plots
 from covtest.reporting._cells import MAX_ROWS, Block, Compound, cell, df, number, pvalue
@@ -221,16 +220,8 @@ class Result:
         -------
         matplotlib.axes.Axes
         """
-        frames = dict(self.estimates)
-        matrices = np.array(list(frames.values()))
-        variances, label = (
-            np.average(np.diagonal(matrices, axis1=1, axis2=2), 0, list(self.group_sizes.values())),
-            "correlation",
-        )
-        if not np.allclose(np.diagonal(matrices, axis1=1, axis2=2), 1):
-            matrices, label = matrices * reciprocal(np.sqrt(np.outer(variances, variances))), "covariance / pooled SDs"
-        panels = _heatmaps.Panels(list(map(self._group_text, frames)), list(next(iter(frames.values()))), matrices)
-        return _heatmaps.draw(panels, label, ax)
+        frames = {self._group_text(label): frame for label, frame in self.estimates.items()}
+        return _heatmaps.draw_groups(frames, list(self.group_sizes.values()), ax)
 
     @property
     def _n(self) -> int:

@@ -14,7 +14,7 @@ from covtest._labels._matching import Axis, has_names, match
 from covtest._messages import listing
 from covtest.hypotheses._comparisons import as_cells
 from covtest.inputs._published import read_sizes
-from covtest.numerics._arrays import Array
+from covtest.numerics._arrays import Array, symmetric_root, to_correlation
 
 
 def read_groups(sizes: Any, covariances: Any) -> tuple[list[Hashable], tuple[int, ...], list[Labelled]]:
@@ -135,3 +135,12 @@ def read_cells(factors: Any, groups: Sequence[Hashable]) -> pd.DataFrame:
 def in_order(labels: Iterable[Hashable], levels: Iterable[Hashable], ordered: bool = True) -> pd.Categorical:
     """Return labels that keep the order of these levels through `fit`."""
     return pd.Categorical(pd.Series(list(labels)), pd.Index(list(dict.fromkeys(levels)), tupleize_cols=False), ordered)
+
+
+def checked_root(covariance: Array) -> Array:
+    """Return the symmetric root, or the standard deviations alone if that is diagonal."""
+    variances = np.diag(covariance)
+    is_diagonal = np.count_nonzero(covariance) == np.count_nonzero(variances)
+    if variances.min() < 0 or (not is_diagonal and np.linalg.eigvalsh(to_correlation(covariance))[0] < -1e-8):
+        raise ValueError("Each covariance matrix must be positive semi-definite; one has a negative eigenvalue.")
+    return np.sqrt(variances) if is_diagonal else symmetric_root(covariance)

@@ -13,8 +13,9 @@ from covtest._labels._matching import has_names
 from covtest._messages import check_flag
 from covtest.inputs._published import read_sizes
 from covtest.inputs._reading import read_sample
-from covtest.numerics._arrays import Array, spans, symmetric_root, to_correlation
+from covtest.numerics._arrays import Array, spans, symmetric_root
 from covtest.simulation._arguments import (
+    checked_root,
     in_order,
     is_by_group,
     read_cells,
@@ -118,7 +119,7 @@ class Scenario:
             self.slopes = read_slopes(slopes, self._groups, self._covariate_names, self._variables)
         elif slopes is not None:
             raise ValueError("slopes need covariates.")
-        self._roots = [_root(covariance) for covariance in self.covariances]
+        self._roots = [checked_root(covariance) for covariance in self.covariances]
         self._pools: list[Array] | None = None
         self._labels: Any = pd.Index(self._groups, tupleize_cols=False).to_numpy()
         if factors is not None:
@@ -394,12 +395,3 @@ class Scenario:
         if self._across is not None:
             errors = list(np.tensordot(self._across, errors, 1))
         return [rows * root if root.ndim == 1 else rows @ root for rows, root in zip(errors, self._roots, strict=True)]
-
-
-def _root(covariance: Array) -> Array:
-    """Return the symmetric root, or the standard deviations alone if that is diagonal."""
-    variances = np.diag(covariance)
-    is_diagonal = np.count_nonzero(covariance) == np.count_nonzero(variances)
-    if variances.min() < 0 or (not is_diagonal and np.linalg.eigvalsh(to_correlation(covariance))[0] < -1e-8):
-        raise ValueError("Each covariance matrix must be positive semi-definite; one has a negative eigenvalue.")
-    return np.sqrt(variances) if is_diagonal else symmetric_root(covariance)

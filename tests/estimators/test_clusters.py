@@ -264,3 +264,7 @@ def test_the_other_tests_refuse_clusters(name):
     ):
         with pytest.raises(ValueError, match="takes no clusters"):
             call()
+
+
+def test_duplicated_columns_leave_one_principal_component():
+    assert homogeneity().fit(X[:, [0, 0]], GROUPS, clusters=CLUSTERS).result_.pvalue_components > 0.025

@@ -44,7 +44,7 @@ class ClusteredComparison(Comparison):
         self.of_variances = self.of_correlations = None
         if tables.variances is not None:
             self.of_variances = _RidgedSums(tables.variances, design, NO_PAIRS, tables.variance_ridge, np.zeros(0))
-        if tables.correlations is not None:
+        if tables.correlations is not None and tables.d > 1:
             pairs = triangle(tables.d, diagonal=False)
             self.of_correlations = _RidgedSums(tables.correlations, design, pairs, 1.0, tables.pooled[pairs])
 
