@@ -70,7 +70,7 @@ WORK = {
         for n in (50_000, 500_000)
     },
     **{
-        f"Gaps, {cov_type}, 2 x {n:,} x 10": (ct.RepeatedMeasures(nan_policy="keep", cov_type=cov_type), 2, n, 10)
+        f"Dropout, {cov_type}, 2 x {n:,} x 10": (ct.RepeatedMeasures(nan_policy="keep", cov_type=cov_type), 2, n, 10)
         for cov_type in ("HC4", "pooled")
         for n in (500, 5000, 50_000)
     },
@@ -129,7 +129,7 @@ def run(name):
     warnings.simplefilter("ignore")
     test, *shape = WORK[name]
     X, groups = (noise if len(shape) > 1 else bfi)(*shape)
-    if name.startswith("Gaps"):  # a twentieth leave after each occasion
+    if name.startswith("Dropout"):  # a twentieth leave after each occasion
         X[np.arange(X.shape[1]) >= np.random.default_rng(0).geometric(0.05, (len(X), 1))] = np.nan
     if "pairwise" in name:
         X[np.random.default_rng(0).random(X.shape) < 0.05] = np.nan
