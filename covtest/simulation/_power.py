@@ -125,7 +125,7 @@ def sample_size(
     scenario: Scenario,
     power: float = 0.8,
     *,
-    min_size: int | None = None,
+    min_size: int = 10,
     max_size: int = 5000,
     n_simulations: int = 1000,
     random_state: Any = None,
@@ -144,8 +144,8 @@ def sample_size(
     power : float, default=0.8
         The share of runs that must reject. A run that fails does not, with a warning where that decides.
     min_size, max_size : int, default=10 and 5000
-        Bounds on the smallest group. With clusters they count those, from 6 by default. In tiny groups a test may
-        reject often merely because it is liberal.
+        Bounds on the smallest group. With clusters they count those. In tiny groups a test may reject often merely
+        because it is liberal.
     n_simulations : int, default=1000
         Runs at each size that is tried.
     random_state : int, numpy.random.Generator or None, default=None
@@ -161,7 +161,6 @@ def sample_size(
         raise TypeError("sample_size takes a single test.")
     check_probability("power", power)
     per_cluster = scenario._dependence.cluster_sizes(len(scenario.sizes)) if scenario._dependence else None
-    min_size = (10 if per_cluster is None else 6) if min_size is None else min_size
     check_count("max_size", max_size, least=check_count("min_size", min_size))
     rows_each = 1 if per_cluster is None else per_cluster
     seed, units = resolve_seed(random_state), np.divide(scenario.sizes, rows_each)
