@@ -349,7 +349,10 @@ def test_the_copies_that_measure_the_bias_of_many_variables_keep_the_pairs(monke
     first, second = occasions(d=12)
     ct.HomogeneityTest(matrix="pearson", paired=True, resampler=ct.Permutation(9)).fit([first, second])
     assert len(seen) > 10
+
+    def stability(before, after):
+        return np.sort(np.corrcoef(before, after, rowvar=False).diagonal(12))
+
     for tables in seen:
-        found = stats.pearsonr(*np.split(tables.correlations, 2)).statistic
-        assert np.sort(found) == pytest.approx(np.sort(stats.pearsonr(first, second).statistic))
+        assert stability(*np.split(tables.correlations, 2)) == pytest.approx(stability(first, second))
     assert abs(np.corrcoef(seen[-1].correlations.T)[np.triu_indices(12, 1)].mean()) < 0.1
