@@ -173,7 +173,7 @@ class Clustered(SamplingDesign):
     def describe(self) -> list[str]:
         shared = f", {self.n_shared:,} of them with rows in several groups" if self.n_shared else ""
         units = f"The independent units are {units_text(self.n_clusters, self.unit)}{shared}."
-        return [units] * (self.unit != "row") + self.assumptions()
+        return self.assumptions() if self.unit == "row" else [units, *self.assumptions()]
 
     def assumptions(self) -> list[str]:
         return self._of_each_feature(
@@ -191,11 +191,14 @@ class Clustered(SamplingDesign):
         )
 
     def describe_permutations(self) -> list[str]:
-        whole = f"the {self.unit}s{' that lie in one group' * bool(self.n_shared)} were reassigned to the groups"
+        if not self.n_shared:
+            return [f"In each permutation, the {self.unit}s were reassigned to the groups."]
         within = f"within each {self.unit} that holds several groups their labels were permuted"
-        ways = [whole] * (self.n_shared < self.n_clusters) + [within] * (self.n_shared > 0)
-        return [f"In each permutation, {', and '.join(ways)}."]
+        if self.n_shared == self.n_clusters:
+            return [f"In each permutation, {within}."]
+        whole = f"the {self.unit}s that lie in one group were reassigned to the groups"
+        return [f"In each permutation, {whole}, and {within}."]
 
 
 def units_text(count: int, unit: str) -> str:
-    return counted(count, unit) + " of time" * (unit == "block")
+    return f"{counted(count, unit)} of time" if unit == "block" else counted(count, unit)

@@ -75,10 +75,12 @@ def cut_into_blocks(times: Array, values: Array, groups: Sequence[Array], of_var
     periods = sorted((times[rows].min(), times[rows].max() + 1) for rows in groups)
     if any(end > start for (_, end), (start, _) in pairwise(periods)):
         periods = [(0, times.max() + 1)]
-    length = min(max(_AMPLE * lost, min(map(len, groups)) / _MOST, 1.0), min(np.ptp(periods, axis=1)) / _FEWEST)
-    numbers = _numbered(times, periods, length := max(length, 1.0))
+    wanted = max(_AMPLE * lost, min(map(len, groups)) / _MOST)
+    length = max(min(wanted, min(np.ptp(periods, axis=1)) / _FEWEST), 1.0)
+    numbers = _numbered(times, periods, length)
     while length > 1 and min(len(np.unique(numbers[rows])) for rows in groups) < _FEWEST:
-        numbers = _numbered(times, periods, length := max(0.9 * length, 1.0))
+        length = max(0.9 * length, 1.0)
+        numbers = _numbered(times, periods, length)
     return Blocks(numbers, length, _ENOUGH * lost)
 
 
